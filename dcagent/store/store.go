@@ -1,0 +1,37 @@
+// Package store is what an agent needs from the database it measures.
+//
+// Probes live in a small table of their own. It has a fixed number of keys; each
+// key has one row per datacenter, which only that datacenter's agent writes. One
+// read of a key therefore shows how far every datacenter's writes have come.
+package store
+
+import "context"
+
+// Keys is the number of probe keys, numbered from 0.
+const Keys = 1024
+
+// Stamp names one write of one datacenter. Stamps rise, in microseconds since
+// the Unix epoch, and where two writes of a row meet, the higher stamp stays.
+type Stamp int64
+
+// Store is one datacenter's way into the database. Its methods are safe for
+// concurrent use, never retry, and return when their context ends.
+type Store interface {
+	// Prepare connects, makes sure that the probe table exists and warms up. It is
+	// called until it succeeds, and again whenever probes keep failing. Its error
+	// tells the operator what to do.
+	Prepare(ctx context.Context) error
+
+	// Write sets this datacenter's row of the key and waits for one local replica.
+	Write(ctx context.Context, key int, stamp Stamp) error
+
+	// Read returns the key's rows by datacenter, from local replicas only, and
+	// repairs nothing.
+	Read(ctx context.Context, key int) (map[string]Stamp, error)
+
+	// ReachAll returns an error unless the database can reach replicas in every
+	// datacenter from here. It tells a cut link from an agent that is merely down.
+	ReachAll(ctx context.Context) error
+
+	Close() error
+}

@@ -1,0 +1,126 @@
+// Package wire translates between the domain types and their protobuf messages.
+// Everything that arrives from outside is checked here.
+package wire
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/geopcap/geopcap/pcap"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+// EncodeSLA writes every field but the revision.
+func EncodeSLA(sla pcap.SLA) *geopcapv1.SLA {
+	message := &geopcapv1.SLA{
+		Name:          sla.Name,
+		FreshWithinMs: new(Milliseconds(sla.FreshWithin)),
+		DeadlineMs:    new(Milliseconds(sla.Deadline)),
+		Rule:          string(sla.Rule),
+		Reads:         string(sla.Reads),
+		Datacenters:   slices.Clone(sla.Datacenters),
+		MaxHoldMs:     new(Milliseconds(sla.MaxHold)),
+		WindowMs:      new(Milliseconds(sla.Window)),
+		Laxity:        sla.Laxity,
+		Controller:    string(sla.Controller),
+		Metric:        string(sla.Metric),
+	}
+	if sla.Kind == pcap.Latency {
+		message.Late = new(sla.Target)
+	} else {
+		message.Stale = new(sla.Target)
+	}
+	for _, table := range sla.Tables {
+		message.Tables = append(message.Tables, table.String())
+	}
+	return message
+}
+
+// DecodeSLA fills in the defaults and validates. Its error joins a
+// [*pcap.FieldError] for each field at fault.
+func DecodeSLA(message *geopcapv1.SLA) (pcap.SLA, error) {
+	if message == nil {
+		return pcap.SLA{}, &pcap.FieldError{Field: "sla", Value: "nothing", Allowed: "an SLA"}
+	}
+	sla := pcap.DefaultSLA()
+	sla.Name = message.GetName()
+	sla.Rule = cmp.Or(pcap.Rule(message.GetRule()), sla.Rule)
+	sla.Reads = cmp.Or(pcap.Reads(message.GetReads()), sla.Reads)
+	sla.Controller = cmp.Or(pcap.Controller(message.GetController()), sla.Controller)
+	sla.Metric = cmp.Or(pcap.Metric(message.GetMetric()), sla.Metric)
+	sla.Datacenters = slices.Clone(message.GetDatacenters())
+	sla.Laxity = message.Laxity
+
+	err := errors.Join(
+		decodeTarget(message, &sla),
+		decodeRequired("fresh-within", message.FreshWithinMs, &sla.FreshWithin),
+		decodeRequired("deadline", message.DeadlineMs, &sla.Deadline),
+		decodeOptional("max-hold", message.MaxHoldMs, &sla.MaxHold),
+		decodeOptional("window", message.WindowMs, &sla.Window),
+		decodeTables(message.GetTables(), &sla),
+	)
+	if err == nil {
+		err = sla.Validate()
+	}
+	if err != nil {
+		return pcap.SLA{}, err
+	}
+	return sla, nil
+}
+
+// Milliseconds is how the API writes a time.
+func Milliseconds(d time.Duration) float64 {
+	return float64(d) / float64(time.Millisecond)
+}
+
+// Duration reads a time that [Milliseconds] wrote.
+func Duration(milliseconds float64) time.Duration {
+	return time.Duration(math.Round(milliseconds * float64(time.Millisecond)))
+}
+
+func decodeTarget(message *geopcapv1.SLA, sla *pcap.SLA) error {
+	switch {
+	case message.Stale != nil && message.Late != nil:
+		return &pcap.FieldError{Field: "stale, late", Value: "both", Allowed: "exactly one of them"}
+	case message.Stale != nil:
+		sla.Kind, sla.Target = pcap.Consistency, message.GetStale()
+	case message.Late != nil:
+		sla.Kind, sla.Target = pcap.Latency, message.GetLate()
+	default:
+		return &pcap.FieldError{Field: "stale, late", Value: "neither", Allowed: "exactly one of them"}
+	}
+	return nil
+}
+
+func decodeRequired(field string, milliseconds *float64, into *time.Duration) error {
+	if milliseconds == nil {
+		return &pcap.FieldError{Field: field, Value: "nothing", Allowed: "a duration, such as 10ms"}
+	}
+	return decodeOptional(field, milliseconds, into)
+}
+
+func decodeOptional(field string, milliseconds *float64, into *time.Duration) error {
+	if milliseconds == nil {
+		return nil
+	}
+	if fits := math.Abs(*milliseconds) < Milliseconds(pcap.Never/2); !fits {
+		return &pcap.FieldError{Field: field, Value: fmt.Sprintf("%g ms", *milliseconds), Allowed: "a duration, such as 10ms"}
+	}
+	*into = Duration(*milliseconds)
+	return nil
+}
+
+func decodeTables(names []string, sla *pcap.SLA) error {
+	for _, name := range names {
+		table, err := pcap.ParseTable(name)
+		if err != nil {
+			return err
+		}
+		sla.Tables = append(sla.Tables, table)
+	}
+	return nil
+}
