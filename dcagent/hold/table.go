@@ -1,0 +1,77 @@
+// Package hold says which reads wait, and for how long. It is all that the read
+// path knows of the control plane: a table that one sets and the other looks up.
+package hold
+
+import (
+	"maps"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/geopcap/geopcap/pcap"
+)
+
+// Rule is the hold that one SLA asks for.
+type Rule struct {
+	SLA string
+	// Tables is empty for every table outside the system keyspaces and the probe keyspace.
+	Tables []pcap.Table
+	// Reads is [pcap.Forwarded] to hold reads at [All] and [EachQuorum] too.
+	Reads pcap.Reads
+	Hold  time.Duration
+}
+
+// Table holds the current rules. It is safe for concurrent use.
+type Table struct {
+	index atomic.Pointer[index]
+
+	mu      sync.Mutex // orders Set and Covered; Read never takes it
+	covered map[string]uint64
+}
+
+// NewTable returns a table that holds nothing.
+func NewTable() *Table {
+	t := &Table{covered: map[string]uint64{}}
+	t.index.Store(newIndex("", nil, &index{}))
+	return t
+}
+
+// Set replaces the rules. It keeps no reference to them.
+func (t *Table) Set(probeKeyspace string, rules []Rule) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	old := t.index.Load()
+	next := newIndex(probeKeyspace, rules, old)
+	old.collect(t.covered)
+	t.index.Store(next)
+
+	covered := make(map[string]uint64, len(rules))
+	for _, rule := range rules {
+		covered[rule.SLA] = t.covered[rule.SLA]
+	}
+	t.covered = covered
+}
+
+// Read returns the hold for one read, and counts the read for each SLA that covers
+// it. Where rules overlap, the longest hold wins. It neither locks nor allocates,
+// and its cost does not grow with the number of rules.
+func (t *Table) Read(table pcap.Table, level Level) time.Duration {
+	reach, held := level.reach()
+	if !held {
+		return 0
+	}
+	scope := t.index.Load().find(table)
+	if scope == nil {
+		return 0
+	}
+	scope.reads[reach].Add(1)
+	return scope.hold[reach]
+}
+
+// Covered returns how many reads each current SLA has covered, at a hold of zero too.
+func (t *Table) Covered() map[string]uint64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.index.Load().collect(t.covered)
+	return maps.Clone(t.covered)
+}
