@@ -1,0 +1,87 @@
+package serve
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/test/bufconn"
+	"google.golang.org/protobuf/encoding/protojson"
+)
+
+// bodyTimeout bounds the upload of a JSON body. The server has no read timeout of
+// its own, which would end gRPC streams.
+const bodyTimeout = 30 * time.Second
+
+// MarshalOptions is how the API writes JSON: with the field names of the .proto
+// files, and with zeros, so that a script finds every field.
+func MarshalOptions() protojson.MarshalOptions {
+	return protojson.MarshalOptions{UseProtoNames: true, EmitUnpopulated: true}
+}
+
+func newGateway() *runtime.ServeMux {
+	return runtime.NewServeMux(
+		runtime.WithMarshalerOption(runtime.MIMEWildcard, &runtime.JSONPb{MarshalOptions: MarshalOptions()}),
+		// Splits the path before unescaping it, so that a name can hold a slash.
+		runtime.WithUnescapingMode(runtime.UnescapingModeAllExceptReserved),
+		// Otherwise a form's POST could stand for any method.
+		runtime.WithDisablePathLengthFallback(),
+		// Metadata is between daemons; a header must not pose as it.
+		runtime.WithIncomingHeaderMatcher(func(string) (string, bool) { return "", false }),
+		runtime.WithOutgoingHeaderMatcher(func(string) (string, bool) { return "", false }),
+	)
+}
+
+func newPipe() (*bufconn.Listener, *grpc.ClientConn, error) {
+	pipe := bufconn.Listen(64 << 10)
+	client, err := grpc.NewClient("passthrough:///gateway",
+		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return pipe.DialContext(ctx) }),
+		grpc.WithTransportCredentials(insecure.NewCredentials()),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32)),
+	)
+	return pipe, client, err
+}
+
+func (s *Server) serveJSON(w http.ResponseWriter, r *http.Request) {
+	body, err := readBody(w, r)
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		refuse(w, r, http.StatusRequestEntityTooLarge, codes.ResourceExhausted,
+			fmt.Sprintf("the body is over the limit of %d bytes", MaxRequestBytes))
+		return
+	}
+	if err == nil && len(body) > 0 {
+		// The gateway would act on the first value and drop what follows it.
+		err = json.Unmarshal(body, new(json.RawMessage))
+	}
+	if err != nil {
+		refuse(w, r, http.StatusBadRequest, codes.InvalidArgument, "the body is not one JSON value: "+err.Error())
+		return
+	}
+	r = r.Clone(r.Context())
+	r.Body = io.NopCloser(bytes.NewReader(body))
+	// Given no raw path, the gateway unescapes the plain one a second time.
+	r.URL.RawPath = r.URL.EscapedPath()
+	s.gateway.ServeHTTP(w, r)
+}
+
+func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	// A connection without deadlines is merely read without one.
+	controller := http.NewResponseController(w)
+	_ = controller.SetReadDeadline(time.Now().Add(bodyTimeout))
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, MaxRequestBytes))
+	if err == nil {
+		_ = controller.SetReadDeadline(time.Time{})
+	}
+	return body, err
+}
