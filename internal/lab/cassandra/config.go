@@ -1,0 +1,96 @@
+// Package cassandra runs a real Cassandra cluster on this machine, without root.
+// It needs Java, and Maven to fetch the server the first time.
+//
+// Every node has a loopback address of its own. macOS has only 127.0.0.1 until
+// more are added, which is enough for one node; Start says how to add the rest.
+package cassandra
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+
+	"github.com/geopcap/geopcap/internal/lab"
+)
+
+// The releases that are tested.
+const (
+	Version50 = "5.0.9"
+	Version41 = "4.1.10"
+)
+
+// The superuser of a cluster with [Config.PasswordAuth].
+const (
+	Username = "cassandra"
+	Password = "cassandra"
+)
+
+// maxNodes is generous: each node takes about a gigabyte.
+const maxNodes = 32
+
+// TLSMode says how clients must connect.
+type TLSMode int
+
+// The modes. With either kind of TLS, plain connections are refused.
+const (
+	NoTLS TLSMode = iota
+	ServerTLS
+	MutualTLS
+)
+
+// Config describes a cluster. The zero value is one node of 5.0 in dc1.
+type Config struct {
+	// Version defaults to [Version50].
+	Version string
+	// Datacenters defaults to those of the WAN, or else to dc1.
+	Datacenters []string
+	// NodesPerDatacenter defaults to 1.
+	NodesPerDatacenter int
+	// WAN delays the traffic between nodes, as replication. Clients are not delayed.
+	WAN *lab.WAN
+	// PasswordAuth turns on passwords and permissions.
+	PasswordAuth bool
+	TLS          TLSMode
+	// Settings are keys of cassandra.yaml, which replace the lab's own.
+	Settings map[string]any
+	// Progress is told of the slow steps, one line each.
+	Progress io.Writer
+}
+
+func (c Config) withDefaults() Config {
+	c.Version = cmp.Or(c.Version, Version50)
+	c.NodesPerDatacenter = cmp.Or(c.NodesPerDatacenter, 1)
+	if len(c.Datacenters) == 0 && c.WAN != nil {
+		c.Datacenters = c.WAN.Datacenters()
+	}
+	if len(c.Datacenters) == 0 {
+		c.Datacenters = []string{"dc1"}
+	}
+	if c.Progress == nil {
+		c.Progress = io.Discard
+	}
+	return c
+}
+
+// datacenterName is what a Java properties file takes without escapes.
+var datacenterName = regexp.MustCompile(`^[\w.'-]+$`)
+
+func (c Config) validate() error {
+	if c.Version != Version50 && c.Version != Version41 {
+		return fmt.Errorf("version %q is not one that the lab runs: use %s or %s", c.Version, Version50, Version41)
+	}
+	if n := c.NodesPerDatacenter * len(c.Datacenters); n < 1 || n > maxNodes {
+		return fmt.Errorf("a cluster has 1 to %d nodes, not %d", maxNodes, n)
+	}
+	for i, name := range c.Datacenters {
+		if !datacenterName.MatchString(name) {
+			return fmt.Errorf("datacenter name %q must match %s", name, datacenterName)
+		}
+		if slices.Contains(c.Datacenters[:i], name) {
+			return fmt.Errorf("datacenter %q is listed twice", name)
+		}
+	}
+	return nil
+}
