@@ -110,9 +110,9 @@ func (d Distribution) Tail(t time.Duration) float64 {
 }
 
 // Quantile returns the least value that has a share q of the weight at or below
-// it. An empty distribution gives [Never].
+// it. An empty distribution, or a q of NaN, gives [Never].
 func (d Distribution) Quantile(q float64) time.Duration {
-	if len(d.points) == 0 {
+	if len(d.points) == 0 || math.IsNaN(q) {
 		return Never
 	}
 	const roundoff = 1e-12

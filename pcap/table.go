@@ -19,7 +19,7 @@ var tablePattern = regexp.MustCompile(`^(\w{1,222}|"\w{1,222}")\.(\w{1,222}|"\w{
 func ParseTable(text string) (Table, error) {
 	parts := tablePattern.FindStringSubmatch(strings.TrimSpace(text))
 	if parts == nil {
-		return Table{}, &FieldError{"tables", fmt.Sprintf("%q", text),
+		return Table{}, &FieldError{"tables", fmt.Sprintf("%.500q", text),
 			"KEYSPACE.TABLE, each of letters, digits and underscores, such as shop.carts"}
 	}
 	return Table{Keyspace: unquote(parts[1]), Name: unquote(parts[2])}, nil

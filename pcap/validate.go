@@ -85,7 +85,10 @@ func validateTable(t Table) error {
 	if IsSystemKeyspace(t.Keyspace) {
 		return &FieldError{"tables", t.String(), "a table outside the system keyspaces, which are never held"}
 	}
-	_, err := ParseTable(t.String())
+	parsed, err := ParseTable(t.String())
+	if err == nil && parsed != t {
+		return &FieldError{"tables", fmt.Sprintf("%q", t.Keyspace+"."+t.Name), "names as the store keeps them, without quotes or spaces"}
+	}
 	return err
 }
 

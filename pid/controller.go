@@ -48,7 +48,8 @@ func (c *Controller) Step(err, low, high time.Duration) time.Duration {
 	// Back-calculation: the integral gives back what the limit cut off. It gives no
 	// more than it just gained, or one spike in P would drive it the other way.
 	cut := wanted - clamp(wanted, floor, ceiling)
-	c.i = clamp(c.i+growth-clamp(cut, min(growth, 0), max(growth, 0)), floor, ceiling)
+	growth -= clamp(cut, min(growth, 0), max(growth, 0))
+	c.i = clamp(c.i+growth, floor, ceiling)
 
 	return clamp(duration(wanted), low, high)
 }

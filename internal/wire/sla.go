@@ -25,7 +25,6 @@ func EncodeSLA(sla pcap.SLA) *geopcapv1.SLA {
 		Datacenters:   slices.Clone(sla.Datacenters),
 		MaxHoldMs:     new(Milliseconds(sla.MaxHold)),
 		WindowMs:      new(Milliseconds(sla.Window)),
-		Laxity:        sla.Laxity,
 		Controller:    string(sla.Controller),
 		Metric:        string(sla.Metric),
 	}
@@ -33,6 +32,9 @@ func EncodeSLA(sla pcap.SLA) *geopcapv1.SLA {
 		message.Late = new(sla.Target)
 	} else {
 		message.Stale = new(sla.Target)
+	}
+	if sla.Laxity != nil {
+		message.Laxity = new(*sla.Laxity)
 	}
 	for _, table := range sla.Tables {
 		message.Tables = append(message.Tables, table.String())
@@ -53,7 +55,9 @@ func DecodeSLA(message *geopcapv1.SLA) (pcap.SLA, error) {
 	sla.Controller = cmp.Or(pcap.Controller(message.GetController()), sla.Controller)
 	sla.Metric = cmp.Or(pcap.Metric(message.GetMetric()), sla.Metric)
 	sla.Datacenters = slices.Clone(message.GetDatacenters())
-	sla.Laxity = message.Laxity
+	if message.Laxity != nil {
+		sla.Laxity = new(message.GetLaxity())
+	}
 
 	err := errors.Join(
 		decodeTarget(message, &sla),
@@ -77,9 +81,14 @@ func Milliseconds(d time.Duration) float64 {
 	return float64(d) / float64(time.Millisecond)
 }
 
-// Duration reads a time that [Milliseconds] wrote.
+// Duration reads a time that [Milliseconds] wrote. NaN, or a time too long for a
+// duration, gives [pcap.Never].
 func Duration(milliseconds float64) time.Duration {
-	return time.Duration(math.Round(milliseconds * float64(time.Millisecond)))
+	nanoseconds := math.Round(milliseconds * float64(time.Millisecond))
+	if fits := nanoseconds < float64(pcap.Never); !fits {
+		return pcap.Never
+	}
+	return time.Duration(max(nanoseconds, math.MinInt64))
 }
 
 func decodeTarget(message *geopcapv1.SLA, sla *pcap.SLA) error {
