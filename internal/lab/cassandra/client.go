@@ -11,6 +11,7 @@ import (
 // Client returns the settings for a superuser's session with this node alone.
 func (n *Node) Client() *gocql.ClusterConfig {
 	config := gocql.NewCluster(n.Address())
+	config.Port = int(n.cluster.cqlPort)
 	config.HostFilter = gocql.WhiteListHostFilter(n.listen.String())
 	config.ProtoVersion = 4
 	config.Consistency = gocql.LocalOne

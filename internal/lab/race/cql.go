@@ -1,0 +1,152 @@
+package race
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/gocql/gocql"
+	"golang.org/x/sync/errgroup"
+)
+
+// Table is a table of the application, with its keyspace.
+type Table string
+
+// The application's tables. Each has the text columns key and value.
+const (
+	Carts  Table = "shop.carts"
+	Orders Table = "shop.orders"
+)
+
+// Endpoint is a Cassandra node, or a proxy in front of one.
+type Endpoint struct {
+	Address            string // HOST:PORT
+	Username, Password string
+	TLS                *tls.Config
+}
+
+// CreateShop creates the keyspace and its tables, with the given replicas in each
+// datacenter, and waits until every node has them.
+func CreateShop(ctx context.Context, endpoint Endpoint, replicas int, datacenters ...string) error {
+	session, err := endpoint.connect()
+	if err != nil {
+		return err
+	}
+	defer session.Close()
+	replication := []string{"'class': 'NetworkTopologyStrategy'"}
+	for _, name := range datacenters {
+		replication = append(replication, fmt.Sprintf("'%s': %d", strings.ReplaceAll(name, "'", "''"), replicas))
+	}
+	statements := []string{"CREATE KEYSPACE IF NOT EXISTS shop WITH replication = {" + strings.Join(replication, ", ") + "}"}
+	for _, table := range []Table{Carts, Orders} {
+		statements = append(statements, "CREATE TABLE IF NOT EXISTS "+string(table)+" (key text PRIMARY KEY, value text)")
+	}
+	for _, statement := range statements {
+		if err := session.Query(statement).WithContext(ctx).Exec(); err != nil {
+			return fmt.Errorf("%s: %w", statement, err)
+		}
+	}
+	return session.AwaitSchemaAgreement(ctx)
+}
+
+// Shop is the application in one datacenter of Cassandra.
+type Shop struct{ session *gocql.Session }
+
+// DialShop connects to the endpoint and to nothing else, and warms up both tables.
+func DialShop(ctx context.Context, endpoint Endpoint) (*Shop, error) {
+	session, err := endpoint.connect()
+	if err != nil {
+		return nil, err
+	}
+	shop := &Shop{session}
+	if err := shop.warmUp(ctx); err != nil {
+		shop.Close()
+		return nil, fmt.Errorf("warm up %s: %w", endpoint.Address, err)
+	}
+	return shop, nil
+}
+
+// Writer writes to the table at a level. Rows expire, since every race adds one.
+func (s *Shop) Writer(table Table, level gocql.Consistency) Writer {
+	statement := "INSERT INTO " + string(table) + " (key, value) VALUES (?, ?) USING TTL 3600"
+	return func(ctx context.Context, key, value string) error {
+		return s.session.Query(statement, key, value).Consistency(level).WithContext(ctx).Exec()
+	}
+}
+
+// Reader reads the table at a level.
+func (s *Shop) Reader(table Table, level gocql.Consistency) Reader {
+	statement := "SELECT value FROM " + string(table) + " WHERE key = ?"
+	return func(ctx context.Context, key string) (value string, err error) {
+		err = s.session.Query(statement, key).Consistency(level).WithContext(ctx).Scan(&value)
+		if errors.Is(err, gocql.ErrNotFound) {
+			return "", nil
+		}
+		return value, err
+	}
+}
+
+// Close closes the session.
+func (s *Shop) Close() { s.session.Close() }
+
+// warmUp prepares the statements, and runs them until the JVM has compiled their paths.
+func (s *Shop) warmUp(ctx context.Context) error {
+	const rounds, atOnce = 200, 16
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(atOnce)
+	for i := range rounds {
+		for _, table := range []Table{Carts, Orders} {
+			group.Go(func() error {
+				key := "warm-up-" + strconv.Itoa(i)
+				if err := s.Writer(table, gocql.LocalOne)(ctx, key, key); err != nil {
+					return err
+				}
+				_, err := s.Reader(table, gocql.LocalOne)(ctx, key)
+				return err
+			})
+		}
+	}
+	return group.Wait()
+}
+
+func (e Endpoint) connect() (*gocql.Session, error) {
+	config := gocql.NewCluster(e.Address)
+	config.HostDialer = pinnedDialer(e)
+	config.DisableInitialHostLookup = true
+	config.Events.DisableTopologyEvents = true
+	config.Events.DisableNodeStatusEvents = true
+	config.Events.DisableSchemaEvents = true
+	config.ProtoVersion = 4
+	config.NumConns = 1
+	config.WriteCoalesceWaitTime = 0
+	config.Timeout = 30 * time.Second // for schema changes; races have a timeout of their own
+	config.ReconnectInterval = time.Second
+	config.Logger = log.New(io.Discard, "", 0)
+	if e.Username != "" {
+		config.Authenticator = gocql.PasswordAuthenticator{Username: e.Username, Password: e.Password}
+	}
+	session, err := config.CreateSession()
+	if err != nil {
+		return nil, fmt.Errorf("connect to %s: %w", e.Address, err)
+	}
+	return session, nil
+}
+
+// pinnedDialer dials one address whichever node the driver asks for. After a
+// reconnect the driver reads the peers anew, and would walk around a proxy.
+type pinnedDialer Endpoint
+
+func (d pinnedDialer) DialHost(ctx context.Context, _ *gocql.HostInfo) (*gocql.DialedHost, error) {
+	conn, err := (&net.Dialer{Timeout: 5 * time.Second}).DialContext(ctx, "tcp", d.Address)
+	if err != nil {
+		return nil, err
+	}
+	return gocql.WrapTLS(ctx, conn, d.Address, d.TLS)
+}
