@@ -82,6 +82,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 		_ = sockets.Shutdown()
 		return nil, fmt.Errorf("gossip: %w", err)
 	}
+	n.joined.Store(len(config.Join) == 0)
 	ctx, n.stopSeeking = context.WithCancel(context.WithoutCancel(ctx))
 	n.seeking.Go(func() { n.seek(ctx, config.Join, seekInterval/config.speedup) })
 	return n, nil
@@ -149,8 +150,7 @@ func (n *Node) Addr() string { return n.Self().GossipAddr }
 // Where several processes claim to be one member, the last to start is listed.
 func (n *Node) Members() []Member { return n.roster.members() }
 
-// Joined reports whether the seeds have led anywhere: one has answered, or all of
-// them are this member.
+// Joined reports whether a seed has answered, or there is none but this member.
 func (n *Node) Joined() bool { return n.joined.Load() }
 
 // Health is 0 while this member's probes are answered in time, and rises to 7 as they are not.

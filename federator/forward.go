@@ -1,0 +1,212 @@
+package federator
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/peer"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/geopcap/geopcap/federator/internal/replica"
+	"github.com/geopcap/geopcap/federator/internal/state"
+	"github.com/geopcap/geopcap/internal/transport"
+)
+
+const (
+	// leaderWait is how long a call looks for a leader: most elections are over by then.
+	leaderWait = 5 * time.Second
+	leaderPoll = 25 * time.Millisecond
+	// forwardTimeout outlasts the leader's own deadline, so that its answer is heard.
+	forwardTimeout = 10 * time.Second
+	// keptConnections covers every node of the largest cluster.
+	keptConnections = 8
+
+	// forwardedKey marks a call that has had its one hop.
+	forwardedKey = "geopcap-forwarded"
+	// verdictKey is a trailer. It tells the errors of the federator at the far end
+	// from those of the way there, which leave the outcome unknown.
+	verdictKey      = "geopcap-verdict"
+	verdictAnswered = "answered"
+	verdictDeclined = "declined"
+)
+
+// effect says whether a call may be repeated when its answer is lost.
+type effect bool
+
+const (
+	readOnly effect = false
+	mutating effect = true
+)
+
+// forwarder takes calls to the leader.
+type forwarder struct {
+	id      string
+	replica *replica.Replica
+	network transport.Network
+	tls     *tls.Config
+	wait    time.Duration
+
+	mu          sync.Mutex
+	connections *lru.Cache[string, *grpc.ClientConn] // by address; nil once closed
+}
+
+func newForwarder(r *replica.Replica, config Config) (*forwarder, error) {
+	clientTLS, err := config.Security.ClientTLS()
+	if err != nil {
+		return nil, err
+	}
+	connections, err := lru.NewWithEvict(keptConnections, func(_ string, conn *grpc.ClientConn) { _ = conn.Close() })
+	return &forwarder{
+		id: config.ID, replica: r, network: config.Network, tls: clientTLS,
+		wait: leaderWait / cmp.Or(config.speedup, 1), connections: connections,
+	}, err
+}
+
+// onLeader answers the unary gRPC call of ctx: by local if this node leads, and
+// otherwise by sending the same request to the leader. Local may return a gRPC status,
+// or an error of the replica or the state.
+//
+// Unavailable means that nothing was changed. Unknown means that a change may have
+// been made.
+func onLeader[Response any](ctx context.Context, f *forwarder, kind effect, request proto.Message,
+	local func(context.Context) (*Response, error),
+) (*Response, error) {
+	here := func() (*Response, error) {
+		if _, leading := f.replica.Leading(); !leading {
+			return nil, replica.ErrNotLeader
+		}
+		return local(ctx)
+	}
+	if len(metadata.ValueFromIncomingContext(ctx, forwardedKey)) > 0 {
+		response, err := here()
+		verdict := verdictAnswered
+		if errors.Is(err, replica.ErrNotLeader) {
+			verdict = verdictDeclined
+		}
+		_ = grpc.SetTrailer(ctx, metadata.Pairs(verdictKey, verdict)) // It fails only if the caller has gone.
+		return response, toStatus(err)
+	}
+
+	for giveUp := time.Now().Add(f.patience(ctx)); ; {
+		response, err := here()
+		if errors.Is(err, replica.ErrNotLeader) {
+			response = new(Response)
+			err = f.forward(ctx, kind, request, response)
+		}
+		switch {
+		case err == nil:
+			return response, nil
+		case !errors.As(err, new(leaderless)):
+			return nil, toStatus(err)
+		case time.Now().After(giveUp) || ctx.Err() != nil:
+			return nil, status.Errorf(codes.Unavailable, "%v; nothing was changed", err)
+		}
+		time.Sleep(leaderPoll)
+	}
+}
+
+// patience ends before the caller's own deadline, so that it hears the reason.
+func (f *forwarder) patience(ctx context.Context) time.Duration {
+	if deadline, ok := ctx.Deadline(); ok {
+		return min(f.wait, time.Until(deadline)*3/4)
+	}
+	return f.wait
+}
+
+// leaderless says why an attempt reached no leader. Another attempt is safe.
+type leaderless struct{ error }
+
+// forward makes one attempt.
+func (f *forwarder) forward(ctx context.Context, kind effect, request proto.Message, response any) error {
+	leader, address := f.replica.Leader()
+	if leader == f.id || address == "" {
+		return leaderless{cmp.Or(f.replica.Ready(), errors.New("the leader is changing"))}
+	}
+	conn, err := f.connect(address)
+	if err != nil {
+		return leaderless{err}
+	}
+	method, _ := grpc.Method(ctx)
+	ctx, cancel := context.WithTimeout(metadata.AppendToOutgoingContext(ctx, forwardedKey, "1"), forwardTimeout)
+	defer cancel()
+	if kind == readOnly {
+		go f.cancelOnNewLeader(ctx, leader, cancel)
+	}
+
+	var (
+		trailer metadata.MD
+		reached peer.Peer // Stays empty unless the request got onto a connection.
+	)
+	err = conn.Invoke(ctx, method, request, response, grpc.Trailer(&trailer), grpc.Peer(&reached))
+	verdict := cmp.Or(trailer.Get(verdictKey)...)
+	switch {
+	case err == nil || verdict == verdictAnswered:
+		return err
+	case verdict == verdictDeclined || reached.Addr == nil || kind == readOnly:
+		return leaderless{fmt.Errorf("no answer from the leader, %q at %s: %s", leader, address, status.Convert(err).Message())}
+	}
+	return fmt.Errorf("%w: lost touch with the leader, %q: %s", replica.ErrOutcomeUnknown, leader, status.Convert(err).Message())
+}
+
+// cancelOnNewLeader frees a read that waits on a leader who has been cut off.
+func (f *forwarder) cancelOnNewLeader(ctx context.Context, leader string, cancel context.CancelFunc) {
+	for ctx.Err() == nil {
+		time.Sleep(leaderPoll)
+		if current, _ := f.replica.Leader(); current != leader {
+			cancel()
+		}
+	}
+}
+
+func (f *forwarder) connect(address string) (*grpc.ClientConn, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.connections == nil {
+		return nil, errors.New("this federator is stopping")
+	}
+	if conn, found := f.connections.Get(address); found {
+		return conn, nil
+	}
+	conn, err := transport.DialGRPC(f.network, address, f.tls)
+	if err == nil {
+		f.connections.Add(address, conn)
+	}
+	return conn, err
+}
+
+func (f *forwarder) close() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.connections.Purge()
+	f.connections = nil
+}
+
+// toStatus gives an error of the replica or the state its gRPC code.
+func toStatus(err error) error {
+	if _, isStatus := status.FromError(err); isStatus {
+		return err
+	}
+	switch {
+	case errors.Is(err, replica.ErrOutcomeUnknown):
+		return status.Errorf(codes.Unknown, "%v. The change may have been made: check, or send it again", err)
+	case errors.Is(err, replica.ErrNotLeader), errors.Is(err, replica.ErrBusy):
+		return status.Errorf(codes.Unavailable, "%v; nothing was changed", err)
+	case errors.Is(err, state.ErrNotFound):
+		return status.Error(codes.NotFound, err.Error())
+	case errors.Is(err, state.ErrLimit):
+		return status.Error(codes.FailedPrecondition, err.Error())
+	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
+		return status.FromContextError(err).Err()
+	}
+	return status.Error(codes.Internal, err.Error())
+}

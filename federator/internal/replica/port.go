@@ -1,0 +1,183 @@
+package replica
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/geopcap/geopcap/internal/transport"
+)
+
+const (
+	// greetTimeout covers TCP, TLS and the greeting: three round trips, and a lost packet or two.
+	greetTimeout = 5 * time.Second
+	// maxGreetings bounds the connections that have yet to say who they are.
+	maxGreetings = 64
+	// acceptPause keeps a failing listener, as when descriptors run out, from spinning.
+	acceptPause = 50 * time.Millisecond
+)
+
+// port is the Raft port, and a [raft.StreamLayer] whose addresses are federator ids.
+type port struct {
+	id        string
+	network   transport.Network
+	listener  net.Listener
+	clientTLS *tls.Config
+	dir       *dataDir
+	book      *addressBook
+	journal   *journal
+	greeted   chan net.Conn
+
+	// open ends with the replica, and takes every connection with it.
+	open    context.Context
+	serving sync.WaitGroup
+}
+
+// serve answers greetings in the background, until the port closes.
+func (p *port) serve(describe func() standing) {
+	slots := make(chan struct{}, maxGreetings)
+	p.serving.Go(func() {
+		for p.open.Err() == nil {
+			conn, err := p.listener.Accept()
+			if err != nil {
+				p.journal.warn("cannot accept on the Raft port", "error", err)
+				pause(p.open, acceptPause)
+				continue
+			}
+			slots <- struct{}{}
+			p.serving.Go(func() {
+				defer func() { <-slots }()
+				p.welcome(transport.CloseWhenDone(p.open, conn), describe)
+			})
+		}
+	})
+}
+
+func (p *port) welcome(conn net.Conn, describe func() standing) {
+	forRaft, err := p.answer(conn, describe)
+	if err == nil && forRaft {
+		select {
+		case p.greeted <- conn:
+			return
+		case <-p.open.Done():
+		}
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		p.journal.warn("refused a Raft connection", "from", conn.RemoteAddr().String(), "error", err)
+	}
+	_ = conn.Close()
+}
+
+func (p *port) answer(conn net.Conn, describe func() standing) (forRaft bool, err error) {
+	if err := conn.SetDeadline(time.Now().Add(greetTimeout)); err != nil {
+		return false, err
+	}
+	hello, err := readFrame[greeting](conn, greetingFormat)
+	switch {
+	case err != nil:
+	case hello.To != p.id:
+		err = fmt.Errorf("this is federator %q, not %.140q", p.id, hello.To)
+	case hello.ClusterID != "":
+		err = p.dir.enlist(hello.ClusterID, nil)
+	}
+	if err != nil {
+		_ = writeFrame(conn, standingFormat, standing{Refusal: err.Error()}) // A courtesy.
+		return false, err
+	}
+	return hello.ClusterID != "", errors.Join(writeFrame(conn, standingFormat, describe()), conn.SetDeadline(time.Time{}))
+}
+
+// ask returns another federator's standing as of now.
+func (p *port) ask(ctx context.Context, id string) (standing, error) {
+	conn, answer, err := p.connect(ctx, greeting{To: id})
+	if err == nil {
+		_ = conn.Close()
+	}
+	return answer, err
+}
+
+func (p *port) connect(ctx context.Context, hello greeting) (net.Conn, standing, error) {
+	address := p.book.all()[hello.To].Raft
+	host, _, err := transport.SplitAddress(address)
+	if err != nil {
+		return nil, standing{}, fmt.Errorf("gossip has not found federator %q", hello.To)
+	}
+	ctx, cancel := context.WithTimeout(ctx, greetTimeout)
+	defer cancel()
+	raw, err := p.network.Dial(ctx, address)
+	if err != nil {
+		return nil, standing{}, err
+	}
+	conn := transport.CloseWhenDone(p.open, raw)
+	if p.clientTLS != nil {
+		config := p.clientTLS.Clone()
+		config.ServerName = host
+		conn = tls.Client(conn, config)
+	}
+
+	var answer standing
+	keep := context.AfterFunc(ctx, func() { _ = raw.Close() })
+	if err = writeFrame(conn, greetingFormat, hello); err == nil {
+		answer, err = readFrame[standing](conn, standingFormat)
+	}
+	if !keep() {
+		err = ctx.Err()
+	} else if answer.Refusal != "" {
+		err = errors.New(answer.Refusal)
+	}
+	if err != nil {
+		_ = conn.Close()
+		return nil, standing{}, fmt.Errorf("federator %q at %s: %w", hello.To, address, err)
+	}
+	return conn, answer, nil
+}
+
+func (p *port) Dial(id raft.ServerAddress, _ time.Duration) (net.Conn, error) {
+	clusterID := p.dir.clusterID()
+	if clusterID == "" {
+		return nil, errors.New("this federator is in no cluster yet")
+	}
+	conn, _, err := p.connect(p.open, greeting{To: string(id), ClusterID: clusterID})
+	return conn, err
+}
+
+func (p *port) Accept() (net.Conn, error) {
+	select {
+	case conn := <-p.greeted:
+		return conn, nil
+	case <-p.open.Done():
+		return nil, net.ErrClosed
+	}
+}
+
+func (p *port) Addr() net.Addr { return idAddr(p.id) }
+
+// Close follows the end of open.
+func (p *port) Close() error {
+	_ = p.listener.Close() // Raft may have closed it already.
+	p.serving.Wait()
+	return nil
+}
+
+type idAddr string
+
+func (idAddr) Network() string  { return "geopcap" }
+func (a idAddr) String() string { return string(a) }
+
+// orderedTransport sends heartbeats through Raft's main loop. Their fast path races
+// with that loop, and can leave replicas different after a partition heals. It embeds
+// the concrete type, because the interface would hide pre-vote.
+type orderedTransport struct {
+	*raft.NetworkTransport
+}
+
+var _ raft.WithPreVote = orderedTransport{}
+
+func (orderedTransport) SetHeartbeatHandler(func(raft.RPC)) {}
