@@ -1,0 +1,97 @@
+package proxy
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/geopcap/geopcap/dcagent/hold"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
+)
+
+// Config describes a proxy. Upstreams and Holds are required.
+type Config struct {
+	// Upstreams are the HOST:PORT of Cassandra nodes in one datacenter.
+	Upstreams []string
+	Holds     *hold.Table
+	// Advertise is the HOST:PORT that drivers are told to dial; a name is resolved
+	// once. By default each is told the address on which it reached the proxy.
+	Advertise string
+	// TLS secures connections from clients, and UpstreamTLS those to Cassandra.
+	TLS, UpstreamTLS *tls.Config
+	// Registerer receives the geopcap_proxy_* metrics.
+	Registerer prometheus.Registerer
+	// Logger never sees a statement, a value or a password. It defaults to [slog.Default].
+	Logger *slog.Logger
+}
+
+// limits bound what clients can make the proxy keep.
+type limits struct {
+	connections  int
+	requestBytes int
+	held         delay.Limits
+	prepared     int
+	// greeting is the time from connecting to the first request.
+	greeting time.Duration
+	drain    time.Duration
+}
+
+func defaultLimits() limits {
+	return limits{
+		connections:  10_000,
+		requestBytes: 16 << 20, // Cassandra's own default
+		held:         delay.Limits{PerQueue: 32 << 20, Total: 256 << 20},
+		prepared:     100_000,
+		greeting:     30 * time.Second,
+		drain:        10 * time.Second, // the longest max-hold, then Cassandra's read timeout
+	}
+}
+
+func (c Config) validate() error {
+	if c.Holds == nil {
+		return errors.New("no table of holds")
+	}
+	if len(c.Upstreams) == 0 {
+		return errors.New("no upstream: want the HOST:PORT of at least one Cassandra node")
+	}
+	for _, address := range c.Upstreams {
+		if !isHostPort(address) {
+			return fmt.Errorf("upstream: got %q, want HOST:PORT", address)
+		}
+	}
+	return nil
+}
+
+// advertised returns the zero value if Advertise is empty.
+func (c Config) advertised() (netip.AddrPort, error) {
+	if c.Advertise == "" {
+		return netip.AddrPort{}, nil
+	}
+	if !isHostPort(c.Advertise) {
+		return netip.AddrPort{}, fmt.Errorf("advertise: got %q, want HOST:PORT", c.Advertise)
+	}
+	resolved, err := net.ResolveTCPAddr("tcp", c.Advertise)
+	if err != nil {
+		return netip.AddrPort{}, fmt.Errorf("advertise: %w", err)
+	}
+	if resolved.IP.IsUnspecified() {
+		return netip.AddrPort{}, fmt.Errorf("advertise: got %q, want an address that drivers can dial", c.Advertise)
+	}
+	return netip.ParseAddrPort(resolved.String())
+}
+
+func isHostPort(address string) bool {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil || host == "" {
+		return false
+	}
+	number, err := strconv.ParseUint(port, 10, 16)
+	return err == nil && number > 0
+}

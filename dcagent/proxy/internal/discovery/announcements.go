@@ -1,0 +1,28 @@
+package discovery
+
+import (
+	"fmt"
+	"maps"
+	"strings"
+
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
+)
+
+// Hides reports whether events of the type name a node, and so must not reach a driver.
+func Hides(eventType string) bool {
+	return eventType == "TOPOLOGY_CHANGE" || eventType == "STATUS_CHANGE"
+}
+
+// Narrow removes from a server's options what does not work through the proxy.
+func Narrow(options message.Supported) {
+	// ScyllaDB's extensions name a second port to dial, and change messages.
+	maps.DeleteFunc(options, func(key string, _ []string) bool { return strings.HasPrefix(key, "SCYLLA_") })
+	const versionsKey = "PROTOCOL_VERSIONS"
+	if _, listed := options[versionsKey]; listed {
+		options[versionsKey] = nil
+		for v := frame.MinVersion; v <= frame.MaxVersion; v++ {
+			options[versionsKey] = append(options[versionsKey], fmt.Sprintf("%d/v%d", v, v))
+		}
+	}
+}

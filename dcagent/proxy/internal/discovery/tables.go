@@ -1,0 +1,114 @@
+// Package discovery edits what a cluster tells drivers about itself, so that they
+// see one node, the proxy, and have no address by which to walk around it.
+package discovery
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"net/netip"
+	"slices"
+
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
+	"github.com/geopcap/geopcap/pcap"
+)
+
+// Describes reports whether drivers learn of nodes from the table.
+func Describes(table pcap.Table) bool {
+	return table.Keyspace == "system" && (table.Name == "local" || table.Name == "peers" || table.Name == "peers_v2")
+}
+
+// role is what a column tells a driver about a node.
+type role uint8
+
+const (
+	nothing role = iota
+	address
+	port
+	hostID
+)
+
+// Layout is the role of each column. It is kept with a prepared statement, whose
+// rows may come without their columns.
+type Layout []role
+
+// LayoutOf returns the layout of a result.
+func LayoutOf(columns []message.Column) Layout {
+	layout := make(Layout, len(columns))
+	for i, column := range columns {
+		switch {
+		case column.Type == message.Inet:
+			layout[i] = address
+		case column.Type == message.Int && (column.Name == "rpc_port" || column.Name == "native_port"):
+			layout[i] = port
+		case column.Type == message.UUID && column.Name == "host_id":
+			layout[i] = hostID
+		}
+	}
+	return layout
+}
+
+// Rewrite returns rows of a table that [Describes] nodes as a client is to see
+// them, who reaches the proxy at self. The layout is nil unless they answer a
+// prepared statement.
+func Rewrite(table pcap.Table, rows message.Rows, prepared Layout, self netip.AddrPort) (message.Rows, error) {
+	layout := prepared
+	if rows.Columns != nil {
+		layout = LayoutOf(rows.Columns)
+	}
+	if len(layout) != rows.Width {
+		return rows, errors.New("rows came without their columns, so addresses cannot be found")
+	}
+	if table.Name != "local" {
+		// Counts and schema versions name no node, and are of use.
+		if slices.Contains(layout, address) || slices.Contains(layout, hostID) {
+			rows.Cells, rows.PagingState = nil, nil
+		}
+		return rows, nil
+	}
+	// A prepared statement's columns were promised already.
+	if prepared == nil && needsNativePort(rows.Columns) {
+		rows = withNativePort(rows)
+		layout = append(layout, port)
+	}
+	values := [...][]byte{
+		address: self.Addr().AsSlice(),
+		port:    binary.BigEndian.AppendUint32(nil, uint32(self.Port())),
+		hostID:  idOf(self),
+	}
+	for i := range rows.Cells {
+		if role := layout[i%rows.Width]; role != nothing {
+			rows.Cells[i] = values[role]
+		}
+	}
+	return rows, nil
+}
+
+// needsNativePort recognises SELECT *. Without a native_port, which Cassandra's
+// system.local lacks, gocql pairs the proxy's address with port 9042: Cassandra
+// itself, where both share a host.
+func needsNativePort(columns []message.Column) bool {
+	has := func(name string) bool {
+		return slices.ContainsFunc(columns, func(c message.Column) bool { return c.Name == name })
+	}
+	return has("key") && has("rpc_address") && has("tokens") && !has("native_port")
+}
+
+func withNativePort(rows message.Rows) message.Rows {
+	var cells [][]byte
+	for row := range slices.Chunk(rows.Cells, rows.Width) {
+		cells = append(append(cells, row...), nil)
+	}
+	rows.Columns = append(rows.Columns, message.Column{Table: rows.Columns[0].Table, Name: "native_port", Type: message.Int})
+	rows.Width, rows.Cells = rows.Width+1, cells
+	return rows
+}
+
+// idOf is the same whichever node answers, and after a restart. A driver that saw
+// the id change would remove the old host, and with it the only address it has.
+func idOf(self netip.AddrPort) []byte {
+	sum := sha256.Sum256([]byte("geopcap proxy " + self.String()))
+	id := sum[:16]
+	id[6], id[8] = id[6]&0x0F|0x40, id[8]&0x3F|0x80 // version 4, as host ids are
+	return id
+}

@@ -1,0 +1,147 @@
+package frame
+
+import (
+	"net"
+	"time"
+)
+
+// bufferSize fits a TLS record or a hundred small requests, and keeps 1,000
+// connections at 32 MB.
+const bufferSize = 16 << 10
+
+// Relay carries frames in one direction. Frames that arrived together and were
+// passed leave in one write, straight from the buffer they were read into.
+//
+// Each Next is followed by one Pass or Drop, with an optional Frame before it.
+type Relay struct {
+	src net.Conn
+	dst *Sink
+
+	small []byte
+	buf   []byte // small, except while a large frame is needed whole
+	// buf[sent:pos] was passed and awaits a flush; buf[pos:end] awaits a decision.
+	sent, pos, end int
+	left           int // bytes of the current frame from pos on, read or not
+}
+
+// NewRelay returns a relay from src to dst.
+func NewRelay(src net.Conn, dst *Sink) *Relay {
+	buf := make([]byte, bufferSize)
+	return &Relay{src: src, dst: dst, small: buf, buf: buf}
+}
+
+// Ready reports whether the whole next frame has arrived.
+func (r *Relay) Ready() bool {
+	unread := r.buf[r.pos:r.end]
+	return len(unread) >= HeaderSize && int64(len(unread)-HeaderSize) >= int64(ParseHeader(unread).Length)
+}
+
+// Next returns the next frame's header. The caller checks its Length before it
+// goes on. No call waits for input without a flush.
+func (r *Relay) Next() (Header, error) {
+	if err := r.fill(1); err != nil {
+		return Header{}, err
+	}
+	size := headerSize(r.buf[r.pos])
+	if err := r.fill(size); err != nil {
+		return Header{}, err
+	}
+	h := ParseHeader(r.buf[r.pos:])
+	r.left = size + int(h.Length)
+	return h, nil
+}
+
+// Frame returns the current frame, header included. It is valid until Next.
+func (r *Relay) Frame() ([]byte, error) {
+	if err := r.fill(r.left); err != nil {
+		return nil, err
+	}
+	return r.buf[r.pos : r.pos+r.left], nil
+}
+
+// Pass forwards the current frame. One larger than the buffer goes piece by piece.
+func (r *Relay) Pass() error {
+	if r.left > len(r.buf) {
+		if err := r.Flush(); err != nil {
+			return err
+		}
+		r.dst.mu.Lock()
+		defer r.dst.mu.Unlock()
+		return r.consume(r.dst.write)
+	}
+	if err := r.fill(r.left); err != nil {
+		return err
+	}
+	r.pos, r.left = r.pos+r.left, 0
+	return nil
+}
+
+// Drop skips the current frame.
+func (r *Relay) Drop() error {
+	if err := r.Flush(); err != nil {
+		return err
+	}
+	return r.consume(func([]byte) error { return nil })
+}
+
+// Flush sends the frames passed so far.
+func (r *Relay) Flush() error {
+	if r.sent == r.pos {
+		return nil
+	}
+	passed := r.buf[r.sent:r.pos]
+	r.sent = r.pos
+	return r.dst.Send(passed)
+}
+
+// consume hands over the current frame as it arrives.
+func (r *Relay) consume(take func([]byte) error) error {
+	for r.left > 0 {
+		if err := r.fill(1); err != nil {
+			return err
+		}
+		piece := r.buf[r.pos:][:min(r.left, r.end-r.pos)]
+		r.pos += len(piece)
+		r.sent, r.left = r.pos, r.left-len(piece)
+		if err := take(piece); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// fill reads until n bytes await a decision.
+func (r *Relay) fill(n int) error {
+	if r.end-r.pos >= n {
+		return nil
+	}
+	if err := r.Flush(); err != nil {
+		return err
+	}
+	unread := r.buf[r.pos:r.end]
+	if n <= len(r.small) {
+		r.buf = r.small
+	}
+	r.sent, r.pos, r.end = 0, 0, copy(r.buf, unread)
+
+	// A connection may idle between frames, but not within one.
+	if r.left > 0 || r.end > 0 {
+		if err := r.src.SetReadDeadline(time.Now().Add(StallTimeout)); err != nil {
+			return err
+		}
+		defer func() { _ = r.src.SetReadDeadline(time.Time{}) }() // the next read reports a closed connection
+	}
+	for r.end < n {
+		// Memory follows the bytes that came, not those that a header promised.
+		if r.end == len(r.buf) {
+			larger := make([]byte, min(4*len(r.buf), n))
+			copy(larger, r.buf)
+			r.buf = larger
+		}
+		read, err := r.src.Read(r.buf[r.end:])
+		if r.end += read; err != nil && r.end < n {
+			return err
+		}
+	}
+	return nil
+}

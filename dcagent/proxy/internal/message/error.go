@@ -1,0 +1,51 @@
+package message
+
+import (
+	"fmt"
+
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
+)
+
+// Code tells a driver what to do about an error.
+type Code int
+
+// The errors that the proxy sends of its own accord.
+const (
+	ServerError   Code = 0x0000
+	ProtocolError Code = 0x000A
+	Overloaded    Code = 0x1001
+	Invalid       Code = 0x2200
+	unprepared    Code = 0x2500
+)
+
+// signature tells the proxy's errors from Cassandra's.
+const signature = "geopcap proxy: "
+
+// Error returns the frame that answers a request with an error.
+func Error(request frame.Header, code Code, text string) []byte {
+	return errorFrame(request, errorBody(code, signature+text))
+}
+
+// Unprepared returns the frame that makes a driver prepare a statement again.
+func Unprepared(request frame.Header, id []byte) []byte {
+	body := errorBody(unprepared, signature+"this statement was not prepared here, or has been forgotten")
+	return errorFrame(request, appendString(body, string(id)))
+}
+
+// UnsupportedVersion returns the frame that makes a driver try an older version.
+// Drivers match on both halves of its text.
+func UnsupportedVersion(request frame.Header) []byte {
+	return errorFrame(request, errorBody(ProtocolError, fmt.Sprintf(
+		"Invalid or unsupported protocol version (%d); the lowest supported version is %d and the greatest is %d",
+		request.Version, frame.MinVersion, frame.MaxVersion)))
+}
+
+func errorBody(code Code, text string) []byte {
+	return appendString(appendInt(nil, int(code)), text)
+}
+
+func errorFrame(request frame.Header, body []byte) []byte {
+	return frame.Header{
+		Version: min(request.Version, frame.MaxVersion), Response: true, Stream: request.Stream, Opcode: frame.Error,
+	}.Encode(body)
+}

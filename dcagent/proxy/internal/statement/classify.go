@@ -1,0 +1,58 @@
+// Package statement tells what a CQL statement does, as far as a hold depends on it.
+package statement
+
+import "github.com/geopcap/geopcap/pcap"
+
+// Kind is what the proxy does differently by.
+type Kind uint8
+
+const (
+	// Other statements are never held: writes, schema changes and the like.
+	Other Kind = iota
+	// Select reads one table or materialized view.
+	Select
+	// Use changes the connection's keyspace.
+	Use
+	// Unknown is text that starts with no keyword, or a SELECT whose table was not found.
+	Unknown
+)
+
+// Class is a statement's kind and, for a [Select], its table. The keyspace is
+// empty where the statement leaves it to the connection.
+type Class struct {
+	Kind  Kind
+	Table pcap.Table
+}
+
+// Classify reads only as far as it must, and leaves syntax errors to the server.
+func Classify(text []byte) Class {
+	l := lexer{text}
+	switch first := l.next(); {
+	case first.is("select"):
+		return classifySelect(&l)
+	case first.is("use"):
+		return Class{Kind: Use}
+	case first.kind == word:
+		return Class{Kind: Other}
+	default:
+		return Class{Kind: Unknown}
+	}
+}
+
+// classifySelect needs no grammar for the selectors: FROM is reserved and CQL has
+// no subqueries, so the first FROM outside quotes and comments is the one.
+func classifySelect(l *lexer) Class {
+	for t := l.next(); !t.is("from"); t = l.next() {
+		if t.kind == end {
+			return Class{Kind: Unknown}
+		}
+	}
+	table := pcap.Table{Name: l.next().name()}
+	if table.Name != "" && l.next().kind == dot {
+		table = pcap.Table{Keyspace: table.Name, Name: l.next().name()}
+	}
+	if table.Name == "" {
+		return Class{Kind: Unknown}
+	}
+	return Class{Kind: Select, Table: table}
+}

@@ -1,0 +1,121 @@
+// Package upstream connects to one of several Cassandra nodes, and does not let a
+// dead one keep a client waiting.
+package upstream
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	// headStart is how long a node has before the next is tried beside it: far more
+	// than a handshake within a datacenter, far less than any driver's patience.
+	headStart = 150 * time.Millisecond
+	// timeout leaves time to tell a driver why, before it gives up at 5 s.
+	timeout = 4 * time.Second
+	// penalty is how long a node that failed is tried last.
+	penalty = 5 * time.Second
+)
+
+// Dialer spreads connections over the nodes in turn. It is safe for concurrent use.
+type Dialer struct {
+	addresses []string
+	tls       *tls.Config
+	failed    func(address string, err error)
+
+	mu       sync.Mutex
+	turn     int
+	failedAt map[string]time.Time
+}
+
+// NewDialer returns a dialer that calls failed whenever a node could not be used.
+// Connections are plain if config is nil.
+func NewDialer(addresses []string, config *tls.Config, failed func(address string, err error)) *Dialer {
+	return &Dialer{addresses: slices.Clone(addresses), tls: config, failed: failed, failedAt: map[string]time.Time{}}
+}
+
+type attempt struct {
+	address string
+	conn    net.Conn
+	err     error
+}
+
+// Dial returns a connection to the first node that answers in the protocol version.
+func (d *Dialer) Dial(ctx context.Context, version byte) (net.Conn, error) {
+	limited, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	results, decided := make(chan attempt), make(chan struct{})
+	defer close(decided)
+
+	untried := d.order()
+	var running []string
+	var failures []error
+	for len(untried)+len(running) > 0 {
+		var impatient <-chan time.Time
+		if len(untried) > 0 {
+			go d.try(limited, untried[0], version, results, decided)
+			running, untried = append(running, untried[0]), untried[1:]
+			impatient = time.After(headStart)
+		}
+		select {
+		case <-impatient:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case a := <-results:
+			i := slices.Index(running, a.address)
+			if a.err == nil {
+				for _, overtaken := range running[:i] {
+					d.penalise(overtaken, fmt.Errorf("no answer within %v", headStart))
+				}
+				return a.conn, nil
+			}
+			if ctx.Err() == nil {
+				d.penalise(a.address, a.err)
+			}
+			running = slices.Delete(running, i, i+1)
+			failures = append(failures, fmt.Errorf("%s: %w", a.address, a.err))
+		}
+	}
+	return nil, errors.Join(failures...)
+}
+
+func (d *Dialer) try(ctx context.Context, address string, version byte, results chan<- attempt, decided <-chan struct{}) {
+	conn, err := connect(ctx, address, d.tls, version)
+	select {
+	case results <- attempt{address, conn, err}:
+	case <-decided:
+		if err == nil {
+			_ = conn.Close()
+		}
+	}
+}
+
+// order starts with the healthy node whose turn it is, and ends with those that failed lately.
+func (d *Dialer) order() []string {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	var healthy, suspect []string
+	for _, address := range d.addresses {
+		if time.Since(d.failedAt[address]) < penalty {
+			suspect = append(suspect, address)
+		} else {
+			healthy = append(healthy, address)
+		}
+	}
+	first := d.turn % max(len(healthy), 1)
+	d.turn++
+	return slices.Concat(healthy[first:], healthy[:first], suspect)
+}
+
+func (d *Dialer) penalise(address string, err error) {
+	d.mu.Lock()
+	d.failedAt[address] = time.Now()
+	d.mu.Unlock()
+	d.failed(address, err)
+}

@@ -1,0 +1,134 @@
+// Package proxy stands between CQL drivers and Cassandra, and holds the reads that
+// a [hold.Table] covers. Everything else passes at once.
+//
+// Each client connection has its own connection to one node, so stream ids,
+// credentials and compression go through untouched. Drivers see a cluster of one
+// node, which is the proxy.
+package proxy
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/geopcap/geopcap/dcagent/hold"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
+)
+
+// Proxy is a CQL proxy for protocol versions 3 and 4.
+type Proxy struct {
+	holds     *hold.Table
+	tls       *tls.Config
+	advertise netip.AddrPort
+	limits    limits
+	log       *slog.Logger
+	metrics   *metrics
+	upstreams *upstream.Dialer
+	prepared  *preparedStatements
+
+	connections atomic.Int64
+}
+
+// New checks the configuration. It does not connect to Cassandra, which may still be down.
+func New(config Config) (*Proxy, error) {
+	p, err := newProxy(config, defaultLimits())
+	if err != nil {
+		return nil, fmt.Errorf("proxy: %w", err)
+	}
+	return p, nil
+}
+
+func newProxy(config Config, limits limits) (*Proxy, error) {
+	if err := config.validate(); err != nil {
+		return nil, err
+	}
+	p := &Proxy{holds: config.Holds, tls: config.TLS, limits: limits, log: cmp.Or(config.Logger, slog.Default())}
+	var err error
+	if p.advertise, err = config.advertised(); err != nil {
+		return nil, err
+	}
+	if p.prepared, err = newPreparedStatements(limits.prepared); err != nil {
+		return nil, err
+	}
+	if p.metrics, err = newMetrics(config.Registerer, config.Upstreams); err != nil {
+		return nil, err
+	}
+	p.upstreams = upstream.NewDialer(config.Upstreams, config.UpstreamTLS, func(address string, err error) {
+		p.metrics.upstreamFailures.WithLabelValues(address).Inc()
+		p.log.Warn("cannot use upstream", "upstream", address, "error", err)
+	})
+	return p, nil
+}
+
+// Serve accepts clients until ctx ends or the listener is closed, which is an error.
+// Then it refuses new requests, waits up to 10 s for the others to be answered,
+// held reads included, and returns. It closes the listener.
+func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
+	defer listener.Close()
+	if _, err := p.addressOf(listener.Addr()); err != nil {
+		return fmt.Errorf("proxy: the listener has no IP address to advertise: %w", err)
+	}
+	scheduler := delay.NewScheduler(p.limits.held, p.metrics.released)
+	defer scheduler.Close()
+	var sessions sync.WaitGroup
+	defer sessions.Wait()
+	ctx, shutDown := context.WithCancel(ctx)
+	defer shutDown()
+	context.AfterFunc(ctx, func() { _ = listener.Close() })
+
+	for {
+		conn, err := listener.Accept()
+		switch {
+		case err == nil:
+			sessions.Go(func() { p.serveClient(ctx, conn, scheduler) })
+		case ctx.Err() != nil:
+			return nil
+		case errors.Is(err, net.ErrClosed):
+			return fmt.Errorf("proxy: %w", err)
+		default:
+			// Running out of descriptors must not cost the clients that have one.
+			p.log.Warn("cannot accept a client", "error", err)
+			time.Sleep(acceptRetry)
+		}
+	}
+}
+
+const acceptRetry = 100 * time.Millisecond
+
+func (p *Proxy) serveClient(ctx context.Context, conn net.Conn, scheduler *delay.Scheduler) {
+	defer conn.Close()
+	defer p.connections.Add(-1)
+	if p.connections.Add(1) > int64(p.limits.connections) {
+		p.metrics.refuse(tooManyConnections)
+		return
+	}
+	p.metrics.connections.Inc()
+	defer p.metrics.connections.Dec()
+
+	held := scheduler.NewQueue()
+	defer held.Close()
+	err := newSession(p, conn, held).run(ctx)
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		p.metrics.refuse(stalled)
+	}
+	p.log.Debug("client left", "client", conn.RemoteAddr(), "cause", err)
+}
+
+// addressOf returns what to tell drivers that came to a local address. A
+// connection's own is never a wildcard, even if the listener's is.
+func (p *Proxy) addressOf(local net.Addr) (netip.AddrPort, error) {
+	if p.advertise.IsValid() {
+		return p.advertise, nil
+	}
+	return netip.ParseAddrPort(local.String())
+}

@@ -1,0 +1,34 @@
+package proxy
+
+import (
+	"fmt"
+
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
+)
+
+// refusal is the proxy's own answer to a request that Cassandra will not see.
+type refusal struct {
+	reason   reason
+	response []byte
+}
+
+func refuse(request frame.Header, why reason, code message.Code, text string) *refusal {
+	return &refusal{why, message.Error(request, code, text)}
+}
+
+// checkHeader refuses a header after which the start of the next frame is in doubt.
+func checkHeader(h frame.Header) *refusal {
+	switch {
+	case h.Version < frame.MinVersion || h.Version > frame.MaxVersion:
+		return &refusal{badVersion, message.UnsupportedVersion(h)}
+	case h.Response:
+		return refuse(h, malformed, message.ProtocolError, "got a response, want a request")
+	case h.Stream < 0:
+		return refuse(h, malformed, message.ProtocolError, fmt.Sprintf("got stream %d, want 0 or more", h.Stream))
+	case h.Length > frame.MaxBody:
+		return refuse(h, tooLarge, message.ProtocolError,
+			fmt.Sprintf("got a frame of %d bytes, and the protocol allows %d", h.Length, frame.MaxBody))
+	}
+	return nil
+}

@@ -1,0 +1,221 @@
+package proxy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/discovery"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/statement"
+)
+
+// requestPump passes, holds or refuses each request of a session.
+type requestPump struct {
+	*session
+	relay        *frame.Relay
+	decompressor frame.Decompressor
+}
+
+func newRequestPump(s *session) *requestPump {
+	return &requestPump{
+		session:      s,
+		relay:        frame.NewRelay(s.client.Conn, &s.upstream),
+		decompressor: frame.Decompressor{Limit: s.proxy.limits.requestBytes},
+	}
+}
+
+// run starts with a header that has been read already.
+func (p *requestPump) run(ctx context.Context, h frame.Header) error {
+	for {
+		// Counted before route looks at draining, so that a drain cannot miss it.
+		p.unanswered.Add(1)
+		if refusal := checkHeader(h); refusal != nil {
+			return p.abandon(refusal)
+		}
+		err := p.route(ctx, h)
+		if err == nil {
+			h, err = p.relay.Next()
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// abandon gives up on the client's input, but lets its earlier requests finish.
+func (p *requestPump) abandon(r *refusal) error {
+	if err := errors.Join(p.relay.Flush(), p.answer(r)); err != nil {
+		return err
+	}
+	p.answered(1)
+	p.drain()
+	_, _ = io.Copy(io.Discard, p.socket)
+	return fmt.Errorf("refused: %s", r.reason)
+}
+
+func (p *requestPump) route(ctx context.Context, h frame.Header) error {
+	if limit := p.proxy.limits.requestBytes; int(h.Length) > limit {
+		return p.reject(refuse(h, tooLarge, message.Invalid,
+			fmt.Sprintf("request is too large: %d bytes, and the limit is %d", h.Length, limit)))
+	}
+	// Read whole, or a slow client would keep its own held reads from the node.
+	raw, err := p.relay.Frame()
+	if err != nil {
+		return err
+	}
+	if p.draining.Load() {
+		return p.reject(refuse(h, shuttingDown, message.Overloaded, "shutting down"))
+	}
+	if _, taken := p.watched.find(h.Stream); taken {
+		return p.reject(refuse(h, malformed, message.ProtocolError, fmt.Sprintf("stream %d is in use", h.Stream)))
+	}
+	switch h.Opcode {
+	case frame.Query, frame.Execute, frame.Prepare, frame.Startup:
+	default:
+		return p.relay.Pass()
+	}
+
+	body, err := p.decompressor.Body(raw, frame.Compression(p.compression.Load()))
+	if errors.Is(err, frame.ErrTooLarge) {
+		return p.reject(refuse(h, tooLarge, message.Invalid, err.Error()))
+	} else if err != nil {
+		return p.reject(refuse(h, malformed, message.ProtocolError, err.Error()))
+	}
+	if _, body, err = message.Split(h, body); err != nil {
+		return p.passUnclassified()
+	}
+	switch h.Opcode {
+	case frame.Query:
+		return p.query(ctx, h, raw, body)
+	case frame.Execute:
+		return p.execute(ctx, h, raw, body)
+	case frame.Prepare:
+		return p.prepare(h, body)
+	default:
+		return p.startup(h, body)
+	}
+}
+
+func (p *requestPump) startup(h frame.Header, body []byte) error {
+	name, err := message.ParseStartup(body)
+	if err != nil {
+		return p.passUnclassified()
+	}
+	compression, err := frame.ParseCompression(name)
+	if err != nil {
+		return p.reject(refuse(h, malformed, message.ProtocolError, err.Error()))
+	}
+	p.compression.Store(uint32(compression))
+	return p.relay.Pass()
+}
+
+func (p *requestPump) prepare(h frame.Header, body []byte) error {
+	text, err := message.ParsePrepare(body)
+	if err != nil {
+		return p.passUnclassified()
+	}
+	p.watched.add(h.Stream, watch{preparing, knownStatement{Class: statement.Classify(text)}})
+	return p.relay.Pass()
+}
+
+func (p *requestPump) query(ctx context.Context, h frame.Header, raw, body []byte) error {
+	text, parameters, err := message.ParseQuery(body)
+	if err != nil {
+		return p.passUnclassified()
+	}
+	return p.dispatch(ctx, h, raw, knownStatement{Class: statement.Classify(text)}, parameters)
+}
+
+func (p *requestPump) execute(ctx context.Context, h frame.Header, raw, body []byte) error {
+	id, parameters, err := message.ParseExecute(body)
+	if err != nil {
+		return p.passUnclassified()
+	}
+	known, found := p.proxy.prepared.find(id)
+	if !found {
+		// The node may know it, and would then answer a read that was never held.
+		return p.reject(&refusal{notPrepared, message.Unprepared(h, id)})
+	}
+	return p.dispatch(ctx, h, raw, known, parameters)
+}
+
+func (p *requestPump) dispatch(ctx context.Context, h frame.Header, raw []byte, s knownStatement, parameters message.Parameters) error {
+	switch s.Kind {
+	case statement.Select:
+		return p.read(h, raw, s, parameters)
+	case statement.Use:
+		return p.use(ctx, h)
+	case statement.Unknown:
+		return p.passUnclassified()
+	default:
+		return p.relay.Pass()
+	}
+}
+
+func (p *requestPump) read(h frame.Header, raw []byte, s knownStatement, parameters message.Parameters) error {
+	unqualified := s.Table.Keyspace == ""
+	if unqualified {
+		s.Table.Keyspace = *p.keyspace.Load()
+	}
+	if discovery.Describes(s.Table) {
+		p.watched.add(h.Stream, watch{discovering, s})
+		return p.relay.Pass()
+	}
+	if parameters.Continued || s.Table.Keyspace == "" {
+		return p.relay.Pass()
+	}
+	hold := p.proxy.holds.Read(s.Table, parameters.Level)
+	if hold <= 0 {
+		return p.relay.Pass()
+	}
+	if unqualified {
+		p.watched.add(h.Stream, watch{purpose: pinningKeyspace})
+	}
+	if err := p.held.Hold(raw, time.Now().Add(hold)); err != nil {
+		p.watched.remove(h.Stream)
+		return p.reject(refuse(h, tooMuchHeld, message.Overloaded, err.Error()))
+	}
+	p.proxy.metrics.held(hold)
+	return p.relay.Drop()
+}
+
+// use is a barrier. A node runs a connection's requests side by side, so sending
+// them in order is not enough: held reads that need the old keyspace are answered
+// first, and later requests wait to learn the new one.
+func (p *requestPump) use(ctx context.Context, h frame.Header) error {
+	if err := p.settle(ctx); err != nil {
+		return err
+	}
+	p.watched.add(h.Stream, watch{purpose: switchingKeyspace})
+	if err := p.relay.Pass(); err != nil {
+		return err
+	}
+	return p.settle(ctx)
+}
+
+func (p *requestPump) settle(ctx context.Context) error {
+	if err := p.relay.Flush(); err != nil {
+		return err
+	}
+	return p.watched.settle(ctx)
+}
+
+// passUnclassified leaves the verdict on a request to the node.
+func (p *requestPump) passUnclassified() error {
+	p.proxy.metrics.unclassified.Inc()
+	return p.relay.Pass()
+}
+
+func (p *requestPump) reject(r *refusal) error {
+	err := p.answer(r)
+	p.answered(1)
+	// A drained session has stopped writing, and reads on only to spare the client a reset.
+	if err != nil && !p.draining.Load() {
+		return err
+	}
+	return p.relay.Drop()
+}

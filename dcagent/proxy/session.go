@@ -1,0 +1,174 @@
+package proxy
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
+)
+
+// linger is how long a client has to read its last answers. Closing a socket with
+// unread input resets it, which can destroy them.
+const linger = 500 * time.Millisecond
+
+var errDrained = errors.New("the proxy hung up")
+
+// session joins one client to one node. It has three goroutines, whatever it
+// holds: for requests, for responses, and for reads that have fallen due.
+type session struct {
+	proxy            *Proxy
+	socket           net.Conn // beneath TLS, so that closing it never waits
+	client, upstream frame.Sink
+	held             *delay.Queue
+	watched          *watchList
+
+	compression atomic.Uint32          // a frame.Compression
+	keyspace    atomic.Pointer[string] // as the node confirmed it
+
+	unanswered atomic.Int64
+	draining   atomic.Bool
+	idle       signal // raised while draining, when nothing may be unanswered
+	end        context.CancelCauseFunc
+}
+
+func newSession(p *Proxy, socket net.Conn, held *delay.Queue) *session {
+	s := &session{proxy: p, socket: socket, held: held, watched: newWatchList(), idle: newSignal()}
+	s.client.Conn = socket
+	s.keyspace.Store(new(string))
+	return s
+}
+
+// run returns why the session ended. When shutdown ends, it drains.
+func (s *session) run(shutdown context.Context) error {
+	requests, first, err := s.open(shutdown)
+	if err != nil {
+		return err
+	}
+	var ctx context.Context
+	ctx, s.end = context.WithCancelCause(context.WithoutCancel(shutdown))
+	defer context.AfterFunc(shutdown, s.drain)()
+
+	var pumps sync.WaitGroup
+	pumps.Go(func() { s.end(requests.run(ctx, first)) })
+	pumps.Go(func() { s.end(newResponsePump(s).run()) })
+	context.AfterFunc(ctx, func() {
+		_ = s.socket.Close()
+		_ = s.upstream.Conn.Close()
+	})
+	s.end(s.releaseReads(ctx))
+	pumps.Wait()
+	return context.Cause(ctx)
+}
+
+// open waits for the first request before it dials, so that a port check costs
+// Cassandra nothing and a failure can be told in CQL.
+func (s *session) open(shutdown context.Context) (*requestPump, frame.Header, error) {
+	defer context.AfterFunc(shutdown, func() { _ = s.socket.Close() })()
+	var first frame.Header
+	if err := s.socket.SetDeadline(time.Now().Add(s.proxy.limits.greeting)); err != nil {
+		return nil, first, err
+	}
+	if err := s.secure(shutdown); err != nil {
+		return nil, first, err
+	}
+	requests := newRequestPump(s)
+	first, err := requests.relay.Next()
+	if err != nil {
+		return nil, first, err
+	}
+	if refusal := checkHeader(first); refusal != nil {
+		return nil, first, s.turnAway(refusal)
+	}
+	if err := s.socket.SetDeadline(time.Time{}); err != nil {
+		return nil, first, err
+	}
+	if s.upstream.Conn, err = s.proxy.upstreams.Dial(shutdown, first.Version); err != nil {
+		// The causes are in the log. They name nodes, and this client has not logged in.
+		return nil, first, s.turnAway(refuse(first, noUpstream, message.ServerError, "no Cassandra node can be reached"))
+	}
+	return requests, first, nil
+}
+
+func (s *session) secure(ctx context.Context) error {
+	if s.proxy.tls == nil {
+		return nil
+	}
+	conn := tls.Server(s.socket, s.proxy.tls)
+	s.client.Conn = conn
+	err := conn.HandshakeContext(ctx)
+	if err != nil && !errors.Is(err, io.EOF) {
+		s.proxy.metrics.refuse(badTLS)
+	}
+	return err
+}
+
+// turnAway ends a session that has no upstream.
+func (s *session) turnAway(r *refusal) error {
+	if err := s.answer(r); err != nil {
+		return err
+	}
+	s.closeWrite()
+	if s.socket.SetReadDeadline(time.Now().Add(linger)) == nil {
+		_, _ = io.Copy(io.Discard, s.socket)
+	}
+	return fmt.Errorf("refused: %s", r.reason)
+}
+
+func (s *session) answer(r *refusal) error {
+	s.proxy.metrics.refuse(r.reason)
+	return s.client.Send(r.response)
+}
+
+// releaseReads sends held reads as they fall due, until the session ends or has drained.
+func (s *session) releaseReads(ctx context.Context) error {
+	for {
+		select {
+		case <-s.held.Ready():
+			if err := s.held.Release(s.upstream.Send); err != nil {
+				return err
+			}
+		case <-s.idle:
+			if s.unanswered.Load() <= 0 {
+				s.closeWrite()
+				select {
+				case <-ctx.Done():
+				case <-time.After(linger):
+				}
+				return errDrained
+			}
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+}
+
+// drain refuses further requests, and ends the session once the others are answered.
+func (s *session) drain() {
+	if s.draining.CompareAndSwap(false, true) {
+		end := s.end
+		time.AfterFunc(s.proxy.limits.drain, func() { end(errors.New("requests were left unanswered")) })
+		s.idle.raise()
+	}
+}
+
+// answered is called once responses have been written, not before.
+func (s *session) answered(requests int64) {
+	if s.unanswered.Add(-requests) <= 0 && s.draining.Load() {
+		s.idle.raise()
+	}
+}
+
+func (s *session) closeWrite() {
+	if conn, ok := s.client.Conn.(interface{ CloseWrite() error }); ok {
+		_ = conn.CloseWrite() // the full close follows
+	}
+}
