@@ -26,7 +26,8 @@ func TestGeoDelaysOfThePapersExperiment(t *testing.T) {
 	}
 	var lags, latencies []time.Duration
 	for range 100_000 {
-		lags, latencies = append(lags, ssd()-ssd()), append(latencies, ssd()+ssd())
+		write, read, response := ssd(), ssd(), ssd()
+		lags, latencies = append(lags, write-read), append(latencies, read+response)
 	}
 	lag, latency := pcap.Sketch(lags...), pcap.Sketch(latencies...)
 

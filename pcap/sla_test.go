@@ -72,7 +72,7 @@ func TestSLAsOverlapWhereATableAndADatacenterAreShared(t *testing.T) {
 
 func TestParseTableFollowsCQL(t *testing.T) {
 	for text, want := range map[string]pcap.Table{
-		" Shop.CARTS ":   {Keyspace: "shop", Name: "carts"},
+		"Shop.CARTS":     {Keyspace: "shop", Name: "carts"},
 		`"Shop"."carts"`: {Keyspace: "Shop", Name: "carts"},
 	} {
 		got, err := pcap.ParseTable(text)

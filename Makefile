@@ -1,0 +1,66 @@
+# `make test` fetches what it needs and runs every check. Plain `go test ./...` needs only Go.
+
+SHELL := bash
+.SHELLFLAGS := -eu -o pipefail -c
+# Tests measure time, so nothing runs beside them.
+.NOTPARALLEL:
+
+# Tools stay out of go.mod, so that importers of this module do not inherit them.
+GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+BUF := github.com/bufbuild/buf/cmd/buf@v1.75.0
+PLUGINS := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12 \
+	google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2 \
+	github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-grpc-gateway@v2.34.0
+
+CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/$(if $(filter Darwin,$(shell uname)),Library/Caches,.cache))
+TOOLS := $(CACHE)/geopcap/tools
+# $(call with,PACKAGE@VERSION ...) installs the missing tools and puts them on the line's PATH.
+with = $(foreach tool,$1,dir="$(TOOLS)/$(notdir $(tool))"; \
+	[ -x "$$dir/$(firstword $(subst @, ,$(notdir $(tool))))" ] || { echo "Installing $(tool)"; GOBIN="$$dir" go install $(tool); }; \
+	export PATH="$$dir:$$PATH";)
+
+.PHONY: build generate lint test test-race test-real bench check-generated
+
+build:
+	go build -trimpath -o bin/geopcap ./cmd/geopcap
+
+generate:
+	@$(call with,$(BUF) $(PLUGINS)) cd proto; buf generate
+
+# Generates into a copy, so that it needs no clean git tree and finds leftover files too.
+check-generated:
+	@echo "Checking that generated code is current"
+	@$(call with,$(BUF) $(PLUGINS)) \
+	copy=$$(mktemp -d); trap 'rm -rf "$$copy"' EXIT; \
+	cp -R proto/. "$$copy"; find "$$copy" -name '*.pb*.go' -delete; (cd "$$copy"; buf generate); \
+	diff -ru proto "$$copy" || { echo "Generated code is out of date: run 'make generate'." >&2; exit 1; }
+
+lint: check-generated
+	@echo "buf lint"; $(call with,$(BUF)) cd proto; buf lint
+	go mod tidy -diff
+	@echo "golangci-lint run"; $(call with,$(GOLANGCI_LINT)) golangci-lint run
+	go vet ./...
+	GOOS=darwin GOARCH=arm64 go build ./...
+
+test: lint test-race test-real
+
+test-race:
+	go test -race ./...
+
+# The Java is the one that the tests will pick.
+HAVE_JAVA = [[ $$("$${JAVA_HOME:+$$JAVA_HOME/bin/}java" -version 2>&1) =~ version\ \"(11|17)[.\"] ]]
+
+# Without -race, which would distort the times that these tests measure.
+test-real:
+	@if $(HAVE_JAVA) && command -v mvn >/dev/null; then \
+		set -x; GEOPCAP_REAL=1 go test -p 1 -count 1 -timeout 45m -run '^TestReal' ./...; \
+	else \
+		echo "The tests on real Cassandra need Java 17 (on PATH or in JAVA_HOME) and Maven."; \
+		echo "  Debian, Ubuntu: apt install openjdk-17-jre-headless maven"; \
+		echo "  macOS:          brew install openjdk@17 maven"; \
+		if [ "$${CI:-}" = true ]; then echo "FAILED: CI may not skip them."; exit 1; fi; \
+		echo "SKIPPED: the tests on real Cassandra did not run."; \
+	fi
+
+bench:
+	GEOPCAP_REAL=1 go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 60m ./internal/e2e/...

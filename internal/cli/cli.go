@@ -1,0 +1,117 @@
+// Package cli holds the commands that talk to a running federation, and how they
+// print its answers.
+package cli
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/serve"
+)
+
+const (
+	exitFailed = 1
+	exitUsage  = 2
+)
+
+// usageError is a fault in the command line, found before anything was done.
+type usageError struct{ error }
+
+// Usage marks an error as a fault in how the command was called. It keeps nil.
+func Usage(err error) error {
+	if err == nil {
+		return nil
+	}
+	return usageError{err}
+}
+
+// Execute runs a command tree, prints its error and returns the exit code.
+func Execute(ctx context.Context, root *cobra.Command) int {
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SetFlagErrorFunc(explainFlagError)
+	command, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+	for line := range strings.SplitSeq(err.Error(), "\n") {
+		fmt.Fprintf(root.ErrOrStderr(), "%s: %s\n", root.Name(), printable(line))
+	}
+	if _, misused := errors.AsType[usageError](err); misused {
+		fmt.Fprintf(root.ErrOrStderr(), "Run '%s --help' for usage and an example.\n", command.CommandPath())
+		return exitUsage
+	}
+	return exitFailed
+}
+
+func explainFlagError(command *cobra.Command, err error) error {
+	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
+		err = fmt.Errorf("--%s: got %.140q, %w", invalid.GetFlag().Name, invalid.GetValue(), invalid.Unwrap())
+	} else if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok && unknown.GetSpecifiedShortnames() == "" {
+		err = fmt.Errorf("%w: the nearest known one is --%s", err, config.NearestFlag(command.Flags(), unknown.GetSpecifiedName()))
+	}
+	return Usage(err)
+}
+
+// Group makes a command the parent of others. Alone it prints its help; with an
+// unknown word it fails, where cobra would print help and succeed.
+func Group(parent *cobra.Command, children ...*cobra.Command) *cobra.Command {
+	parent.AddCommand(children...)
+	parent.SuggestionsMinimumDistance = 2
+	parent.Args = cobra.ArbitraryArgs
+	// What follows a mistyped command is that command's flags.
+	parent.FParseErrWhitelist.UnknownFlags = true
+	parent.RunE = func(command *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			_ = command.Help() // it never fails
+			return Usage(errors.New("a command is missing"))
+		}
+		if near := command.SuggestionsFor(args[0]); len(near) > 0 {
+			return Usage(fmt.Errorf("unknown command %q: did you mean %s?", args[0], strings.Join(near, " or ")))
+		}
+		return Usage(fmt.Errorf("unknown command %q", args[0]))
+	}
+	return parent
+}
+
+// Arguments accepts exactly the named arguments.
+func Arguments(names ...string) cobra.PositionalArgs {
+	return func(_ *cobra.Command, args []string) error {
+		switch {
+		case len(args) < len(names):
+			return Usage(fmt.Errorf("%s is missing", names[len(args)]))
+		case len(args) > len(names):
+			return Usage(fmt.Errorf("unexpected argument %.140q: write lists as a,b and times as 10ms, without spaces", args[len(names)]))
+		}
+		return nil
+	}
+}
+
+// writeJSON writes a message as the API does, but with stable white space: on one
+// line if indent is empty.
+func writeJSON(w io.Writer, message proto.Message, indent string) error {
+	raw, err := serve.MarshalOptions().Marshal(message)
+	if err != nil {
+		return err
+	}
+	var out bytes.Buffer
+	if indent == "" {
+		err = json.Compact(&out, raw)
+	} else {
+		err = json.Indent(&out, raw, "", indent)
+	}
+	if err != nil {
+		return err
+	}
+	_, err = fmt.Fprintln(w, &out)
+	return err
+}

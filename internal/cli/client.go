@@ -1,0 +1,149 @@
+package cli
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/transport"
+)
+
+// DefaultServer is where a federator listens unless told otherwise.
+const DefaultServer = "127.0.0.1:7400"
+
+// client calls the first of several servers that answers.
+type client struct {
+	servers                   []string
+	timeout                   time.Duration
+	caFile, certFile, keyFile string
+	json                      bool
+
+	tls *tls.Config
+	// preferred answered last, so that a watch does not wait for a dead server each time.
+	preferred int
+}
+
+// newClient adds the flags that every client command has, and checks them before it runs.
+func newClient(command *cobra.Command) *client {
+	c := &client{servers: []string{DefaultServer}, timeout: 10 * time.Second}
+	flags := pflag.NewFlagSet("client", pflag.ContinueOnError)
+	flags.Var(config.List(&c.servers), "server", "federators to try in turn, as `HOST:PORT,...`; also GEOPCAP_SERVER")
+	flags.Var(config.Duration(&c.timeout), "timeout", "how long to wait for each server")
+	flags.StringVar(&c.caFile, "tls-ca", "", "PEM `file` of the authority that signed the servers' certificates")
+	flags.StringVar(&c.certFile, "tls-cert", "", "PEM `file` of this client's certificate")
+	flags.StringVar(&c.keyFile, "tls-key", "", "PEM `file` of this client's key")
+	command.Flags().BoolVar(&c.json, "json", false, "print JSON")
+	command.Flags().AddFlagSet(flags)
+	command.Flags().SortFlags = false
+	command.PreRunE = func(*cobra.Command, []string) error {
+		if err := config.FromEnvironment(flags); err != nil {
+			return Usage(err)
+		}
+		return Usage(c.prepare())
+	}
+	return c
+}
+
+func (c *client) prepare() (err error) {
+	if len(c.servers) == 0 {
+		return errors.New("--server: got nothing, want HOST:PORT")
+	}
+	for _, server := range c.servers {
+		if _, _, err := transport.SplitAddress(server); err != nil {
+			return fmt.Errorf("--server: %w", err)
+		}
+	}
+	if c.timeout == 0 {
+		return errors.New("--timeout: got 0, want a time such as 10s")
+	}
+	if c.caFile+c.certFile+c.keyFile != "" {
+		c.tls, err = transport.ClientTLS(c.caFile, c.certFile, c.keyFile)
+	}
+	return err
+}
+
+// call runs a request on one server after another, until one gives an answer that
+// the others would give too.
+func (c *client) call(ctx context.Context, request func(context.Context, *grpc.ClientConn) error) error {
+	var failures []error
+	for i := range c.servers {
+		index := (c.preferred + i) % len(c.servers)
+		err := c.callOne(ctx, c.servers[index], request)
+		if ctx.Err() != nil && err != nil {
+			return errors.New("interrupted before an answer came")
+		}
+		switch status.Code(err) {
+		case codes.OK:
+			c.preferred = index
+			return nil
+		case codes.Unavailable, codes.DeadlineExceeded, codes.Canceled, codes.Unimplemented, codes.Unauthenticated:
+			failures = append(failures, fmt.Errorf("%s: %s", c.servers[index], c.explain(status.Convert(err))))
+		default:
+			return refusal{status.Convert(err)}
+		}
+	}
+	return errors.Join(failures...)
+}
+
+func (c *client) callOne(ctx context.Context, server string, request func(context.Context, *grpc.ClientConn) error) error {
+	conn, err := transport.DialGRPC(nil, server, c.tls)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	ctx, cancel := context.WithTimeout(ctx, c.timeout)
+	defer cancel()
+	return request(ctx, conn)
+}
+
+// refusal is a server's answer, shown without gRPC's framing.
+type refusal struct{ status *status.Status }
+
+func (r refusal) Error() string              { return r.status.Message() }
+func (r refusal) GRPCStatus() *status.Status { return r.status }
+
+// explain says what to do about a server that gave no answer. gRPC reports the
+// causes of a failed connection only as text.
+func (c *client) explain(failure *status.Status) string {
+	message := failure.Message()
+	switch {
+	case failure.Code() == codes.DeadlineExceeded:
+		return fmt.Sprintf("no answer within %v: check the address or raise --timeout; a change may still take effect", c.timeout)
+	case failure.Code() == codes.Unimplemented:
+		return "it does not offer this call: point --server at a federator's --listen address, not an agent's"
+	case failure.Code() == codes.Unauthenticated:
+		return message + ": pass --tls-cert and --tls-key"
+	case strings.Contains(message, "connection refused"):
+		return "connection refused: start 'geopcap federator' there, or name another with --server or GEOPCAP_SERVER"
+	case strings.Contains(message, "does not look like a TLS handshake"):
+		return "it does not speak TLS: leave out the --tls flags and GEOPCAP_TLS_* variables"
+	case strings.Contains(message, "tls: "):
+		return message + ": check --tls-ca, --tls-cert and --tls-key"
+	case strings.Contains(message, "server preface"), strings.Contains(message, "broken pipe"), strings.Contains(message, "connection reset"):
+		return "it broke off the connection: check that this is a --listen address and, if it uses TLS, pass --tls-ca, --tls-cert and --tls-key"
+	}
+	return message
+}
+
+// report prints warnings to standard error, then the answer as JSON or as text.
+func (c *client) report(command *cobra.Command, answer proto.Message, text string, warnings ...string) error {
+	for _, warning := range warnings {
+		fmt.Fprintln(command.ErrOrStderr(), "warning:", printable(warning))
+	}
+	if c.json {
+		return writeJSON(command.OutOrStdout(), answer, "  ")
+	}
+	_, err := fmt.Fprint(command.OutOrStdout(), text)
+	return err
+}

@@ -1,0 +1,180 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/pcap"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+const exampleSLA = "geopcap sla set carts --stale 1% --fresh-within 10ms --deadline 100ms --tables shop.carts"
+
+// NewSLACommand returns `geopcap sla`.
+func NewSLACommand() *cobra.Command {
+	return Group(&cobra.Command{
+		Use:     "sla",
+		Short:   "Set, show and delete SLAs",
+		Example: "  " + exampleSLA + "\n  geopcap sla list",
+	}, newSetCommand(), newGetCommand(), newListCommand(), newDeleteCommand(), newApplyCommand())
+}
+
+// callSLAs runs a method of the SLA service, with fail-over.
+func callSLAs[Request, Response any](ctx context.Context, c *client,
+	method func(geopcapv1.SLAServiceClient, context.Context, Request, ...grpc.CallOption) (Response, error), request Request,
+) (response Response, err error) {
+	err = c.call(ctx, func(ctx context.Context, conn *grpc.ClientConn) (err error) {
+		response, err = method(geopcapv1.NewSLAServiceClient(conn), ctx, request)
+		return err
+	})
+	if status.Code(err) == codes.NotFound {
+		err = fmt.Errorf("%w; 'geopcap sla list' shows those that exist", err)
+	}
+	return response, err
+}
+
+func oneSLAName(command *cobra.Command, args []string) error {
+	if err := Arguments("NAME")(command, args); err != nil {
+		return err
+	}
+	return Usage(pcap.ValidateName("name", args[0]))
+}
+
+func newSetCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "set NAME (--stale P | --late P) --fresh-within D --deadline D",
+		Short: "Create an SLA, or replace the one of that name",
+		Long: `Create an SLA, or replace the one of that name: a flag that is left out goes back
+to its default. A read that several SLAs cover waits for the longest of their holds.`,
+		Example: "  " + exampleSLA + "\n  geopcap sla set feed --late 5% --fresh-within 0ms --deadline 50ms --tables social.feed",
+		Args:    oneSLAName,
+	}
+	sla := config.SLAFlags(command.Flags())
+	c := newClient(command)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		sla.Name = args[0]
+		if _, err := wire.DecodeSLA(sla); err != nil {
+			return Usage(err)
+		}
+		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.SetSLA, &geopcapv1.SetSLARequest{Sla: sla})
+		if err != nil {
+			return err
+		}
+		return c.report(command, answer, confirmation(answer.GetSla()), answer.GetWarnings()...)
+	}
+	return command
+}
+
+func confirmation(slas ...*geopcapv1.SLA) string {
+	var text strings.Builder
+	for _, sla := range slas {
+		fmt.Fprintf(&text, "Set %s: %s\n", printable(sla.GetName()), promise(sla))
+	}
+	return text.String() + "Follow with 'geopcap status --watch'.\n"
+}
+
+func newGetCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "get NAME",
+		Short:   "Show one SLA, with its defaults filled in",
+		Example: "  geopcap sla get carts --json",
+		Args:    oneSLAName,
+	}
+	c := newClient(command)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.GetSLA, &geopcapv1.GetSLARequest{Name: args[0]})
+		if err != nil {
+			return err
+		}
+		return c.report(command, answer.GetSla(), slaDetails(answer.GetSla()))
+	}
+	return command
+}
+
+func newListCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "list",
+		Short:   "List the SLAs",
+		Example: "  geopcap sla list\n  geopcap sla list --json > backup.json   # 'sla apply' reads it back",
+		Args:    Arguments(),
+	}
+	c := newClient(command)
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.ListSLAs, &geopcapv1.ListSLAsRequest{})
+		if err != nil {
+			return err
+		}
+		return c.report(command, answer, slaTable(answer.GetSlas()))
+	}
+	return command
+}
+
+func newDeleteCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "delete NAME",
+		Short:   "Delete an SLA, which ends its hold",
+		Example: "  geopcap sla delete carts",
+		Args:    oneSLAName,
+	}
+	c := newClient(command)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.DeleteSLA, &geopcapv1.DeleteSLARequest{Name: args[0]})
+		if err != nil {
+			return err
+		}
+		return c.report(command, answer, "Deleted "+args[0]+".\n")
+	}
+	return command
+}
+
+func newApplyCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "apply -f FILE",
+		Short: "Set every SLA of a YAML or JSON file, or none",
+		Long: `Set every SLA of a YAML or JSON file: all of them, or none. SLAs that the file does
+not name stay as they are. Its keys are the flags of 'sla set':
+
+  slas:
+    - name: carts
+      stale: 1%
+      fresh-within: 10ms
+      deadline: 100ms
+      tables: [shop.carts]`,
+		Example: "  geopcap sla apply -f slas.yaml\n  geopcap sla list --json --server old:7400 | geopcap sla apply -f -",
+		Args:    Arguments(),
+	}
+	// A second -f must not silently take the place of the first.
+	paths := command.Flags().StringArrayP("file", "f", nil, "the `file` to read, or - for standard input")
+	c := newClient(command)
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		if len(*paths) != 1 {
+			return Usage(errors.New("name one file with -f FILE, or standard input with -f -"))
+		}
+		slas, err := config.ReadSLAs((*paths)[0], command.InOrStdin())
+		if err != nil {
+			return err
+		}
+		if len(slas) == 0 {
+			return c.report(command, &geopcapv1.ApplySLAsResponse{}, "The file lists no SLAs: nothing changed.\n")
+		}
+		request := &geopcapv1.ApplySLAsRequest{}
+		for _, sla := range slas {
+			request.Slas = append(request.Slas, wire.EncodeSLA(sla))
+		}
+		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.ApplySLAs, request)
+		if err != nil {
+			return err
+		}
+		return c.report(command, answer, confirmation(answer.GetSlas()...), answer.GetWarnings()...)
+	}
+	return command
+}

@@ -1,0 +1,124 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/pcap"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+const noSLAs = "No SLAs yet. Set one, for example:\n  " + exampleSLA + "\n"
+
+// bounded names the fraction that an SLA bounds, and the one that pays for it.
+func bounded(sla *geopcapv1.SLA) (name, cost string, target float64) {
+	if sla != nil && sla.Late != nil {
+		return "late", "stale", sla.GetLate()
+	}
+	return "stale", "late", sla.GetStale()
+}
+
+// promise puts an SLA into one sentence.
+func promise(sla *geopcapv1.SLA) string {
+	reads := "all reads"
+	if len(sla.GetTables()) > 0 {
+		reads = "reads of " + firstFew(sla.GetTables())
+	}
+	if len(sla.GetDatacenters()) > 0 {
+		reads += " in " + firstFew(sla.GetDatacenters())
+	}
+	name, _, target := bounded(sla)
+	freshWithin, deadline := setTime(sla.GetFreshWithinMs()), setTime(sla.GetDeadlineMs())
+	miss := fmt.Sprintf("miss a write older than %s (deadline %s", freshWithin, deadline)
+	if name == "late" {
+		miss = fmt.Sprintf("take longer than %s (fresh within %s", deadline, freshWithin)
+	}
+	if sla.GetRule() == string(pcap.Quickest) {
+		miss += ", quickest leg only"
+	}
+	if sla.GetReads() == string(pcap.Forwarded) {
+		miss += ", forwarded reads"
+	}
+	if sla.GetMetric() == string(pcap.Visibility) {
+		miss += ", age from acknowledgement"
+	}
+	return printable(fmt.Sprintf("at most %s of %s %s).", setPercent(target), reads, miss))
+}
+
+func firstFew(names []string) string {
+	const most = 4
+	if len(names) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:most-1], ", "), len(names)-most+1)
+	}
+	return strings.Join(names, ", ")
+}
+
+// setting is a flag of `sla set`. Its value is empty where the flag is left out.
+type setting struct{ flag, value string }
+
+func settings(sla *geopcapv1.SLA) []setting {
+	name, _, target := bounded(sla)
+	laxity := ""
+	if sla != nil && sla.Laxity != nil {
+		laxity = setPercent(sla.GetLaxity())
+	}
+	return []setting{
+		{name, setPercent(target)},
+		{"fresh-within", setTime(sla.GetFreshWithinMs())},
+		{"deadline", setTime(sla.GetDeadlineMs())},
+		{"tables", strings.Join(sla.GetTables(), ",")},
+		{"datacenters", strings.Join(sla.GetDatacenters(), ",")},
+		{"rule", sla.GetRule()},
+		{"reads", sla.GetReads()},
+		{"max-hold", setTime(sla.GetMaxHoldMs())},
+		{"window", setTime(sla.GetWindowMs())},
+		{"laxity", laxity},
+		{"controller", sla.GetController()},
+		{"metric", sla.GetMetric()},
+	}
+}
+
+// setCommand returns the shortest command line that sets the SLA.
+func setCommand(sla *geopcapv1.SLA) string {
+	const required = 3
+	defaults := settings(wire.EncodeSLA(pcap.DefaultSLA()))[required:]
+	var flags strings.Builder
+	for _, s := range settings(sla) {
+		if !slices.Contains(defaults, s) {
+			fmt.Fprintf(&flags, " --%s %s", s.flag, shellWord(s.value))
+		}
+	}
+	name := shellWord(sla.GetName())
+	if strings.HasPrefix(name, "-") || strings.HasPrefix(name, "'-") {
+		return printable("geopcap sla set" + flags.String() + " -- " + name)
+	}
+	return printable("geopcap sla set " + name + flags.String())
+}
+
+func slaDetails(sla *geopcapv1.SLA) string {
+	whenLeftOut := map[string]string{"tables": "(all)", "datacenters": "(all)", "laxity": "(from the sample count)"}
+	var rows [][]string
+	for _, s := range settings(sla) {
+		rows = append(rows, []string{s.flag, cmp.Or(s.value, whenLeftOut[s.flag])})
+	}
+	rows = append(rows, []string{"revision", fmt.Sprint(sla.GetRevision())})
+	return fmt.Sprintf("%s: %s\n%s", printable(sla.GetName()), promise(sla), table("  ", rows))
+}
+
+func slaTable(slas []*geopcapv1.SLA) string {
+	if len(slas) == 0 {
+		return noSLAs
+	}
+	rows := [][]string{{"NAME", "AT MOST", "FRESH-WITHIN", "DEADLINE", "RULE", "READS", "TABLES", "DATACENTERS"}}
+	for _, sla := range slas {
+		name, _, target := bounded(sla)
+		rows = append(rows, []string{
+			sla.GetName(), setPercent(target) + " " + name, setTime(sla.GetFreshWithinMs()), setTime(sla.GetDeadlineMs()),
+			sla.GetRule(), sla.GetReads(), cmp.Or(firstFew(sla.GetTables()), "(all)"), cmp.Or(firstFew(sla.GetDatacenters()), "(all)"),
+		})
+	}
+	return table("", rows)
+}

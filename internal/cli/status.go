@@ -1,0 +1,106 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+const (
+	// watchInterval is the tick of the control loops: nothing changes faster.
+	watchInterval = time.Second
+	clearScreen   = "\x1b[H\x1b[2J"
+)
+
+// NewStatusCommand returns `geopcap status`.
+func NewStatusCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "status",
+		Short: "Show how each SLA is doing in each datacenter",
+		Long: `Show how each SLA is doing in each datacenter. A federator answers for the whole
+federation, an agent for its own datacenter.
+
+  HOLD       what a covered read waits
+  OBSERVED   what probes measure at that hold, with its 95% bound and sample count
+  COMPOSED   what the model gives at that hold
+  LAST       what was observed over the SLA's last window
+  WORST LEG  the datacenter that is hardest to keep up with
+  ENFORCED   whether covered reads really pass through a proxy`,
+		Example: "  geopcap status --watch\n  geopcap status --json --server fed1:7400,fed2:7400",
+		Args:    Arguments(),
+	}
+	watch := command.Flags().BoolP("watch", "w", false, "refresh every second until interrupted; with --json, one object a line")
+	legs := command.Flags().Bool("legs", false, "show every leg")
+	c := newClient(command)
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		if *watch {
+			return c.watch(command.Context(), command.OutOrStdout(), command.ErrOrStderr(), *legs)
+		}
+		answer, err := c.status(command.Context())
+		if err != nil {
+			return err
+		}
+		return c.report(command, answer, StatusText(answer, *legs))
+	}
+	return command
+}
+
+// status prefers a server that knows a leader, since one that does not may be cut off.
+func (c *client) status(ctx context.Context) (*geopcapv1.GetStatusResponse, error) {
+	var best *geopcapv1.GetStatusResponse
+	err := c.call(ctx, func(ctx context.Context, conn *grpc.ClientConn) error {
+		answer, err := geopcapv1.NewStatusServiceClient(conn).GetStatus(ctx, &geopcapv1.GetStatusRequest{})
+		if err != nil {
+			return err
+		}
+		if best = answer; leaderless(answer) {
+			return status.Error(codes.Unavailable, "it knows no leader")
+		}
+		return nil
+	})
+	if best != nil {
+		return best, nil
+	}
+	return nil, err
+}
+
+// watch outlasts an outage, which is when it is most wanted.
+func (c *client) watch(ctx context.Context, out, errOut io.Writer, legs bool) error {
+	separator := "\n"
+	if file, ok := out.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+		separator = clearScreen
+	}
+	for tick := time.Tick(watchInterval); ; {
+		answer, err := c.status(ctx)
+		now := time.Now().Format(time.TimeOnly)
+		switch {
+		case ctx.Err() != nil:
+			return nil
+		case err != nil:
+			_, err = fmt.Fprintln(errOut, now, "no status:", printable(strings.ReplaceAll(err.Error(), "\n", "; ")))
+		case c.json:
+			err = writeJSON(out, answer, "")
+		default:
+			_, err = fmt.Fprint(out, separator, now, " ", StatusText(answer, legs))
+		}
+		if err != nil {
+			return err
+		}
+		select {
+		case <-tick:
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}

@@ -1,0 +1,151 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/geopcap/geopcap/pcap"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+// StatusText lays out a status for a person. Legs are shown if asked for, and
+// always under the rule "quickest", which promises nothing about most of them.
+func StatusText(status *geopcapv1.GetStatusResponse, legs bool) string {
+	sections := []string{membersText(status)}
+	for _, sla := range status.GetSlas() {
+		sections = append(sections, slaStatusText(sla, legs || sla.GetSla().GetRule() == string(pcap.Quickest)))
+	}
+	// Without a leader, an empty list may only mean that this federator is behind.
+	if len(status.GetSlas()) == 0 && !leaderless(status) {
+		sections = append(sections, noSLAs)
+	}
+	return strings.Join(sections, "\n")
+}
+
+// leaderless is false for an agent's answer, which lists no federators.
+func leaderless(status *geopcapv1.GetStatusResponse) bool {
+	return status.GetLeader() == "" && len(status.GetFederators()) > 0
+}
+
+func membersText(status *geopcapv1.GetStatusResponse) string {
+	var problems []string
+	alive, reporting := 0, 0
+	for _, federator := range status.GetFederators() {
+		if federator.GetAlive() {
+			alive++
+		} else {
+			problems = append(problems, fmt.Sprintf("federator %s is not answering", federator.GetId()))
+		}
+	}
+	for _, agent := range status.GetAgents() {
+		if agent.GetReporting() {
+			reporting++
+		} else {
+			problems = append(problems, fmt.Sprintf("agent %s is not reporting", agent.GetDatacenter()))
+		}
+		if agent.GetProblem() != "" {
+			problems = append(problems, fmt.Sprintf("agent %s: %s", agent.GetDatacenter(), agent.GetProblem()))
+		}
+	}
+
+	summary := "No leader."
+	if status.GetLeader() != "" {
+		summary = "Leader " + status.GetLeader() + "."
+	}
+	if total := len(status.GetFederators()); total > 0 {
+		summary += fmt.Sprintf(" Federators: %d of %d alive.", alive, total)
+	}
+	switch total := len(status.GetAgents()); {
+	case total > 0:
+		summary += fmt.Sprintf(" Agents: %d of %d reporting.", reporting, total)
+	case status.GetLeader() != "":
+		problems = append(problems, "no agent has joined: run 'geopcap agent --join' with a federator's gossip address in each datacenter")
+	}
+	if leaderless(status) {
+		problems = append(problems, "SLAs cannot change until most federators reach each other; agents carry on with those they have")
+	}
+	return printable(summary) + "\n" + notes(problems)
+}
+
+func notes(lines []string) string {
+	var text strings.Builder
+	for _, line := range lines {
+		text.WriteString("  ! " + printable(line) + "\n")
+	}
+	return text.String()
+}
+
+func slaStatusText(status *geopcapv1.SLAStatus, legs bool) string {
+	text := printable(status.GetName()+": "+status.GetState()) + "\n  Promise: " + promise(status.GetSla()) + "\n"
+	if len(status.GetDatacenters()) == 0 {
+		return text + notes([]string{"no datacenter is measuring it yet"})
+	}
+	text += datacenterTable(status) + notes(datacenterNotes(status.GetDatacenters()))
+	if legs {
+		text += legTable(status.GetDatacenters())
+	}
+	return text
+}
+
+func datacenterTable(status *geopcapv1.SLAStatus) string {
+	name, cost, _ := bounded(status.GetSla())
+	rows := [][]string{{
+		"DATACENTER", "STATE", "HOLD", "OBSERVED " + strings.ToUpper(name), "COMPOSED",
+		"LAST " + setTime(status.GetSla().GetWindowMs()), strings.ToUpper(cost), "WORST LEG", "ENFORCED",
+	}}
+	for _, dc := range status.GetDatacenters() {
+		observed, lastWindow, enforced := absent, absent, "no"
+		if f := dc.GetObserved(); dc.GetModelOnly() {
+			observed = "model only"
+		} else if f.GetSamples() > 0 {
+			observed = fmt.Sprintf("%s (<=%s, n=%d)", measuredPercent(&f.Value), measuredPercent(&f.Upper), f.GetSamples())
+		}
+		if f := dc.GetLastWindow(); f.GetSamples() > 0 {
+			lastWindow = measuredPercent(&f.Value)
+		}
+		if dc.GetEnforced() {
+			enforced = "yes"
+		}
+		rows = append(rows, []string{
+			dc.GetName(), dc.GetState(), measuredTime(&dc.HoldMs), observed, measuredPercent(dc.Composed),
+			lastWindow, measuredPercent(dc.Cost), cmp.Or(dc.GetWorstLeg(), absent), enforced,
+		})
+	}
+	return table("  ", rows)
+}
+
+func datacenterNotes(datacenters []*geopcapv1.DatacenterStatus) []string {
+	var lines, unenforced []string
+	for _, dc := range datacenters {
+		if dc.GetCause() != "" {
+			lines = append(lines, dc.GetName()+": "+dc.GetCause())
+		}
+		if dc.GetNearest() != nil {
+			lines = append(lines, dc.GetName()+" could meet: "+setCommand(dc.GetNearest()))
+		}
+		if !dc.GetEnforced() && dc.GetHoldMs() > 0 {
+			unenforced = append(unenforced, dc.GetName())
+		}
+	}
+	if len(unenforced) > 0 {
+		lines = append(lines, "not enforced in "+firstFew(unenforced)+": no covered read has passed through a proxy in the last minute")
+	}
+	return lines
+}
+
+func legTable(datacenters []*geopcapv1.DatacenterStatus) string {
+	rows := [][]string{{"READS IN", "LEG", "CONDITION", "OBSERVED STALE", "COMPOSED STALE", "MEDIAN LAG", "LINK"}}
+	for _, dc := range datacenters {
+		for _, leg := range dc.GetLegs() {
+			rows = append(rows, []string{
+				dc.GetName(), leg.GetDatacenter(), leg.GetCondition(), measuredPercent(leg.ObservedStale),
+				measuredPercent(leg.ComposedStale), measuredTime(leg.MedianLagMs), measuredTime(leg.LinkMs),
+			})
+		}
+	}
+	if len(rows) == 1 {
+		return ""
+	}
+	return "\n" + table("  ", rows)
+}

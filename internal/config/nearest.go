@@ -1,0 +1,49 @@
+package config
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/spf13/pflag"
+)
+
+// NearestFlag returns the name of the flag that a mistyped one most likely meant.
+// The set must have a flag.
+func NearestFlag(flags *pflag.FlagSet, typed string) string {
+	var names []string
+	flags.VisitAll(func(flag *pflag.Flag) { names = append(names, flag.Name) })
+	return nearest(canonical(typed), names)
+}
+
+// nearest prefers a word that contains what was typed, then the fewest edits.
+func nearest(typed string, words []string) string {
+	const longestWord, shortestPart = 64, 4
+	typed = typed[:min(len(typed), longestWord)]
+	cost := func(word string) int {
+		if len(typed) >= shortestPart && strings.Contains(word, typed) {
+			return len(word) - longestWord
+		}
+		return editDistance(typed, word)
+	}
+	return slices.MinFunc(words, func(a, b string) int { return cmp.Compare(cost(a), cost(b)) })
+}
+
+// editDistance is Levenshtein's, over bytes.
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0]++
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}
