@@ -30,6 +30,8 @@ func newRootCommand() *cobra.Command {
 	},
 		cli.NewSLACommand(),
 		cli.NewStatusCommand(),
+		newFederatorCommand(),
+		newProxyCommand(),
 		newVersionCommand(),
 	)
 }

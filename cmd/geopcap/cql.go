@@ -1,0 +1,89 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/geopcap/geopcap/dcagent/proxy"
+	"github.com/geopcap/geopcap/internal/transport"
+)
+
+const defaultProbeKeyspace = "geopcap"
+
+// cqlFlags describe both sides of a proxy, the same for an agent's and a sidecar.
+type cqlFlags struct {
+	hosts []string
+
+	cassandraTLS                                               bool
+	cassandraCA, cassandraCert, cassandraKey, cassandraTLSName string
+
+	advertise                    string
+	proxyCA, proxyCert, proxyKey string
+}
+
+func (c *cqlFlags) add(flags *pflag.FlagSet) {
+	flags.BoolVar(&c.cassandraTLS, "cassandra-tls", false, "use TLS toward Cassandra; any --cassandra-tls-* flag does too")
+	flags.StringVar(&c.cassandraCA, "cassandra-tls-ca", "", "PEM `file` of the authority that signed the nodes (default the system's)")
+	flags.StringVar(&c.cassandraCert, "cassandra-tls-cert", "", "PEM `file` of the certificate to show the nodes")
+	flags.StringVar(&c.cassandraKey, "cassandra-tls-key", "", "PEM `file` of its key")
+	flags.StringVar(&c.cassandraTLSName, "cassandra-tls-server-name", "", "the `name` in the nodes' certificates (default each node's address)")
+	flags.StringVar(&c.advertise, "proxy-advertise", "", "the `HOST:PORT` that drivers are told to dial (default the one they reached)")
+	flags.StringVar(&c.proxyCert, "proxy-tls-cert", "", "PEM `file` of the certificate that the proxy shows drivers")
+	flags.StringVar(&c.proxyKey, "proxy-tls-key", "", "PEM `file` of its key")
+	flags.StringVar(&c.proxyCA, "proxy-tls-ca", "", "demand of drivers a certificate signed by the authority in this PEM `file`")
+}
+
+// upstreamTLS returns nil for plain text.
+func (c *cqlFlags) upstreamTLS() (*tls.Config, error) {
+	if !c.cassandraTLS && c.cassandraCA+c.cassandraCert+c.cassandraKey+c.cassandraTLSName == "" {
+		return nil, nil
+	}
+	config, err := transport.ClientTLS(c.cassandraCA, c.cassandraCert, c.cassandraKey)
+	if err != nil {
+		return nil, fmt.Errorf("cassandra-tls: %w", err)
+	}
+	config.ServerName = c.cassandraTLSName
+	return config, nil
+}
+
+// listenerTLS returns nil for plain text.
+func (c *cqlFlags) listenerTLS() (*tls.Config, error) {
+	if c.proxyCA+c.proxyCert+c.proxyKey == "" {
+		return nil, nil
+	}
+	if c.proxyCert == "" || c.proxyKey == "" {
+		return nil, errors.New("TLS toward drivers needs both --proxy-tls-cert and --proxy-tls-key")
+	}
+	config, err := transport.ClientTLS(c.proxyCA, c.proxyCert, c.proxyKey)
+	if err != nil {
+		return nil, fmt.Errorf("proxy-tls: %w", err)
+	}
+	if c.proxyCA != "" {
+		config.ClientCAs, config.ClientAuth = config.RootCAs, tls.RequireAndVerifyClientCert
+	}
+	return config, nil
+}
+
+// proxyConfig describes a proxy that will listen on the address.
+func (c *cqlFlags) proxyConfig(ctx context.Context, listen string, insecure bool) (config proxy.Config, err error) {
+	config.Advertise = c.advertise
+	for _, host := range c.hosts {
+		if _, _, err := net.SplitHostPort(host); err != nil {
+			host = net.JoinHostPort(strings.Trim(host, "[]"), "9042")
+		}
+		config.Upstreams = append(config.Upstreams, host)
+	}
+	if config.UpstreamTLS, err = c.upstreamTLS(); err != nil {
+		return config, err
+	}
+	if config.TLS, err = c.listenerTLS(); err != nil || config.TLS != nil || insecure {
+		return config, err
+	}
+	return config, requireLoopback(ctx, listen, "--proxy-tls-cert and --proxy-tls-key")
+}
