@@ -348,7 +348,7 @@ func (x *DatacenterStatus) GetNearest() *SLA {
 	return nil
 }
 
-// Fraction is a measured share with its one-sided 95% bounds.
+// Fraction is a measured share with its 95% interval.
 type Fraction struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Value         float64                `protobuf:"fixed64,1,opt,name=value,proto3" json:"value,omitempty"`

@@ -1,0 +1,188 @@
+package dcagent
+
+import (
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/geopcap/geopcap/dcagent/hold"
+	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/pcap"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+// enforcedFor is how long one covered read shows that traffic passes through a proxy.
+const enforcedFor = time.Minute
+
+// governor joins the local loop to the federator's orders and the hold table. It
+// is safe for concurrent use; reads consult only the table, and never wait for it.
+type governor struct {
+	datacenter, probeKeyspace string
+	own                       []pcap.SLA
+	table                     *hold.Table
+	logger                    *slog.Logger
+
+	mu    sync.Mutex
+	local *control.Local
+	// federation is what the federator last said; slas adds the agent's own.
+	federation federation
+	slas       []pcap.SLA
+	leader     string
+	orderedAt  time.Time
+	problem    string
+	usage      map[string]usage
+}
+
+// federation is replaced, never changed in place.
+type federation struct {
+	clusterID   string
+	term        uint64
+	slas        []pcap.SLA
+	datacenters []string
+}
+
+type usage struct {
+	reads uint64
+	last  time.Time
+}
+
+// orders are one decoded message from a federator.
+type orders struct {
+	federation
+	leader string
+	delays control.Holds
+	aims   control.Aims
+	// reassigned is set when the SLAs or datacenters differ from the stream's last.
+	reassigned bool
+}
+
+func newGovernor(config Config, saved memory) *governor {
+	g := &governor{
+		datacenter: config.Datacenter, probeKeyspace: config.ProbeKeyspace, own: config.SLAs,
+		table: hold.NewTable(), logger: config.Logger,
+		local: control.NewLocal(config.Datacenter), federation: saved.federation, problem: "starting",
+	}
+	g.configure(saved.holds)
+	g.publish()
+	return g
+}
+
+func (g *governor) observe(now time.Time, report control.Report) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.problem = report.Problem
+	g.local.Observe(now, report)
+}
+
+// tick runs the local loop. Peers are the agents that have been heard, which count
+// as joined even without a federator.
+func (g *governor) tick(now time.Time, peers []string) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	known := slices.Concat(g.federation.datacenters, peers, []string{g.datacenter})
+	slices.Sort(known)
+	if known = slices.Compact(known); len(known) > len(g.federation.datacenters) && len(known) <= control.MaxDatacenters {
+		g.federation.datacenters = known
+		g.configure(nil)
+	}
+	if g.leader != "" && now.Sub(g.orderedAt) >= control.OrderLifetime {
+		g.logger.Warn("no orders from a federator; the local loop keeps the SLAs", "last_leader", g.leader)
+		g.leader = ""
+	}
+	g.local.Tick(now)
+	g.publish()
+
+	previous := g.usage
+	g.usage = map[string]usage{}
+	for name, reads := range g.table.Covered() {
+		if g.usage[name] = previous[name]; reads != previous[name].reads {
+			g.usage[name] = usage{reads, now}
+		}
+	}
+}
+
+// obey applies orders, and reports whether it did: those of a deposed leader are ignored.
+func (g *governor) obey(now time.Time, o orders) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	switch known := g.federation; {
+	case o.clusterID == known.clusterID && o.term < known.term:
+		return false
+	case o.clusterID != known.clusterID && g.leader != "":
+		return false
+	case o.clusterID != known.clusterID && known.clusterID != "":
+		g.logger.Warn("the federation was replaced; taking its SLAs", "old_cluster", known.clusterID, "new_cluster", o.clusterID)
+	}
+	if o.leader != g.leader {
+		g.logger.Info("following a federator", "leader", o.leader, "term", o.term)
+	}
+	if o.reassigned || o.clusterID != g.federation.clusterID || o.term != g.federation.term {
+		g.federation = o.federation
+		g.configure(nil)
+	}
+	g.leader, g.orderedAt = o.leader, now
+	g.local.Order(now, o.delays, o.aims)
+	g.publish()
+	return true
+}
+
+func (g *governor) configure(saved control.Holds) {
+	byName := map[string]pcap.SLA{}
+	for _, sla := range slices.Concat(g.own, g.federation.slas) {
+		byName[sla.Name] = sla
+	}
+	g.slas = nil
+	for _, name := range slices.Sorted(maps.Keys(byName)) {
+		if byName[name].AppliesIn(g.datacenter) {
+			g.slas = append(g.slas, byName[name])
+		}
+	}
+	// Forwarded reads from elsewhere are measured here too, so the loop sees every SLA.
+	g.local.Configure(slices.Collect(maps.Values(byName)), g.federation.datacenters, saved)
+}
+
+// publish hands the holds to the read path.
+func (g *governor) publish() {
+	holds := g.local.Holds()
+	rules := make([]hold.Rule, len(g.slas))
+	for i, sla := range g.slas {
+		rules[i] = hold.Rule{SLA: sla.Name, Tables: sla.Tables, Reads: sla.Reads, Hold: holds[sla.Name]}
+	}
+	g.table.Set(g.probeKeyspace, rules)
+}
+
+// directions are for the prober.
+func (g *governor) directions() (aims control.Aims, visibility bool, datacenters []string) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.local.Aims(), g.local.NeedsVisibility(), g.federation.datacenters
+}
+
+func (g *governor) standing() *geopcapv1.Standing {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	standing := &geopcapv1.Standing{OverridesMs: wire.EncodeHolds(g.local.Overrides())}
+	for _, sla := range g.slas {
+		if g.enforced(sla.Name) {
+			standing.Enforced = append(standing.Enforced, sla.Name)
+		}
+	}
+	return standing
+}
+
+func (g *governor) enforced(sla string) bool { return time.Since(g.usage[sla].last) < enforcedFor }
+
+func (g *governor) memory() memory {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return memory{federation: g.federation, holds: g.local.Holds()}
+}
+
+func (g *governor) lastProblem() string {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.problem
+}

@@ -1,0 +1,87 @@
+package probe
+
+import (
+	"maps"
+	"time"
+
+	"github.com/geopcap/geopcap/dcagent/store"
+	"github.com/geopcap/geopcap/pcap"
+)
+
+// ledgerSpan is how long a read and the news of its write wait for each other:
+// more than the longest gap and the timeout together.
+const ledgerSpan = 15 * time.Second
+
+// write is an acknowledged probe write.
+type write struct {
+	slot           slot
+	stamp          store.Stamp
+	start, latency time.Duration
+}
+
+type read struct {
+	start time.Duration
+	rows  map[string]store.Stamp
+}
+
+// ledger pairs each read with the writes of its slot. A read cannot tell when a
+// write that it missed really started, or whether it did: that comes with the
+// writer's pings, before or after the read.
+type ledger struct {
+	slots map[slot]*entry
+	// judged receives each race, with the time that its write took.
+	judged func(writer string, race pcap.Race, writeLatency time.Duration)
+}
+
+type entry struct {
+	read   *read
+	writes map[string]write
+}
+
+// wrote takes a write with its start on our clock. It may be told of one several times.
+func (l *ledger) wrote(writer string, w write) {
+	e := l.entry(w.slot)
+	if _, known := e.writes[writer]; known {
+		return
+	}
+	e.writes[writer] = w
+	if e.read != nil {
+		l.judge(writer, w, e.read)
+	}
+}
+
+func (l *ledger) readSlot(s slot, r read) {
+	e := l.entry(s)
+	e.read = &r
+	for writer, w := range e.writes {
+		l.judge(writer, w, e.read)
+	}
+}
+
+func (l *ledger) judge(writer string, w write, r *read) {
+	race := pcap.Race{Gap: r.start - w.start, Missed: 1}
+	if r.rows[writer] >= w.stamp {
+		race.Seen, race.Missed = 1, 0
+	}
+	// Beyond this the two do not share a schedule, and the race says nothing of use.
+	if race.Gap.Abs() < ledgerSpan {
+		l.judged(writer, race, w.latency)
+	}
+}
+
+func (l *ledger) entry(s slot) *entry {
+	if l.slots[s] == nil {
+		l.slots[s] = &entry{writes: map[string]write{}}
+	}
+	return l.slots[s]
+}
+
+// expire forgets the slots that are far from now on the schedule.
+func (l *ledger) expire(now time.Duration) {
+	maps.DeleteFunc(l.slots, func(s slot, _ *entry) bool { return !s.near(now) })
+}
+
+func (s slot) near(now time.Duration) bool {
+	const span = slot(ledgerSpan / slotLength)
+	return s > slotAt(now)-span && s < slotAt(now)+span
+}

@@ -1,0 +1,27 @@
+package dcagent
+
+import (
+	"context"
+
+	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/wire"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+// statusService answers for the agent's own datacenter, from its own measurements.
+type statusService struct {
+	geopcapv1.UnimplementedStatusServiceServer
+	governor *governor
+}
+
+func (s statusService) GetStatus(context.Context, *geopcapv1.GetStatusRequest) (*geopcapv1.GetStatusResponse, error) {
+	g := s.governor
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	enforced := func(o control.Outcome) bool { return g.enforced(o.SLA) }
+	return &geopcapv1.GetStatusResponse{
+		Leader: g.leader,
+		Slas:   wire.EncodeStatus(wire.EncodeAssignment(g.slas, nil).GetSlas(), g.local.Outcomes(), enforced),
+		Agents: []*geopcapv1.AgentStatus{{Datacenter: g.datacenter, Reporting: true, Problem: g.problem}},
+	}, nil
+}

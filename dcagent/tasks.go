@@ -1,0 +1,83 @@
+package dcagent
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"github.com/geopcap/geopcap/dcagent/internal/probe"
+	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/gossip"
+	"github.com/geopcap/geopcap/internal/wire"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+// measure hands each report to the local loop and the federators, and runs the loop once a tick.
+func (a *Agent) measure(ctx context.Context) {
+	defer a.uplinks.wait()
+	const reportsPerTick = int(control.Tick / control.ReportInterval)
+	ticker := time.NewTicker(control.ReportInterval)
+	defer ticker.Stop()
+	for reports := 1; ; reports++ {
+		a.uplinks.follow(ctx, a.gossip.Members())
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		report := a.prober.Report()
+		request := &geopcapv1.ExchangeRequest{Report: wire.EncodeReport(report)}
+		a.governor.observe(time.Now(), report)
+		if reports%reportsPerTick == 0 {
+			a.governor.tick(time.Now(), a.prober.Peers())
+			request.Standing = a.governor.standing()
+		}
+		a.prober.Direct(a.governor.directions())
+		a.uplinks.send(request)
+	}
+}
+
+// ping keeps pinging an agent that gossip has given up on, so that a healed link shows at once.
+func (a *Agent) ping(ctx context.Context) {
+	peers := map[string]gossip.Member{}
+	for {
+		for _, member := range a.gossip.Members() {
+			_, known := peers[member.ID]
+			if member.Role == gossip.Agent && member.ID != a.config.Datacenter && (known || len(peers) < control.MaxDatacenters) {
+				peers[member.ID] = member
+			}
+		}
+		for datacenter, member := range peers {
+			datagram, err := a.prober.Ping(datacenter)
+			if err == nil {
+				err = a.gossip.Send(member, datagram)
+			}
+			if err != nil {
+				a.config.Logger.Debug("cannot ping", "peer", datacenter, "error", err)
+			}
+		}
+		// Jitter keeps the pings out of step with anything periodic in the network.
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(probe.PingInterval*9/10 + rand.N(probe.PingInterval/5)):
+		}
+	}
+}
+
+// persist has a goroutine of its own, so that a slow or full disk delays no hold.
+func (a *Agent) persist(ctx context.Context) {
+	ticker := time.NewTicker(control.Tick)
+	defer ticker.Stop()
+	for failed := false; ctx.Err() == nil; {
+		select {
+		case <-ctx.Done():
+		case <-ticker.C:
+		}
+		err := a.dataDir.save(a.governor.memory())
+		if err != nil && !failed {
+			a.config.Logger.Error("cannot save the SLAs and holds; a restart would use older ones", "error", err)
+		}
+		failed = err != nil
+	}
+}

@@ -1,0 +1,148 @@
+package control
+
+import (
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/geopcap/geopcap/pcap"
+)
+
+const (
+	// longestGap bounds a race. A write that is later than this counts as never seen.
+	longestGap = 10 * time.Second
+	// ShortestGap is how long before its write a read may start.
+	ShortestGap = -50 * time.Millisecond
+	// surveyShare of the reads map every leg and look out for changes; the SLAs get the rest.
+	surveyShare = 0.3
+)
+
+// Aim is a range of gaps for probe reads, with its share of them.
+type Aim struct {
+	From, To time.Duration
+	Weight   float64
+	// Acknowledged counts the gap from the write's acknowledgement, not its start.
+	Acknowledged bool
+}
+
+// Aims say where an agent's probe reads are worth most.
+type Aims []Aim
+
+// Draw picks the gap of one read, counted from the start of a write that takes writeLatency.
+func (aims Aims) Draw(random *rand.Rand, writeLatency time.Duration) time.Duration {
+	if len(aims) == 0 {
+		return 0
+	}
+	left := random.Float64() * aims.weight()
+	aim := aims[len(aims)-1]
+	for _, candidate := range aims {
+		if left -= candidate.Weight; left < 0 {
+			aim = candidate
+			break
+		}
+	}
+	gap := aim.From + time.Duration(random.Float64()*float64(aim.To-aim.From))
+	if aim.Acknowledged {
+		gap += writeLatency
+	}
+	return min(max(gap, ShortestGap), longestGap+nearness(longestGap))
+}
+
+func (aims Aims) weight() (sum float64) {
+	for _, aim := range aims {
+		sum += aim.Weight
+	}
+	return sum
+}
+
+// scaled returns the aims with the given total weight.
+func (aims Aims) scaled(total float64) Aims {
+	factor, scaled := total/aims.weight(), slices.Clone(aims)
+	for i := range scaled {
+		scaled[i].Weight *= factor
+	}
+	return scaled
+}
+
+// nearness is how far below a gap a race still speaks for it. It covers the
+// rounding of gaps and the jitter of two timers.
+func nearness(gap time.Duration) time.Duration { return gap.Abs()/125 + 80*time.Microsecond }
+
+// justBelow aims where races bound the stale fraction at the gap most tightly.
+func justBelow(gap time.Duration, weight float64) Aim {
+	return Aim{From: gap - nearness(gap)*7/8, To: gap - nearness(gap)*3/8, Weight: weight}
+}
+
+// aims returns what the loop asks of the given datacenter's reads.
+func (l *loop) aims(prober string) Aims {
+	if l.view.blind != "" {
+		return nil
+	}
+	var aims Aims
+	// Legs with one head start are judged by one read.
+	seen := map[time.Duration]bool{}
+	for _, leg := range l.view.counted(Measured) {
+		if leg.prober != prober || seen[leg.headStart] {
+			continue
+		}
+		seen[leg.headStart] = true
+		hope := leg.gap(l.goal.hope)
+		width := min(max(l.goal.width, 2*nearness(hope)), hope/2+time.Millisecond)
+		aims = append(aims,
+			justBelow(leg.gap(l.hold), 0.5),
+			justBelow(hope, 0.15),
+			Aim{From: hope - width, To: hope, Weight: 0.2},
+			Aim{From: hope, To: hope + width, Weight: 0.15})
+		if limit := l.goal.limit; limit != nil {
+			aims = append(aims, justBelow(leg.gap(*limit), 0.4))
+		}
+	}
+	for i := range aims {
+		aims[i].Acknowledged = l.sla.Metric == pcap.Visibility
+	}
+	return aims
+}
+
+// survey aims at every leg's own cliff, and scouts on both sides for where it may move.
+func (vr viewer) survey(prober string) Aims {
+	var cliffs, below Aims
+	slowest, lost := time.Millisecond, true
+	if s := vr.sites[prober]; s != nil {
+		lost = len(s.inbound) == 0
+		for _, from := range slices.Sorted(maps.Keys(s.inbound)) {
+			if link := vr.linkOf(from, prober); link != nil {
+				delay := finiteQuantile(link.steady, 0.5)
+				cliffs = append(cliffs, Aim{From: delay - delay/10, To: delay + delay/5 + time.Millisecond, Weight: 0.3})
+			}
+			lag := vr.lagOf(from, prober, pcap.Freshness, referenceSpan)
+			if lag == nil || lag.shape.Quantile(0.85) == pcap.Never {
+				lost = lost || lag != nil
+				continue
+			}
+			foot, top := lag.shape.Quantile(0.15), lag.shape.Quantile(0.85)
+			// Between the last miss and the first sight nothing is known, however wide that is.
+			lastMiss, _ := curve(func(t time.Duration) float64 { return lag.steady.AtLeast(t).Value }).reach(0.85, ShortestGap, foot)
+			margin := (top-foot)/2 + 2*nearness(top)
+			cliffs = append(cliffs, Aim{From: max(lastMiss, min(foot/2, foot-time.Millisecond)) - margin, To: top + margin, Weight: 1})
+			below = append(below, Aim{From: min(0, foot-time.Millisecond), To: foot, Weight: 1})
+			slowest = max(slowest, top)
+		}
+	}
+	aims := slices.Concat(cliffs.scaled(0.55), below.scaled(0.08), ladder(slowest, 0.6).scaled(0.37))
+	if lost {
+		aims = append(aims, ladder(time.Millisecond, 0.95).scaled(0.5)...)
+	}
+	return aims
+}
+
+// ladder covers the gaps from base up in ever wider rungs, each with decay times the weight of the last.
+func ladder(base time.Duration, decay float64) Aims {
+	var rungs Aims
+	weight := 1.0
+	for from, step := base, base/4; from < longestGap; from, step = from+step, 2*step {
+		rungs = append(rungs, Aim{From: from, To: min(from+step, longestGap), Weight: weight})
+		weight *= decay
+	}
+	return rungs
+}

@@ -1,0 +1,115 @@
+package control
+
+import (
+	"math"
+	"slices"
+)
+
+const (
+	// pauseReports is how many reports a pause of up to half a second can touch.
+	// A change must show in others too.
+	pauseReports = 3
+	longestRun   = 48
+	// changeScore, in standard deviations, makes a false alarm rarer than one an hour.
+	changeScore = 4.0
+)
+
+// runs are the numbers of latest reports that are tested together: short ones
+// catch a jump at once, long ones a small shift.
+var runs = [...]int{pauseReports + 1, 5, 6, 8, 11, 16, 24, 32, longestRun}
+
+// surprise is how far one report lies from the reference.
+type surprise struct {
+	// Weighted misses above the most, and below the fewest, that the reference allows.
+	worse, better float64
+	variance      float64
+	// Misses where the reference expects few.
+	tailMisses, tailExpected float64
+}
+
+// expectation is the share of misses that the reference gives at one point, and
+// the range that a shift too small to matter would allow.
+type expectation struct {
+	fewest, likely, most float64
+}
+
+func (s *surprise) add(count, missed float64, e expectation) {
+	const (
+		tail = 0.1
+		// A miss where none is expected weighs much, but not without limit.
+		leastWeighted = 0.02
+		leastVariance = 0.005
+	)
+	variance := e.likely * (1 - e.likely)
+	weight := 1 / math.Sqrt(max(variance, leastWeighted))
+	s.worse += weight * (missed - count*e.most)
+	s.better += weight * (count*e.fewest - missed)
+	s.variance += count * weight * weight * max(variance, leastVariance)
+	if e.likely < tail {
+		s.tailMisses += missed
+		s.tailExpected += count * e.likely
+	}
+}
+
+func (s surprise) isBurst() bool {
+	const leastMisses = 3
+	return s.tailMisses-s.tailExpected >= leastMisses+changeScore*math.Sqrt(s.tailExpected)
+}
+
+// changedRun returns how many of the latest reports come from a changed world, or 0.
+func changedRun[T any](recent []scored[T], burstiness float64) int {
+	var buffer [longestRun]float64
+	for _, direction := range []func(surprise) float64{
+		func(s surprise) float64 { return s.worse },
+		func(s surprise) float64 { return s.better },
+	} {
+		scores := buffer[:len(recent)]
+		for i, entry := range recent {
+			if scores[i] = 0; entry.variance > 0 {
+				scores[i] = direction(entry.surprise) / math.Sqrt(entry.variance*burstiness)
+			}
+		}
+		if lasting(scores) {
+			return likeliestRun(scores)
+		}
+	}
+	return 0
+}
+
+// lasting reports whether some run of the latest scores is high without its
+// highest few, which a pause could explain.
+func lasting(scores []float64) bool {
+	var buffer [longestRun]float64
+	for _, run := range runs {
+		if run > len(scores) {
+			break
+		}
+		latest := buffer[:copy(buffer[:], scores[len(scores)-run:])]
+		slices.Sort(latest)
+		if pooled(latest[:run-pauseReports]) > changeScore {
+			return true
+		}
+	}
+	return false
+}
+
+// likeliestRun finds where the change began. Scores are capped, so that a pause
+// before it does not draw the start back.
+func likeliestRun(scores []float64) int {
+	best, highest, sum := 0, math.Inf(-1), 0.0
+	for run := 1; run <= len(scores); run++ {
+		sum += min(scores[len(scores)-run], changeScore)
+		if score := sum / math.Sqrt(float64(run)); run > pauseReports && score > highest {
+			best, highest = run, score
+		}
+	}
+	return best
+}
+
+func pooled(scores []float64) float64 {
+	sum := 0.0
+	for _, score := range scores {
+		sum += score
+	}
+	return sum / math.Sqrt(float64(len(scores)))
+}

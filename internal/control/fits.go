@@ -1,0 +1,96 @@
+package control
+
+import (
+	"time"
+
+	"github.com/geopcap/geopcap/compose"
+	"github.com/geopcap/geopcap/pcap"
+	"github.com/geopcap/geopcap/wan"
+)
+
+// fits turns series into curves, each at most once in a tick.
+type fits struct {
+	now       time.Time
+	lags      map[span[pcap.Races]]*lagFit
+	delays    map[span[pcap.Distribution]]*delayFit
+	roundTrip map[[3]*delayFit]pcap.Curve
+}
+
+type span[T pcap.Mergeable[T]] struct {
+	of      *series[T]
+	horizon time.Duration
+}
+
+type lagFit struct {
+	evidence[pcap.Lag]
+	shape  pcap.Distribution // of steady
+	latest pcap.Races
+}
+
+type delayFit struct {
+	evidence[pcap.Distribution]
+	latest pcap.Distribution
+}
+
+func newFits(now time.Time) *fits {
+	return &fits{
+		now:       now,
+		lags:      map[span[pcap.Races]]*lagFit{},
+		delays:    map[span[pcap.Distribution]]*delayFit{},
+		roundTrip: map[[3]*delayFit]pcap.Curve{},
+	}
+}
+
+// lag returns nil for a series that has gone silent.
+func (f *fits) lag(s *series[pcap.Races], horizon time.Duration) *lagFit {
+	if !s.live(f.now) {
+		return nil
+	}
+	return memo(f.lags, span[pcap.Races]{s, horizon}, func() *lagFit {
+		races := s.since(f.now.Add(-horizon))
+		fit := &lagFit{latest: s.latest(f.now)}
+		fit.all, fit.burstiness = races.all.Fit(), races.burstiness
+		if fit.steady = fit.all; races.paused {
+			fit.steady = races.steady.Fit()
+		}
+		fit.shape = fit.steady.Distribution()
+		return fit
+	})
+}
+
+// delay returns nil for a series that has gone silent.
+func (f *fits) delay(s *series[pcap.Distribution], horizon time.Duration) *delayFit {
+	if !s.live(f.now) {
+		return nil
+	}
+	return memo(f.delays, span[pcap.Distribution]{s, horizon}, func() *delayFit {
+		return &delayFit{evidence: s.since(f.now.Add(-horizon)), latest: s.latest(f.now)}
+	})
+}
+
+// forwardedRead is the duration of a read that goes out, is served and comes back.
+func (f *fits) forwardedRead(out, latency, back *delayFit) pcap.Curve {
+	return memo(f.roundTrip, [3]*delayFit{out, latency, back}, func() pcap.Curve {
+		served := wan.NewLink(out.steady).Convolve(latency.steady).Rounded()
+		return wan.NewLink(back.steady).Plus(served)
+	})
+}
+
+func memo[K comparable, V any](known map[K]V, key K, compute func() V) V {
+	value, ok := known[key]
+	if !ok {
+		value = compute()
+		known[key] = value
+	}
+	return value
+}
+
+// curve adapts a function to [pcap.Curve].
+type curve func(time.Duration) float64
+
+func (c curve) Tail(t time.Duration) float64 { return c(t) }
+
+// reach returns the least t in [from, to] where the curve is down to the level.
+func (c curve) reach(level float64, from, to time.Duration) (time.Duration, bool) {
+	return compose.Solve(c, level, from, to)
+}

@@ -1,0 +1,103 @@
+package control
+
+import (
+	"time"
+
+	"github.com/geopcap/geopcap/pcap"
+	"github.com/geopcap/geopcap/pid"
+)
+
+// law moves a hold, once a tick.
+type law interface {
+	next(v *view, ls legs, hold time.Duration, g goal) time.Duration
+}
+
+func newLaw(sla pcap.SLA) law {
+	switch sla.Controller {
+	case pcap.Multiplicative:
+		// The paper's unit step, and the largest step below its 10 ms limit.
+		return paperLaw{pid.NewMultiplicative(time.Millisecond, 8*time.Millisecond).Step}
+	case pcap.PaperPID:
+		gains := pid.Gains{P: 1, I: 0.5, D: 0.8}
+		if sla.Kind == pcap.Latency {
+			gains.D = 0.5
+		}
+		return paperLaw{pid.NewPaper(gains).Step}
+	default:
+		// The error is in time, so the plant has a gain of one on any network, and
+		// these close nine tenths of a gap in seven ticks. A derivative would only
+		// amplify the noise of the estimate.
+		return &trimmedModel{trim: pid.New(pid.Gains{P: 0.1, I: 0.3})}
+	}
+}
+
+// trimmedModel takes the hold from the composed model, and trims it by a PID on
+// the shift that would put the observed curve on target.
+type trimmedModel struct {
+	trim    *pid.Controller
+	started bool
+	// forward is the model's hold, and centre the median of its curve when that was solved.
+	forward, centre time.Duration
+	modelled        bool
+	trimmed         time.Duration
+}
+
+func (t *trimmedModel) next(v *view, _ legs, hold time.Duration, g goal) time.Duration {
+	before, first := t.forward, !t.modelled
+	if g.model != nil {
+		t.solveModel(v, g)
+	}
+	if !t.started || first || hold != before+t.trimmed {
+		t.started, before, t.trimmed = true, t.forward, hold-t.forward
+		t.trim.Reset(t.trimmed)
+	}
+	// A slower link shows in the pings and in the races, perhaps a tick apart. It
+	// must not be answered twice, so the hold rises no further than either asks.
+	most := max(hold, g.hold)
+	if t.forward > before {
+		most = max(most, t.forward)
+	}
+	most = min(most, g.most)
+	t.trimmed = t.trim.Step(g.hold-t.forward-t.trimmed, g.least-t.forward, most-t.forward)
+	return t.forward + t.trimmed
+}
+
+// solveModel follows the model only when its whole curve moves. Its tail alone
+// rests on a few pings, and the races know better.
+func (t *trimmedModel) solveModel(v *view, g goal) {
+	body := max(0.5, (1+g.modelLevel)/2)
+	if v.sla.Kind == pcap.Latency {
+		// The mean over the legs has a step for each; this is within the last one.
+		body = g.modelLevel + 0.5/float64(len(v.legs))
+	}
+	centre, _ := g.model.reach(body, -longestGap, g.most)
+	solved, ok := g.model.reach(g.modelLevel, 0, g.most)
+	moved := (centre - t.centre).Abs()
+	switch {
+	case !ok:
+	case !t.modelled:
+		t.forward, t.centre, t.modelled = solved, centre, true
+	case moved > 4*nearness(v.sla.FreshWithin+centre):
+		t.forward, t.centre = min(max(solved, t.forward-2*moved), t.forward+2*moved), centre
+	}
+}
+
+// paperLaw runs one of the paper's laws on the error in probability.
+type paperLaw struct {
+	step func(hold time.Duration, excess float64) time.Duration
+}
+
+func (p paperLaw) next(v *view, ls legs, hold time.Duration, g goal) time.Duration {
+	if len(ls) == 0 && v.sla.Kind == pcap.Consistency {
+		return 0
+	}
+	measured := v.lastTick(ls, hold)
+	if measured.Samples == 0 {
+		return hold
+	}
+	excess := measured.Value - g.level
+	if v.sla.Kind == pcap.Latency {
+		excess = -excess
+	}
+	return p.step(hold, excess)
+}

@@ -1,0 +1,94 @@
+package control
+
+import (
+	"time"
+
+	"github.com/geopcap/geopcap/pcap"
+)
+
+// MaxDatacenters bounds what is kept for each agent, and the number of agents.
+const MaxDatacenters = 64
+
+// site is everything that one agent has reported.
+type site struct {
+	last    time.Time
+	cutOff  bool
+	problem string
+	// rate is the smoothed number of probe reads a second.
+	rate    float64
+	latency series[pcap.Distribution]
+	inbound map[string]*path
+}
+
+// path is from one datacenter to a site.
+type path struct {
+	freshness, visibility series[pcap.Races]
+	link                  series[pcap.Distribution]
+}
+
+func (p *path) races(metric pcap.Metric) *series[pcap.Races] {
+	if metric == pcap.Visibility {
+		return &p.visibility
+	}
+	return &p.freshness
+}
+
+func newSite() *site {
+	return &site{
+		latency: series[pcap.Distribution]{gauge: delayGauge{negligible: time.Millisecond}},
+		inbound: map[string]*path{},
+	}
+}
+
+func newPath() *path {
+	return &path{
+		freshness:  series[pcap.Races]{gauge: raceGauge{}},
+		visibility: series[pcap.Races]{gauge: raceGauge{}},
+		link:       series[pcap.Distribution]{gauge: delayGauge{negligible: 200 * time.Microsecond}},
+	}
+}
+
+func (s *site) live(now time.Time) bool { return now.Sub(s.last) < Silence }
+
+func (s *site) observe(now time.Time, report Report, keep time.Duration) {
+	s.last, s.cutOff, s.problem = now, report.CutOff, report.Problem
+	if reads := report.Latency.Weight(); reads > 0 {
+		const smoothing = 0.1
+		rate := reads / ReportInterval.Seconds()
+		if s.rate == 0 {
+			s.rate = rate
+		}
+		s.rate += smoothing * (rate - s.rate)
+		s.latency.add(now, report.Latency, keep)
+	}
+	for from, leg := range report.Legs {
+		p := s.inbound[from]
+		if p == nil {
+			if len(s.inbound) >= MaxDatacenters {
+				continue
+			}
+			p = newPath()
+			s.inbound[from] = p
+		}
+		if leg.Freshness.Missed().Samples > 0 {
+			p.freshness.add(now, leg.Freshness, keep)
+		}
+		if leg.Visibility.Missed().Samples > 0 {
+			p.visibility.add(now, leg.Visibility, keep)
+		}
+		if leg.Link.Weight() > 0 {
+			p.link.add(now, leg.Link, 0)
+		}
+	}
+}
+
+// horizon is how far back an SLA's figures look: its window, or as long as it
+// takes to see enough misses at its target. Few values occur, so SLAs share fits.
+func (s *site) horizon(sla pcap.SLA) time.Duration {
+	const enoughMisses = 50
+	horizon := 15 * time.Second
+	for horizon < time.Hour && (horizon < sla.Window || horizon.Seconds()*max(s.rate, 1)*sla.Target < enoughMisses) {
+		horizon *= 2
+	}
+	return horizon
+}

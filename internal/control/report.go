@@ -1,0 +1,42 @@
+package control
+
+import (
+	"time"
+
+	"github.com/geopcap/geopcap/pcap"
+)
+
+const (
+	// Tick is how often a loop runs.
+	Tick = time.Second
+	// ReportInterval is a fraction of a tick, so that a pause of the store and a
+	// lasting change look different within one.
+	ReportInterval = Tick / 4
+	// OrderLifetime is how long a geo-delay outlasts its federator.
+	OrderLifetime = 10 * time.Second
+	// Silence is the age from which a measurement no longer speaks for the present.
+	Silence = 3 * time.Second
+)
+
+// Report is what one agent measured in one ReportInterval.
+type Report struct {
+	Datacenter string
+	// Latency of the probe reads; a failed one took pcap.Never.
+	Latency pcap.Distribution
+	// Legs are keyed by the datacenter whose writes were raced, the agent's own included.
+	Legs map[string]LegReport
+	// CutOff is set while a peer is silent and the store cannot reach every datacenter either.
+	CutOff bool
+	// Problem says what keeps the agent from measuring.
+	Problem string
+}
+
+// LegReport is about the path from one datacenter to the reporting one.
+type LegReport struct {
+	// Freshness has its gaps counted from each write's start.
+	Freshness pcap.Races
+	// Visibility has them counted from its acknowledgement. It is empty unless an SLA uses it.
+	Visibility pcap.Races
+	// Link is the one-way delay of pings; a lost one took pcap.Never.
+	Link pcap.Distribution
+}

@@ -1,0 +1,179 @@
+package wire
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/pcap"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+const (
+	// maxSamples is in one summary of one report: sixteen seconds of the highest probe rate.
+	maxSamples      = 16_000
+	maxMicroseconds = int64(time.Hour / time.Microsecond)
+	maxProblemBytes = 2048
+)
+
+// EncodeReport writes a report compactly.
+func EncodeReport(report control.Report) *geopcapv1.Report {
+	message := &geopcapv1.Report{
+		Datacenter: report.Datacenter,
+		Latency:    encodeDistribution(report.Latency),
+		CutOff:     report.CutOff,
+		Problem:    plainText(report.Problem),
+	}
+	for _, from := range slices.Sorted(maps.Keys(report.Legs)) {
+		leg := report.Legs[from]
+		message.Legs = append(message.Legs, &geopcapv1.LegReport{
+			Datacenter: from,
+			Freshness:  encodeRaces(leg.Freshness),
+			Visibility: encodeRaces(leg.Visibility),
+			Link:       encodeDistribution(leg.Link),
+		})
+	}
+	return message
+}
+
+// DecodeReport refuses a report that no agent could have measured.
+func DecodeReport(message *geopcapv1.Report) (control.Report, error) {
+	if n := len(message.GetLegs()); n > control.MaxDatacenters {
+		return control.Report{}, fmt.Errorf("a report has %d legs; the limit is %d", n, control.MaxDatacenters)
+	}
+	report := control.Report{
+		Datacenter: message.GetDatacenter(),
+		Legs:       map[string]control.LegReport{},
+		CutOff:     message.GetCutOff(),
+		Problem:    plainText(message.GetProblem()),
+	}
+	var err error
+	report.Latency, err = decodeDistribution(message.GetLatency())
+	err = errors.Join(err, pcap.ValidateName("datacenter", report.Datacenter))
+	for _, leg := range message.GetLegs() {
+		freshness, freshnessErr := decodeRaces(leg.GetFreshness())
+		visibility, visibilityErr := decodeRaces(leg.GetVisibility())
+		link, linkErr := decodeDistribution(leg.GetLink())
+		err = errors.Join(err, pcap.ValidateName("datacenter", leg.GetDatacenter()), freshnessErr, visibilityErr, linkErr)
+		report.Legs[leg.GetDatacenter()] = control.LegReport{Freshness: freshness, Visibility: visibility, Link: link}
+	}
+	if err != nil {
+		return control.Report{}, err
+	}
+	return report, nil
+}
+
+// plainText keeps an error from a store short, and harmless in a terminal.
+func plainText(text string) string {
+	return strings.Map(func(r rune) rune {
+		if r == '\n' || unicode.IsPrint(r) {
+			return r
+		}
+		return ' '
+	}, strings.ToValidUTF8(text[:min(len(text), maxProblemBytes)], ""))
+}
+
+// stepper writes rising values as differences. It rounds down to microseconds,
+// which the reader's rounding up to pcap's coarser grid undoes.
+type stepper struct {
+	steps []int64
+	last  int64
+}
+
+func (s *stepper) add(value time.Duration) {
+	microseconds := value.Microseconds()
+	if time.Duration(microseconds)*time.Microsecond > value {
+		microseconds--
+	}
+	microseconds = min(max(microseconds, -maxMicroseconds), maxMicroseconds)
+	s.steps, s.last = append(s.steps, microseconds-s.last), microseconds
+}
+
+func decodeSteps(steps []int64, columns ...[]uint32) ([]time.Duration, error) {
+	samples := 0
+	for _, counts := range columns {
+		if len(counts) != len(steps) {
+			return nil, fmt.Errorf("a summary has %d values and %d counts", len(steps), len(counts))
+		}
+		for _, count := range counts {
+			samples += int(count)
+		}
+	}
+	if n := max(samples, len(steps)); n > maxSamples {
+		return nil, fmt.Errorf("a summary has %d samples; the limit is %d", n, maxSamples)
+	}
+	values := make([]time.Duration, len(steps))
+	var sum int64
+	for i, step := range steps {
+		// A step that overflows wraps to far outside the range too.
+		if sum += step; sum < -maxMicroseconds || sum > maxMicroseconds {
+			return nil, fmt.Errorf("a summary has a value of %d µs; the limit is an hour", sum)
+		}
+		values[i] = time.Duration(sum) * time.Microsecond
+	}
+	return values, nil
+}
+
+func encodeDistribution(d pcap.Distribution) *geopcapv1.Distribution {
+	if d.Weight() == 0 {
+		return nil
+	}
+	var values stepper
+	message := &geopcapv1.Distribution{}
+	for point := range d.Points() {
+		if point.Value == pcap.Never {
+			message.Never = uint32(point.Weight)
+		} else {
+			values.add(point.Value)
+			message.Counts = append(message.Counts, uint32(point.Weight))
+		}
+	}
+	message.StepsUs = values.steps
+	return message
+}
+
+func decodeDistribution(message *geopcapv1.Distribution) (pcap.Distribution, error) {
+	values, err := decodeSteps(message.GetStepsUs(), message.GetCounts())
+	if err != nil {
+		return pcap.Distribution{}, err
+	}
+	if message.GetNever() > maxSamples {
+		return pcap.Distribution{}, fmt.Errorf("a summary has %d failures; the limit is %d", message.GetNever(), maxSamples)
+	}
+	points := []pcap.Point{{Value: pcap.Never, Weight: float64(message.GetNever())}}
+	for i, value := range values {
+		points = append(points, pcap.Point{Value: value, Weight: float64(message.GetCounts()[i])})
+	}
+	return pcap.NewDistribution(points...).Rounded(), nil
+}
+
+func encodeRaces(races pcap.Races) *geopcapv1.Races {
+	var gaps stepper
+	message := &geopcapv1.Races{}
+	for race := range races.All() {
+		gaps.add(race.Gap)
+		message.Seen = append(message.Seen, uint32(race.Seen))
+		message.Missed = append(message.Missed, uint32(race.Missed))
+	}
+	if message.StepsUs = gaps.steps; len(gaps.steps) == 0 {
+		return nil
+	}
+	return message
+}
+
+func decodeRaces(message *geopcapv1.Races) (pcap.Races, error) {
+	gaps, err := decodeSteps(message.GetStepsUs(), message.GetSeen(), message.GetMissed())
+	if err != nil {
+		return pcap.Races{}, err
+	}
+	races := make([]pcap.Race, len(gaps))
+	for i, gap := range gaps {
+		races[i] = pcap.Race{Gap: gap, Seen: int(message.GetSeen()[i]), Missed: int(message.GetMissed()[i])}
+	}
+	return pcap.NewRaces(races...), nil
+}
