@@ -60,7 +60,7 @@ func (o outcome) wantFailure(t *testing.T, code int, text string) {
 	}
 }
 
-// startDaemon runs a daemon until the test ends, and returns its log up to "serving".
+// startDaemon runs a daemon until the test ends, and returns the fields of its first log lines.
 func startDaemon(t *testing.T, line string, more ...string) map[string]string {
 	t.Helper()
 	log, stderr := io.Pipe()
@@ -78,7 +78,7 @@ func startDaemon(t *testing.T, line string, more ...string) map[string]string {
 	return awaitServing(t, log)
 }
 
-// awaitServing gathers the text fields of a JSON log, up to the line that says "serving".
+// awaitServing gathers the text fields of a JSON log, up to the line with the daemon's ports.
 func awaitServing(t *testing.T, log io.Reader) map[string]string {
 	t.Helper()
 	fields := map[string]string{}
@@ -90,7 +90,7 @@ func awaitServing(t *testing.T, log io.Reader) map[string]string {
 		for key, value := range entry {
 			fields[key], _ = value.(string)
 		}
-		if fields["msg"] == "serving" {
+		if fields["gossip"] != "" || fields["proxy"] != "" {
 			return fields
 		}
 	}

@@ -31,6 +31,7 @@ func newRootCommand() *cobra.Command {
 		cli.NewSLACommand(),
 		cli.NewStatusCommand(),
 		newFederatorCommand(),
+		newAgentCommand(),
 		newProxyCommand(),
 		newVersionCommand(),
 	)

@@ -57,7 +57,9 @@ func explainFlagError(command *cobra.Command, err error) error {
 	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
 		err = fmt.Errorf("--%s: got %.140q, %w", invalid.GetFlag().Name, invalid.GetValue(), invalid.Unwrap())
 	} else if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok && unknown.GetSpecifiedShortnames() == "" {
-		err = fmt.Errorf("%w: the nearest known one is --%s", err, config.NearestFlag(command.Flags(), unknown.GetSpecifiedName()))
+		var names []string
+		command.Flags().VisitAll(func(flag *pflag.Flag) { names = append(names, flag.Name) })
+		err = fmt.Errorf("%w: the nearest known one is --%s", err, config.Nearest(unknown.GetSpecifiedName(), names))
 	}
 	return Usage(err)
 }
@@ -76,7 +78,7 @@ func Group(parent *cobra.Command, children ...*cobra.Command) *cobra.Command {
 			return Usage(errors.New("a command is missing"))
 		}
 		if near := command.SuggestionsFor(args[0]); len(near) > 0 {
-			return Usage(fmt.Errorf("unknown command %q: did you mean %s?", args[0], strings.Join(near, " or ")))
+			return Usage(fmt.Errorf("unknown command %q: did you mean %s?", args[0], config.Nearest(args[0], near)))
 		}
 		return Usage(fmt.Errorf("unknown command %q", args[0]))
 	}

@@ -4,22 +4,13 @@ import (
 	"cmp"
 	"slices"
 	"strings"
-
-	"github.com/spf13/pflag"
 )
 
-// NearestFlag returns the name of the flag that a mistyped one most likely meant.
-// The set must have a flag.
-func NearestFlag(flags *pflag.FlagSet, typed string) string {
-	var names []string
-	flags.VisitAll(func(flag *pflag.Flag) { names = append(names, flag.Name) })
-	return nearest(canonical(typed), names)
-}
-
-// nearest prefers a word that contains what was typed, then the fewest edits.
-func nearest(typed string, words []string) string {
+// Nearest returns the word that a mistyped one most likely meant: one that contains
+// it, or else the fewest edits away. There must be a word.
+func Nearest(typed string, words []string) string {
 	const longestWord, shortestPart = 64, 4
-	typed = typed[:min(len(typed), longestWord)]
+	typed = canonical(typed[:min(len(typed), longestWord)])
 	cost := func(word string) int {
 		if len(typed) >= shortestPart && strings.Contains(word, typed) {
 			return len(word) - longestWord

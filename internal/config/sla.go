@@ -28,8 +28,8 @@ func SLAFlags(flags *pflag.FlagSet) *geopcapv1.SLA {
 	flags.Var(fraction(&sla.Late), "late", "promise instead that at most this share of reads is late")
 	flags.Var(milliseconds(&sla.FreshWithinMs), "fresh-within", "a read is stale if it misses a write this old (required)")
 	flags.Var(milliseconds(&sla.DeadlineMs), "deadline", "a read is late if it takes longer, hold included (required)")
-	flags.Var(&list{entries: &sla.Tables, whole: true}, "tables", "`KEYSPACE.TABLE,...` to cover (default every table of the application)")
-	flags.Var(&list{entries: &sla.Datacenters, whole: true}, "datacenters", "`DC,...` to cover (default every one that has joined)")
+	flags.Var(&list{entries: &sla.Tables, whole: true}, "tables", "the tables to cover, as KEYSPACE.TABLE,... (default all of the application's)")
+	flags.Var(&list{entries: &sla.Datacenters, whole: true}, "datacenters", "the datacenters to cover (default every one that has joined)")
 	flags.Var(Choice(&sla.Rule, string(pcap.All), string(pcap.Quickest)), "rule", "whether every leg must meet the bound, or just one")
 	flags.Var(Choice(&sla.Reads, string(pcap.Local), string(pcap.Forwarded)), "reads", "where the application's reads are answered")
 	flags.Var(milliseconds(&sla.MaxHoldMs), "max-hold", "the longest that a read may be held")
@@ -38,7 +38,7 @@ func SLAFlags(flags *pflag.FlagSet) *geopcapv1.SLA {
 	flags.Var(Choice(&sla.Controller, string(pcap.PID), string(pcap.Multiplicative), string(pcap.PaperPID)),
 		"controller", "the `law` that moves the hold: pid, or the paper's multiplicative or paper-pid")
 	flags.Var(Choice(&sla.Metric, string(pcap.Freshness), string(pcap.Visibility)),
-		"metric", "count a write's `age` from its start (freshness) or its acknowledgement (visibility)")
+		"metric", "the `measure` of a write's age: freshness, from its start, or visibility, from its acknowledgement")
 	return sla
 }
 

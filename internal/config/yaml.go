@@ -36,12 +36,23 @@ func readYAML(path string, stdin io.Reader) ([]*yaml.Node, error) {
 	}
 }
 
-// syntaxHint names a cause that no editor shows.
+// syntaxHint names what pasting often leaves, for which the parser's message is no help.
 func syntaxHint(text string) string {
 	for number, line := range strings.Split(text, "\n") {
-		if strings.HasPrefix(strings.TrimLeft(line, " "), "\t") {
-			return fmt.Sprintf(" (line %d is indented with a tab, and YAML wants spaces)", number+1)
+		var cause string
+		switch line = strings.TrimLeft(line, " "); {
+		case strings.HasPrefix(line, "\t"):
+			cause = "is indented with a tab, and YAML wants spaces"
+		case strings.HasPrefix(line, "```"):
+			cause = "is a Markdown fence"
+		case strings.HasPrefix(line, "//"):
+			cause = "starts with //, and comments start with #"
+		case strings.Contains(line, "\u00a0"):
+			cause = "has a no-break space, and YAML wants plain ones"
+		default:
+			continue
 		}
+		return fmt.Sprintf(" (line %d %s)", number+1, cause)
 	}
 	return ""
 }
@@ -86,7 +97,7 @@ func (s source) readMapping(mapping *yaml.Node, known keys) error {
 		switch {
 		case !ok:
 			return s.errorf(key, "unknown key %.80q: the nearest known one is %q",
-				key.Value, nearest(name, slices.Sorted(maps.Keys(known))))
+				key.Value, Nearest(name, slices.Sorted(maps.Keys(known))))
 		case seen[name] != 0:
 			return s.errorf(key, "%s is already set on line %d", name, seen[name])
 		case isNull(value):

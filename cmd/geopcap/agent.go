@@ -1,0 +1,133 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/geopcap/geopcap/dcagent"
+	"github.com/geopcap/geopcap/dcagent/store/cassandra"
+	"github.com/geopcap/geopcap/internal/cli"
+	"github.com/geopcap/geopcap/internal/config"
+)
+
+type agentFlags struct {
+	agent                  dcagent.Config
+	username, passwordFile string
+	replication            []string
+	cql                    cqlFlags
+	security               securityFlags
+}
+
+func newAgentCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "agent --dc NAME --data-dir DIR --cassandra HOST[:PORT],...",
+		Short: "Measure one datacenter, and hold its reads",
+		Long: `Run one datacenter's agent. It probes Cassandra, reports to the federators and, with
+--proxy, holds the application's reads. It also keeps the SLAs that its --config
+file lists under "slas:", with no federator at all.`,
+		Example: `  geopcap agent --dc dc1 --data-dir /var/lib/geopcap/agent --cassandra 127.0.0.1 \
+      --join 127.0.0.1:7401 --proxy 127.0.0.1:9043
+  geopcap agent --config agent.yaml --print-cql`,
+	}
+	a := agentFlags{agent: dcagent.Config{ProbeRate: 200}}
+	c, flags := &a.agent, command.Flags()
+	flags.StringVar(&c.Datacenter, "dc", "", "the datacenter's `name`, as nodetool status shows it (required)")
+	flags.StringVar(&c.DataDir, "data-dir", "", "`directory` for the last SLAs and holds (required)")
+	flags.Var(config.List(&a.cql.hosts), "cassandra", "nodes of this datacenter, as `HOST[:PORT],...` (required)")
+	flags.StringVar(&c.Listen, "listen", "127.0.0.1:7410", "`HOST:PORT` for the API, metrics and health checks")
+	flags.StringVar(&c.Gossip, "gossip", "127.0.0.1:7411", "`HOST:PORT` for gossip and pings, TCP and UDP")
+	flags.StringVar(&c.Advertise, "advertise", "", "the `HOST` at which peers reach those ports; needed with 0.0.0.0")
+	flags.Var(config.List(&c.Join), "join", "gossip addresses of other daemons, as `HOST:PORT,...`")
+	flags.StringVar(&c.Proxy, "proxy", "", "`HOST:PORT` on which to hold the application's reads (default no proxy)")
+	flags.StringVar(&c.ProbeKeyspace, "probe-keyspace", defaultProbeKeyspace, "the `keyspace` for probes, the same for every agent")
+	flags.Var(config.Count(&c.ProbeRate, 20, 2), "probe-rate", "probe operations a second")
+	flags.Var(config.List(&a.replication), "probe-replication", "replicas of a new probe keyspace, as `DC=N,...` (default the application's)")
+	printCQL := flags.Bool("print-cql", false, "print the CQL with which an administrator sets up the probe keyspace, and exit")
+	flags.BoolVar(&c.TrustClocks, "trust-clocks", false, "take the agents' clocks as synchronised, instead of estimating their offsets")
+	flags.Var(config.Duration(&c.ClockMargin), "clock-margin", "add this to lag between datacenters, for errors in clock offsets")
+	flags.StringVar(&a.username, "cassandra-username", "", "the `role` with which to probe")
+	flags.StringVar(&a.passwordFile, "cassandra-password-file", "", "`file` of its password; or set GEOPCAP_CASSANDRA_PASSWORD")
+	a.cql.add(flags)
+	a.security.addTLS(flags)
+	a.security.addGossipKey(flags)
+
+	return daemon{required: []string{"dc", "cassandra"}, slas: &c.SLAs, run: func(ctx context.Context, logger *slog.Logger) error {
+		store, err := a.openStore(logger)
+		if err != nil {
+			return err
+		}
+		defer store.Close()
+		if *printCQL {
+			return printSetup(ctx, store, command.OutOrStdout())
+		}
+		if err := require(flags, "data-dir"); err != nil {
+			return cli.Usage(err)
+		}
+		c.Store, c.Logger = store, logger
+		return a.run(ctx)
+	}}.attach(command)
+}
+
+func (a *agentFlags) run(ctx context.Context) (err error) {
+	if a.agent.Security, err = a.security.load(); err != nil {
+		return err
+	}
+	if a.agent.Proxy != "" {
+		if a.agent.ProxyConfig, err = a.cql.proxyConfig(ctx, a.agent.Proxy, a.security.Insecure); err != nil {
+			return err
+		}
+	}
+	agent, err := dcagent.New(ctx, a.agent)
+	if err != nil {
+		return err
+	}
+	return agent.Run(ctx)
+}
+
+func (a *agentFlags) openStore(logger *slog.Logger) (store *cassandra.Store, err error) {
+	c := cassandra.Config{
+		Hosts: a.cql.hosts, Datacenter: a.agent.Datacenter, Keyspace: a.agent.ProbeKeyspace, Username: a.username, Logger: logger,
+	}
+	if c.Replication, err = parseReplication(a.replication); err != nil {
+		return nil, cli.Usage(err)
+	}
+	if c.Password, err = config.Secret("cassandra-password", a.passwordFile); err != nil {
+		return nil, err
+	}
+	if c.TLS, err = a.cql.upstreamTLS(); err != nil {
+		return nil, err
+	}
+	return cassandra.New(c)
+}
+
+func parseReplication(entries []string) (map[string]int, error) {
+	replication := map[string]int{}
+	for _, entry := range entries {
+		datacenter, digits, _ := strings.Cut(entry, "=")
+		datacenter = strings.TrimSpace(datacenter)
+		replicas, err := strconv.Atoi(strings.TrimSpace(digits))
+		if err != nil || replicas < 1 || datacenter == "" || replication[datacenter] != 0 {
+			return nil, fmt.Errorf("probe-replication: got %q, want each datacenter once with its replicas, such as dc1=3", entry)
+		}
+		replication[datacenter] = replicas
+	}
+	return replication, nil
+}
+
+func printSetup(ctx context.Context, store *cassandra.Store, out io.Writer) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	cql, err := store.SetupCQL(ctx)
+	if err != nil {
+		return err
+	}
+	_, err = fmt.Fprintln(out, strings.TrimSpace(cql))
+	return err
+}
