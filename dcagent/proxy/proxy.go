@@ -25,6 +25,8 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
 )
 
+const acceptRetry = 100 * time.Millisecond
+
 // Proxy is a CQL proxy for protocol versions 3 and 4.
 type Proxy struct {
 	holds     *hold.Table
@@ -63,11 +65,15 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 	if p.metrics, err = newMetrics(config.Registerer, config.Upstreams); err != nil {
 		return nil, err
 	}
-	p.upstreams = upstream.NewDialer(config.Upstreams, config.UpstreamTLS, func(address string, err error) {
-		p.metrics.upstreamFailures.WithLabelValues(address).Inc()
-		p.log.Warn("cannot use upstream", "upstream", address, "error", err)
-	})
+	p.upstreams = upstream.NewDialer(config.Upstreams, config.UpstreamTLS, p.reportUpstream)
 	return p, nil
+}
+
+func (p *Proxy) reportUpstream(f upstream.Failure) {
+	p.metrics.upstreamFailures.WithLabelValues(f.Address).Inc()
+	if !f.Repeated {
+		p.log.Warn("cannot use upstream", "upstream", f.Address, "error", f.Cause)
+	}
 }
 
 // Serve accepts clients until ctx ends or the listener is closed, which is an error.
@@ -102,8 +108,6 @@ func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
 		}
 	}
 }
-
-const acceptRetry = 100 * time.Millisecond
 
 func (p *Proxy) serveClient(ctx context.Context, conn net.Conn, scheduler *delay.Scheduler) {
 	defer conn.Close()

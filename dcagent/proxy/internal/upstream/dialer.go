@@ -27,16 +27,24 @@ const (
 type Dialer struct {
 	addresses []string
 	tls       *tls.Config
-	failed    func(address string, err error)
+	failed    func(Failure)
 
 	mu       sync.Mutex
 	turn     int
 	failedAt map[string]time.Time
 }
 
+// Failure is an attempt on a node that came to nothing.
+type Failure struct {
+	Address string
+	Cause   error
+	// Repeated is true for all but one failure of a node in 5 s.
+	Repeated bool
+}
+
 // NewDialer returns a dialer that calls failed whenever a node could not be used.
 // Connections are plain if config is nil.
-func NewDialer(addresses []string, config *tls.Config, failed func(address string, err error)) *Dialer {
+func NewDialer(addresses []string, config *tls.Config, failed func(Failure)) *Dialer {
 	return &Dialer{addresses: slices.Clone(addresses), tls: config, failed: failed, failedAt: map[string]time.Time{}}
 }
 
@@ -115,7 +123,10 @@ func (d *Dialer) order() []string {
 
 func (d *Dialer) penalise(address string, err error) {
 	d.mu.Lock()
-	d.failedAt[address] = time.Now()
+	repeated := time.Since(d.failedAt[address]) < penalty
+	if !repeated {
+		d.failedAt[address] = time.Now()
+	}
 	d.mu.Unlock()
-	d.failed(address, err)
+	d.failed(Failure{address, err, repeated})
 }

@@ -1,0 +1,90 @@
+package message
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/geopcap/geopcap/dcagent/hold"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
+)
+
+const (
+	null, unset = "\xff\xff\xff\xff", "\xff\xff\xff\xfe"
+	pageSize    = "\x00\x00\x13\x88"
+	// A map of text to a list of a tuple of a user type and a custom type.
+	nestedType = "\x00\x21\x00\x0d\x00\x20\x00\x31\x00\x02" + "\x00\x30\x00\x01k\x00\x01u\x00\x01\x00\x01f\x00\x09" + "\x00\x00\x00\x01c"
+	twoColumns = "\x00\x01k\x00\x01t" + "\x00\x01a" + nestedType + "\x00\x01b\x00\x10"
+	twoRows    = "\x00\x00\x00\x02" + "\x00\x00\x00\x03\x00\x00\x00\x02" + "\x00\x00\x00\x01p" + twoColumns +
+		"\x00\x00\x00\x02" + null + "\x00\x00\x00\x01x" + "\x00\x00\x00\x01y" + "\x00\x00\x00\x00"
+)
+
+func TestOnlyAPagingStateContinues(t *testing.T) {
+	for rest, continued := range map[string]bool{
+		"\x00":                                               false,
+		"\x04" + pageSize:                                    false,
+		"\x0c" + pageSize + "\x00\x00\x00\x00":               false,
+		"\x0c" + pageSize + null:                             false,
+		"\x0c" + pageSize + "\x00\x00\x00\x01p":              true,
+		"\x09\x00\x02" + null + unset + "\x00\x00\x00\x01p":  true,
+		"\x49\x00\x01\x00\x01n\x00\x00\x00\x01v" + null:      false,
+		"\x49\x00\x01\x00\x01n" + null + "\x00\x00\x00\x01p": true,
+	} {
+		id, got, err := ParseExecute([]byte("\x00\x02id\x00\x0a" + rest))
+		if want := (Parameters{hold.LocalOne, continued}); string(id) != "id" || got != want || err != nil {
+			t.Errorf("%q: got %q, %+v, %v; want %+v", rest, id, got, err, want)
+		}
+	}
+}
+
+func TestRowsSurviveTheRoundTrip(t *testing.T) {
+	rows, err := ParseRows([]byte(twoRows))
+	if err != nil || rows.Columns[1].Type != Inet || rows.Columns[1].Table.String() != "k.t" {
+		t.Fatalf("got %+v, %v", rows, err)
+	}
+	if diff := cmp.Diff([][]byte{nil, []byte("x"), []byte("y"), {}}, rows.Cells); diff != "" {
+		t.Error(diff)
+	}
+	if got := string(rows.Encode()); got != twoRows {
+		t.Errorf("got %q, want %q", got, twoRows)
+	}
+	for n := range len(twoRows) {
+		if _, err := ParseRows([]byte(twoRows[:n])); err == nil {
+			t.Errorf("the first %d bytes passed for a result", n)
+		}
+	}
+}
+
+func TestPreparedSkipsTheMarkers(t *testing.T) {
+	for version, keys := range map[byte]string{3: "", 4: "\x00\x00\x00\x01\x00\x00"} {
+		message := "\x00\x00\x00\x04\x00\x02id" + "\x00\x00\x00\x01\x00\x00\x00\x02" + keys + twoColumns +
+			"\x00\x00\x00\x00\x00\x00\x00\x01" + "\x00\x04shop\x00\x05carts\x00\x01v\x00\x09"
+		id, columns, err := ParsePrepared(version, []byte(message))
+		if err != nil || string(id) != "id" || len(columns) != 1 || columns[0].Table.String() != "shop.carts" {
+			t.Errorf("version %d: got %q, %+v, %v", version, id, columns, err)
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add([]byte(twoRows))
+	f.Add([]byte("\x00\x00\x00\x01q\x00\x01\x4d\xff\xff"))
+	f.Add([]byte("\x00\x00\x00\x02\x00\x00\x00\x04\x7f\xff\xff\xff\x7f\xff\xff\xff"))
+	f.Add([]byte("\x00\x00\x00\x02\x00\x00\x00\x01\x00\x00\x00\x01\x00\x00\x00\x00\x00\x00" + strings.Repeat("\x00\x20", 1000)))
+	f.Fuzz(func(t *testing.T, b []byte) {
+		_, _, _ = ParseQuery(b)
+		_, _, _ = ParseExecute(b)
+		_, _, _ = ParsePrepared(4, b)
+		_, _ = ParseStartup(b)
+		_, _ = ParseSupported(b)
+		if preamble, rest, err := Split(frame.Header{Response: true, Flags: 0x0E}, b); err == nil && string(preamble)+string(rest) != string(b) {
+			t.Errorf("split into %q and %q", preamble, rest)
+		}
+		if rows, err := ParseRows(b); err == nil {
+			if again, err := ParseRows(rows.Encode()); err != nil || !cmp.Equal(rows.Cells, again.Cells) {
+				t.Errorf("%+v came back as %+v, %v", rows, again, err)
+			}
+		}
+	})
+}

@@ -1,0 +1,78 @@
+package statement
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/geopcap/geopcap/pcap"
+)
+
+func reads(keyspace, name string) Class {
+	return Class{Select, pcap.Table{Keyspace: keyspace, Name: name}}
+}
+
+var cases = map[string]Class{
+	`SELECT * FROM shop.carts`:                         reads("shop", "carts"),
+	`sElEcT*fRoM SHOP.Carts;`:                          reads("shop", "carts"),
+	`SELECT v FROM carts WHERE a.b = 1`:                reads("", "carts"),
+	`SELECT v FROM"Shop"."Carts"WHERE k = 1`:           reads("Shop", "Carts"),
+	`SELECT v FROM "shop.carts"`:                       reads("", "shop.carts"),
+	`SELECT v FROM "a""b"`:                             reads("", `a"b`),
+	"SELECT v FROM shop /* x */ .\n\tcarts_2":          reads("shop", "carts_2"),
+	"/* USE a */ -- FROM b\n // c\r SELECT v FROM a.b": reads("a", "b"),
+	"SELECT /*/ FROM x.y */ v -- FROM x.y\nFROM a.b":   reads("a", "b"),
+	`SELECT /* /* */ v FROM a.b`:                       reads("a", "b"),
+	`SELECT JSON DISTINCT k FROM a.b`:                  reads("a", "b"),
+	`SELECT json FROM json.key`:                        reads("json", "key"),
+	`SELECT count(*), toUnixTimestamp(now()) FROM a.b`: reads("a", "b"),
+	`SELECT from_json(v), valid_from, from2 FROM a.b`:  reads("a", "b"),
+	`SELECT "from", "a"" FROM x.y" FROM a.b`:           reads("a", "b"),
+	`SELECT (text)'it''s FROM x.y -- /*' FROM a.b`:     reads("a", "b"),
+	`SELECT (text)$$ ' FROM x.y $ $$, m['"'] FROM a.b`: reads("a", "b"),
+	`SELECT v/2, v - -1, v+1FROM a.b`:                  reads("a", "b"),
+	`USE shop`:                                         {Kind: Use},
+	`/**/use"Shop";`:                                   {Kind: Use},
+	`DELETE v FROM shop.carts WHERE k = 1`:             {Kind: Other},
+	`INSERT INTO a.b (v) VALUES ('SELECT v FROM a.b')`: {Kind: Other},
+	`CREATE MATERIALIZED VIEW v AS SELECT * FROM a.b`:  {Kind: Other},
+	`selection FROM a.b`:                               {Kind: Other},
+	`users`:                                            {Kind: Other},
+	``:                                                 {Kind: Unknown},
+	`/* SELECT v FROM a.b`:                             {Kind: Unknown},
+	`SELECT 'v FROM a.b`:                               {Kind: Unknown},
+	`SELECT v FROM`:                                    {Kind: Unknown},
+	`SELECT v FROM a.`:                                 {Kind: Unknown},
+	`SELECT v FROM "a`:                                 {Kind: Unknown},
+	`SELECT v FROM "".b`:                               {Kind: Unknown},
+	"\u017felect v FROM a.b":                           {Kind: Unknown},
+}
+
+func TestClassify(t *testing.T) {
+	for text, want := range cases {
+		if got := Classify([]byte(text)); got != want {
+			t.Errorf("%q: got %+v, want %+v", text, got, want)
+		}
+	}
+}
+
+func FuzzClassify(f *testing.F) {
+	for text := range cases {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		if got := Classify([]byte(text)); (got.Kind == Select) != (got.Table.Name != "") {
+			t.Errorf("%q: got %+v", text, got)
+		}
+		// Whatever it says, text that is quoted or commented out changes nothing.
+		for _, hidden := range []string{
+			`'` + strings.ReplaceAll(text, `'`, `''`) + `'`,
+			`"x` + strings.ReplaceAll(text, `"`, `""`) + `"`,
+			"$$" + strings.ReplaceAll(text, "$", "") + "$$",
+			"/*" + strings.ReplaceAll(text, "/", "") + "*/",
+		} {
+			if got := Classify([]byte("SELECT " + hidden + " FROM a.b")); got != reads("a", "b") {
+				t.Errorf("%q: got %+v", hidden, got)
+			}
+		}
+	})
+}
