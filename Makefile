@@ -49,11 +49,12 @@ test-race:
 
 # The Java is the one that the tests will pick.
 HAVE_JAVA = [[ $$("$${JAVA_HOME:+$$JAVA_HOME/bin/}java" -version 2>&1) =~ version\ \"(11|17)[.\"] ]]
+REAL_PACKAGES = $(sort $(dir $(shell grep -rl --include '*_test.go' '^func TestReal' .)))
 
 # Without -race, which would distort the times that these tests measure.
 test-real:
 	@if $(HAVE_JAVA) && command -v mvn >/dev/null; then \
-		set -x; GEOPCAP_REAL=1 go test -p 1 -count 1 -timeout 45m -run '^TestReal' ./...; \
+		set -x; GEOPCAP_REAL=1 go test -p 1 -count 1 -timeout 45m -run '^TestReal' $(REAL_PACKAGES); \
 	else \
 		echo "The tests on real Cassandra need Java 17 (on PATH or in JAVA_HOME) and Maven."; \
 		echo "  Debian, Ubuntu: apt install openjdk-17-jre-headless maven"; \

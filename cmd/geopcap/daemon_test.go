@@ -67,7 +67,7 @@ func TestDaemonsRefuseBadSettings(t *testing.T) {
 		{federator + " --gossip-key-file " + writeFile(t, "c2hvcnQ="), "", 1, "openssl rand"},
 		{federator + " --bootstrap-expect 2", "", 1, "want 1, 3 or 5"},
 		{agent + " --probe-replication dc1", "", 2, "such as dc1=3"},
-		{agent + " --probe-rate 5", "", 2, `--probe-rate: got "5"`},
+		{agent + " --probe-rate 5", "", 1, "probe-rate: got 5, want"},
 		{agent + " --data-dir=", "", 2, "--data-dir is missing"},
 		{agent + " --proxy :0", "", 1, "can be reached from other machines"},
 		{agent + " --config -", "slas:\n- name: a\n  stale: 5", 2, "line 3: stale"},

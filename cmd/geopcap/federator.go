@@ -32,7 +32,7 @@ tell each datacenter's agent how long to hold reads. Reads never wait for them.`
 	flags.StringVar(&c.Raft, "raft", "127.0.0.1:7402", "`HOST:PORT` for Raft")
 	flags.StringVar(&c.Advertise, "advertise", "", "the `HOST` at which peers reach those ports; needed with 0.0.0.0")
 	flags.Var(config.List(&c.Join), "join", "gossip addresses of other daemons, as `HOST:PORT,...`")
-	flags.Var(config.Count(&c.BootstrapExpect, 0, 5), "bootstrap-expect",
+	flags.Var(config.Count(&c.BootstrapExpect, 0), "bootstrap-expect",
 		"found a cluster with 1, 3 or 5 federators (default join one or, without --join, found one alone)")
 	security.addTLS(flags)
 	security.addGossipKey(flags)

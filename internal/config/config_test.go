@@ -62,7 +62,7 @@ func load(file string, args ...string) (daemon, error) {
 	flags.StringVar(&d.DataDir, "data-dir", "", "")
 	flags.StringVar(&d.Listen, "listen", d.Listen, "")
 	flags.Var(config.List(&d.Join), "join", "")
-	flags.Var(config.Count(&d.Rate, 1, 100), "rate", "")
+	flags.Var(config.Count(&d.Rate, 1), "rate", "")
 	flags.BoolVar(&d.Insecure, "insecure", false, "")
 	flags.Var(config.Duration(&d.Hold), "hold", "")
 	if err := flags.Parse(args); err != nil {
@@ -106,7 +106,7 @@ func TestABadFileIsRefusedWithItsLine(t *testing.T) {
 		"id: [a]":                  "id: want a single value",
 		"join: {a: b}":             "want a list",
 		"join: &a [*a]":            "want a list",
-		"rate: 0":                  `rate: got "0", want a whole number from 1 to 100`,
+		"rate: 0":                  `rate: got "0", want a whole number of at least 1`,
 		"hold: -1s":                "not negative",
 		"insecure: maybe":          "want true or false",
 		"```yaml\nid: a":           "line 1 is a Markdown fence",

@@ -84,12 +84,12 @@ func Duration(into *time.Duration) pflag.Value {
 	return flag
 }
 
-// Count returns a flag for a whole number from least to most. Unlike pflag's own,
-// it does not read 010 as eight.
-func Count(into *int, least, most int) pflag.Value {
+// Count returns a flag for a whole number no smaller than least. Unlike pflag's
+// own, it does not read 010 as eight.
+func Count(into *int, least int) pflag.Value {
 	return &value{kind: "number", text: strconv.Itoa(*into), set: func(text string) (err error) {
-		if *into, err = strconv.Atoi(strings.TrimSpace(text)); err != nil || *into < least || *into > most {
-			return fmt.Errorf("want a whole number from %d to %d", least, most)
+		if *into, err = strconv.Atoi(strings.TrimSpace(text)); err != nil || *into < least {
+			return fmt.Errorf("want a whole number of at least %d", least)
 		}
 		return nil
 	}}
