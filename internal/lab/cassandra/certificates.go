@@ -53,7 +53,7 @@ func (c *Cluster) issueCertificates() error {
 		config.Certificates = []tls.Certificate{{Certificate: [][]byte{client.certificate.Raw}, PrivateKey: client.key}}
 	}
 	write := func(name string, content []byte) string {
-		path := filepath.Join(c.dir, name)
+		path := filepath.Join(c.dir.path, name)
 		err = errors.Join(err, os.WriteFile(path, content, 0o600))
 		return path
 	}

@@ -5,7 +5,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -16,7 +15,8 @@ import (
 // Cluster is a running cluster. Its nodes die with this process, even if that is killed.
 type Cluster struct {
 	config               Config
-	java, jars, dir      string
+	java, jars           string
+	dir                  workdir
 	cqlPort, storagePort uint16
 	certificates         Certificates
 	nodes                []*Node
@@ -46,7 +46,7 @@ func (c *Cluster) start(ctx context.Context) (err error) {
 	if c.jars, err = install(ctx, c.config.Version, c.config.Progress); err != nil {
 		return err
 	}
-	if c.dir, err = os.MkdirTemp("", "geopcap-cassandra-"); err != nil {
+	if c.dir, err = newWorkdir(); err != nil {
 		return err
 	}
 	if err = c.layOut(); err != nil {
@@ -105,5 +105,5 @@ func (c *Cluster) Close() error {
 	}
 	c.stopRelays()
 	c.relays.Wait()
-	return os.RemoveAll(c.dir)
+	return c.dir.remove()
 }

@@ -34,7 +34,7 @@ func (c *Cluster) layOut() error {
 			listen:     listen,
 			broadcast:  broadcast,
 			token:      int64(token),
-			dir:        filepath.Join(c.dir, fmt.Sprint("node", i+1)),
+			dir:        filepath.Join(c.dir.path, fmt.Sprint("node", i+1)),
 		})
 		ips = append(ips, listen, broadcast)
 	}
