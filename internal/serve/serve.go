@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -69,11 +70,8 @@ func Listen(ctx context.Context, config Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{
-		routes:  http.NewServeMux(),
-		grpc:    grpc.NewServer(append([]grpc.ServerOption{grpc.MaxRecvMsgSize(MaxRequestBytes)}, config.Options...)...),
-		gateway: newGateway(),
-	}
+	limits := []grpc.ServerOption{grpc.MaxRecvMsgSize(MaxRequestBytes), grpc.StatsHandler(backlogMeter{})}
+	s := &Server{routes: http.NewServeMux(), grpc: grpc.NewServer(slices.Concat(config.Options, limits)...), gateway: newGateway()}
 	if s.listener, err = transport.OrHost(config.Network).Listen(ctx, config.Listen); err != nil {
 		return nil, fmt.Errorf("API: %w", err)
 	}
@@ -164,7 +162,7 @@ func (s *Server) Close() {
 
 func (s *Server) route(w http.ResponseWriter, r *http.Request) {
 	if r.ProtoMajor == 2 && isGRPC(r) {
-		s.grpc.ServeHTTP(w, r)
+		s.grpc.ServeHTTP(w, withBacklog(r))
 		return
 	}
 	w.Header().Set("X-Content-Type-Options", "nosniff")

@@ -117,7 +117,7 @@ func (d *daemon) dial(t *testing.T, config *tls.Config) *grpc.ClientConn {
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { conn.Close() })
+	t.Cleanup(func() { _ = conn.Close() })
 	return conn
 }
 
@@ -189,7 +189,7 @@ func TestHealthAndMetrics(t *testing.T) {
 	wantHealth("SERVING")
 }
 
-func TestOpenStreamDoesNotBlockShutdown(t *testing.T) {
+func TestStreamFlowsAndDoesNotBlockShutdown(t *testing.T) {
 	t.Parallel()
 	d := start(t, serve.Config{})
 	stream, err := grpc_reflection_v1.NewServerReflectionClient(d.dial(t, nil)).ServerReflectionInfo(t.Context())
@@ -203,6 +203,18 @@ func TestOpenStreamDoesNotBlockShutdown(t *testing.T) {
 	}
 	if services, err := stream.Recv(); !strings.Contains(services.String(), "geopcap.v1.SLAService") {
 		t.Fatalf("reflection: got %v, %v", services, err)
+	}
+	// Together these pass the bound on what may wait for a handler.
+	for range 3 {
+		if err := stream.Send(&grpc_reflection_v1.ServerReflectionRequest{
+			Host:           strings.Repeat("x", 3<<20),
+			MessageRequest: new(grpc_reflection_v1.ServerReflectionRequest_ListServices),
+		}); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := stream.Recv(); err != nil {
+			t.Fatal(err)
+		}
 	}
 	if err := d.stop(); err != nil {
 		t.Fatal(err)
