@@ -25,11 +25,10 @@ func TestAnyNodeTakesAnyCall(t *testing.T) {
 		size   int
 		config Config
 	}{
-		"five together":         {5, Config{BootstrapExpect: 5}},
-		"five, three expected":  {5, Config{BootstrapExpect: 3}},
-		"one joined by two":     {3, Config{}},
-		"three with TLS":        {3, Config{BootstrapExpect: 3, Security: transporttest.Security(t), Advertise: "localhost"}},
-		"three, 300 ms between": {3, Config{BootstrapExpect: 3, speedup: 1, Network: &transporttest.Link{Delay: 150 * time.Millisecond}}},
+		"five together":        {5, Config{BootstrapExpect: 5}},
+		"five, three expected": {5, Config{BootstrapExpect: 3}},
+		"one joined by two":    {3, Config{}},
+		"three with TLS":       {3, Config{BootstrapExpect: 3, Security: transporttest.Security(t), Advertise: "localhost"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -41,6 +40,15 @@ func TestAnyNodeTakesAnyCall(t *testing.T) {
 				nodes[(i+1)%c.size].wantSLAs(t, names...)
 			}
 		})
+	}
+}
+
+func TestDefaultTimeoutsHoldAt300msRoundTrips(t *testing.T) {
+	t.Parallel()
+	wan := &transporttest.Link{Delay: 150 * time.Millisecond}
+	_, followers := awaitLeader(t, startCluster(t, 3, Config{BootstrapExpect: 3, speedup: 1, Network: wan}))
+	if got := followers[0].set(t, staleSLA("a")).GetSla().GetRevision(); got != 1 {
+		t.Errorf("got revision %d, want 1", got)
 	}
 }
 

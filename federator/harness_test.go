@@ -74,7 +74,7 @@ func startNode(t *testing.T, config Config, prepare ...func(*testNode)) *testNod
 	done := make(chan error)
 	go func() { done <- n.Run(ctx) }()
 	n.stop = sync.OnceFunc(func() {
-		n.conn.Close()
+		_ = n.conn.Close()
 		cancel()
 		if err := <-done; err != nil {
 			t.Error(err)

@@ -16,16 +16,15 @@ type logWriter struct {
 }
 
 func (w logWriter) Write(line []byte) (int, error) {
-	if w.open.Err() != nil {
-		return len(line), nil
-	}
 	tag, text, _ := strings.Cut(strings.TrimSpace(string(line)), " ")
 	// Its errors are about peers and single packets, which gossip is built to outlive.
 	level := slog.LevelDebug
 	if strings.HasPrefix(tag, "[ERR") || tag == "[WARN]" {
 		level = slog.LevelWarn
 	}
-	w.logger.Log(w.open, level, "gossip", "detail", strings.TrimPrefix(text, "memberlist: "))
+	if w.open.Err() == nil {
+		w.logger.Log(w.open, level, "gossip", "detail", strings.TrimPrefix(text, "memberlist: "))
+	}
 	return len(line), nil
 }
 

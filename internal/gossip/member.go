@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -136,7 +135,7 @@ func (r *roster) members() []Member {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	var members []Member
-	for p := range maps.Values(r.latest()) {
+	for _, p := range r.latest() {
 		members = append(members, p.Member)
 	}
 	slices.SortFunc(members, func(a, b Member) int {
