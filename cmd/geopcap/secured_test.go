@@ -71,7 +71,9 @@ slas: [{name: carts, stale: 20%%, fresh-within: 100ms, deadline: 1s}]
 		var last outcome
 		for deadline := time.Now().Add(2 * time.Minute); time.Now().Before(deadline); time.Sleep(200 * time.Millisecond) {
 			last = geopcap(t, "", "status --json --server", log["listen"])
-			var status struct{ SLAs []struct{ Name, State string } }
+			var status struct {
+				SLAs []struct{ Name, State string }
+			}
 			if err := json.NewDecoder(strings.NewReader(last.stdout)).Decode(&status); err != nil {
 				t.Fatalf("%v in %+v", err, last)
 			}

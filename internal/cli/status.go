@@ -86,7 +86,7 @@ func (c *client) watch(ctx context.Context, out, errOut io.Writer, legs bool) er
 		now := time.Now().Format(time.TimeOnly)
 		switch {
 		case ctx.Err() != nil:
-			return nil
+			return nil //nolint:nilerr // an interrupt is how a watch ends
 		case err != nil:
 			_, err = fmt.Fprintln(errOut, now, "no status:", printable(strings.ReplaceAll(err.Error(), "\n", "; ")))
 		case c.json:

@@ -124,7 +124,11 @@ func serveStatus(t *testing.T, answers ...*geopcapv1.GetStatusResponse) string {
 	geopcapv1.RegisterStatusServiceServer(server, &scripted{answers: answers})
 	stopped := make(chan error)
 	go func() { stopped <- server.Run(t.Context()) }()
-	t.Cleanup(func() { <-stopped })
+	t.Cleanup(func() {
+		if err := <-stopped; err != nil {
+			t.Error(err)
+		}
+	})
 	return server.Addr().String()
 }
 

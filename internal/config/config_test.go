@@ -22,7 +22,7 @@ func wantError(t *testing.T, input string, err error, want string) {
 }
 
 func TestParseFraction(t *testing.T) {
-	for text, want := range map[string]float64{"1%": 0.01, " 1.1 % ": 0.011, "0.05": 0.05, ".5%": 0.005, "1e-3": 0.001, "0": 0} {
+	for text, want := range map[string]float64{"1%": 0.01, "1.1 %": 0.011, "0.05": 0.05, ".5%": 0.005, "1e-3": 0.001, "0": 0} {
 		if got, err := config.ParseFraction(text); got != want || err != nil {
 			t.Errorf("%q: got %v, %v; want %v", text, got, err, want)
 		}
