@@ -62,8 +62,12 @@ func distributionOf(points []Point) Distribution {
 			distinct = append(distinct, p)
 		}
 	}
-	d := Distribution{points: slices.Clone(distinct), tail: make([]float64, len(distinct)+1)}
-	for i, p := range slices.Backward(distinct) {
+	return withTail(slices.Clone(distinct))
+}
+
+func withTail(points []Point) Distribution {
+	d := Distribution{points: points, tail: make([]float64, len(points)+1)}
+	for i, p := range slices.Backward(points) {
 		d.tail[i] = d.tail[i+1] + p.Weight
 	}
 	return d
@@ -71,11 +75,27 @@ func distributionOf(points []Point) Distribution {
 
 // Merge returns the distribution of all the samples together.
 func (d Distribution) Merge(others ...Distribution) Distribution {
-	points := slices.Clone(d.points)
+	lists := [][]Point{d.points}
 	for _, other := range others {
-		points = append(points, other.points...)
+		lists = append(lists, other.points)
 	}
-	return distributionOf(points)
+	return withTail(mergeSorted(lists, mergePoints))
+}
+
+func mergePoints(a, b []Point) []Point {
+	merged := make([]Point, 0, len(a)+len(b))
+	for len(a) > 0 && len(b) > 0 {
+		switch {
+		case a[0].Value < b[0].Value:
+			merged, a = append(merged, a[0]), a[1:]
+		case a[0].Value > b[0].Value:
+			merged, b = append(merged, b[0]), b[1:]
+		default:
+			merged = append(merged, Point{a[0].Value, a[0].Weight + b[0].Weight})
+			a, b = a[1:], b[1:]
+		}
+	}
+	return append(append(merged, a...), b...)
 }
 
 // Rounded returns d with its values rounded up as [Sketch] does.

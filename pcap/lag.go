@@ -2,6 +2,7 @@ package pcap
 
 import (
 	"math"
+	"slices"
 	"time"
 )
 
@@ -73,9 +74,9 @@ func tightestPool(starts []step, missed, count float64) Fraction {
 	const z = 3
 	var best Fraction
 	tightest := math.Inf(1)
-	for i := len(starts) - 1; i >= 0; i-- {
-		samples := count - starts[i].count
-		pool := Fraction{Value: min(1, (missed-starts[i].missed)/samples), Samples: samples}
+	for _, start := range slices.Backward(starts) {
+		samples := count - start.count
+		pool := Fraction{Value: min(1, (missed-start.missed)/samples), Samples: samples}
 		if pool.Value >= tightest {
 			break
 		}

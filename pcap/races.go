@@ -26,14 +26,9 @@ func NewRaces(races ...Race) Races {
 	for i := range byGap {
 		byGap[i].Gap = roundUp(byGap[i].Gap)
 	}
-	return racesOf(byGap)
-}
-
-// racesOf takes over the slice.
-func racesOf(races []Race) Races {
-	slices.SortFunc(races, func(a, b Race) int { return cmp.Compare(a.Gap, b.Gap) })
-	distinct := races[:0]
-	for _, race := range races {
+	slices.SortFunc(byGap, func(a, b Race) int { return cmp.Compare(a.Gap, b.Gap) })
+	distinct := byGap[:0]
+	for _, race := range byGap {
 		switch last := len(distinct) - 1; {
 		case last >= 0 && distinct[last].Gap == race.Gap:
 			distinct[last].Seen += race.Seen
@@ -42,16 +37,47 @@ func racesOf(races []Race) Races {
 			distinct = append(distinct, race)
 		}
 	}
-	return Races{slices.Clone(distinct)}
+	return Races{distinct}
 }
 
 // Merge returns all the races together.
 func (r Races) Merge(others ...Races) Races {
-	races := slices.Clone(r.byGap)
+	lists := [][]Race{r.byGap}
 	for _, other := range others {
-		races = append(races, other.byGap...)
+		lists = append(lists, other.byGap)
 	}
-	return racesOf(races)
+	return Races{mergeSorted(lists, mergeRaces)}
+}
+
+func mergeRaces(a, b []Race) []Race {
+	merged := make([]Race, 0, len(a)+len(b))
+	for len(a) > 0 && len(b) > 0 {
+		switch {
+		case a[0].Gap < b[0].Gap:
+			merged, a = append(merged, a[0]), a[1:]
+		case a[0].Gap > b[0].Gap:
+			merged, b = append(merged, b[0]), b[1:]
+		default:
+			merged = append(merged, Race{a[0].Gap, a[0].Seen + b[0].Seen, a[0].Missed + b[0].Missed})
+			a, b = a[1:], b[1:]
+		}
+	}
+	return append(append(merged, a...), b...)
+}
+
+// mergeSorted merges by halves, and shares a list that has no other to merge with.
+func mergeSorted[T any](lists [][]T, merge func(a, b []T) []T) []T {
+	if len(lists) == 1 {
+		return lists[0]
+	}
+	a, b := mergeSorted(lists[:len(lists)/2], merge), mergeSorted(lists[len(lists)/2:], merge)
+	switch {
+	case len(a) == 0:
+		return b
+	case len(b) == 0:
+		return a
+	}
+	return merge(a, b)
 }
 
 // All yields the tallies by rising gap.

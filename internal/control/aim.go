@@ -2,6 +2,7 @@ package control
 
 import (
 	"maps"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -42,7 +43,9 @@ func (aims Aims) Draw(random *rand.Rand, writeLatency time.Duration) time.Durati
 			break
 		}
 	}
-	gap := aim.From + time.Duration(random.Float64()*float64(aim.To-aim.From))
+	// Few distinct gaps keep the tallies small.
+	const positions = 24
+	gap := aim.From + (aim.To-aim.From)*time.Duration(2*random.IntN(positions)+1)/(2*positions)
 	if aim.Acknowledged {
 		gap += writeLatency
 	}
@@ -87,12 +90,13 @@ func (l *loop) aims(prober string) Aims {
 			continue
 		}
 		seen[leg.headStart] = true
-		hope := leg.gap(l.goal.hope)
-		width := min(max(l.goal.width, 2*nearness(hope)), hope/2+time.Millisecond)
+		hope, width := leg.gap(l.goal.hope), l.goal.width
 		aims = append(aims,
-			justBelow(leg.gap(l.hold), 0.5),
-			justBelow(hope, 0.15),
-			Aim{From: hope - width, To: hope, Weight: 0.2},
+			justBelow(leg.gap(l.hold), 0.15),
+			// Where the hold is far too long, races just past the goal prove both it and a shorter one.
+			justBelow(leg.gap(min(l.hold, l.goal.hold+width)), 0.45),
+			justBelow(hope, 0.1),
+			Aim{From: hope - width, To: hope, Weight: 0.15},
 			Aim{From: hope, To: hope + width, Weight: 0.15})
 		if limit := l.goal.limit; limit != nil {
 			aims = append(aims, justBelow(leg.gap(*limit), 0.4))
@@ -106,40 +110,55 @@ func (l *loop) aims(prober string) Aims {
 
 // survey aims at every leg's own cliff, and scouts on both sides for where it may move.
 func (vr viewer) survey(prober string) Aims {
-	var cliffs, below Aims
+	var near Aims
 	slowest, lost := time.Millisecond, true
 	if s := vr.sites[prober]; s != nil {
 		lost = len(s.inbound) == 0
 		for _, from := range slices.Sorted(maps.Keys(s.inbound)) {
 			if link := vr.linkOf(from, prober); link != nil {
 				delay := finiteQuantile(link.steady, 0.5)
-				cliffs = append(cliffs, Aim{From: delay - delay/10, To: delay + delay/5 + time.Millisecond, Weight: 0.3})
+				near = append(near, Aim{From: delay - delay/10, To: delay + delay/5 + time.Millisecond, Weight: 0.2})
 			}
-			lag := vr.lagOf(from, prober, pcap.Freshness, referenceSpan)
-			if lag == nil || lag.shape.Quantile(0.85) == pcap.Never {
-				lost = lost || lag != nil
-				continue
+			switch lag := vr.lagOf(from, prober, pcap.Freshness, referenceSpan); {
+			case lag == nil:
+			case lag.shape.Quantile(0.85) == pcap.Never:
+				lost = true
+			default:
+				near = append(near, aroundCliff(lag)...)
+				slowest = max(slowest, lag.shape.Quantile(0.85))
 			}
-			foot, top := lag.shape.Quantile(0.15), lag.shape.Quantile(0.85)
-			// Between the last miss and the first sight nothing is known, however wide that is.
-			lastMiss, _ := curve(func(t time.Duration) float64 { return lag.steady.AtLeast(t).Value }).reach(0.85, ShortestGap, foot)
-			margin := (top-foot)/2 + 2*nearness(top)
-			cliffs = append(cliffs, Aim{From: max(lastMiss, min(foot/2, foot-time.Millisecond)) - margin, To: top + margin, Weight: 1})
-			below = append(below, Aim{From: min(0, foot-time.Millisecond), To: foot, Weight: 1})
-			slowest = max(slowest, top)
 		}
 	}
-	aims := slices.Concat(cliffs.scaled(0.55), below.scaled(0.08), ladder(slowest, 0.6).scaled(0.37))
+	// The slowest legs set the holds, so a change there matters most.
+	for i := range near {
+		near[i].Weight *= 0.25 + math.Pow(min(max(near[i].To, 0).Seconds()/slowest.Seconds(), 1), 2)
+	}
+	aims := slices.Concat(near.scaled(0.7), ladder(slowest, 0.6).scaled(0.3))
 	if lost {
 		aims = append(aims, ladder(time.Millisecond, 0.95).scaled(0.5)...)
 	}
 	return aims
 }
 
+func aroundCliff(lag *lagFit) Aims {
+	foot, top := lag.shape.Quantile(0.15), lag.shape.Quantile(0.85)
+	// Between the last miss and the first sight nothing is known, however wide that is.
+	lastMiss, _ := curve(func(t time.Duration) float64 { return lag.steady.AtLeast(t).Value }).reach(0.85, ShortestGap, foot)
+	foot = max(lastMiss, min(foot/2, foot-time.Millisecond))
+	margin := min((top-foot)/2, top.Abs()/20) + 2*nearness(top)
+	return Aims{
+		{From: foot - margin, To: top + margin, Weight: 1},
+		{From: foot - foot.Abs()/5 - 2*margin, To: foot, Weight: 0.4},
+		{From: min(0, foot-time.Millisecond), To: foot, Weight: 0.1},
+	}
+}
+
 // ladder covers the gaps from base up in ever wider rungs, each with decay times the weight of the last.
 func ladder(base time.Duration, decay float64) Aims {
 	var rungs Aims
 	weight := 1.0
+	// Rounded, so that the rungs stay put while the base wavers.
+	base = time.Duration(math.Exp2(math.Floor(8*math.Log2(float64(base))) / 8))
 	for from, step := base, base/4; from < longestGap; from, step = from+step, 2*step {
 		rungs = append(rungs, Aim{From: from, To: min(from+step, longestGap), Weight: weight})
 		weight *= decay

@@ -10,7 +10,7 @@ const (
 	// A change must show in others too.
 	pauseReports = 3
 	longestRun   = 48
-	// changeScore, in standard deviations, makes a false alarm rarer than one an hour.
+	// changeScore is in standard deviations. It is high, since every leg is tested four times a second.
 	changeScore = 4.0
 )
 
@@ -20,31 +20,49 @@ var runs = [...]int{pauseReports + 1, 5, 6, 8, 11, 16, 24, 32, longestRun}
 
 // surprise is how far one report lies from the reference.
 type surprise struct {
-	// Weighted misses above the most, and below the fewest, that the reference allows.
-	worse, better float64
-	variance      float64
+	// Misses above the most, and below the fewest, that the reference allows.
+	worse, better deviation
 	// Misses where the reference expects few.
 	tailMisses, tailExpected float64
 }
 
+// deviation adds up departures from expected shares, each in its own standard deviations.
+type deviation struct {
+	sum, variance float64
+}
+
+func (d *deviation) add(count, observed, share float64) {
+	const (
+		// An event that was thought impossible weighs much, but not without limit.
+		leastWeighted = 0.02
+		leastVariance = 0.005
+	)
+	variance := share * (1 - share)
+	weight := 1 / math.Sqrt(max(variance, leastWeighted))
+	d.sum += weight * (observed - count*share)
+	d.variance += count * weight * weight * max(variance, leastVariance)
+}
+
+// score counts a report of a few samples for little, however odd they are.
+func (d deviation) score(burstiness float64) float64 {
+	const prior = 2
+	return d.sum / math.Sqrt((d.variance+prior)*burstiness)
+}
+
 // expectation is the share of misses that the reference gives at one point, and
-// the range that a shift too small to matter would allow.
+// the range that its own error, and a shift too small to matter, would allow.
 type expectation struct {
 	fewest, likely, most float64
 }
 
 func (s *surprise) add(count, missed float64, e expectation) {
-	const (
-		tail = 0.1
-		// A miss where none is expected weighs much, but not without limit.
-		leastWeighted = 0.02
-		leastVariance = 0.005
-	)
-	variance := e.likely * (1 - e.likely)
-	weight := 1 / math.Sqrt(max(variance, leastWeighted))
-	s.worse += weight * (missed - count*e.most)
-	s.better += weight * (count*e.fewest - missed)
-	s.variance += count * weight * weight * max(variance, leastVariance)
+	const tail = 0.1
+	if e.most < 1 {
+		s.worse.add(count, missed, e.most)
+	}
+	if e.fewest > 0 {
+		s.better.add(count, count-missed, 1-e.fewest)
+	}
 	if e.likely < tail {
 		s.tailMisses += missed
 		s.tailExpected += count * e.likely
@@ -58,17 +76,12 @@ func (s surprise) isBurst() bool {
 
 // changedRun returns how many of the latest reports come from a changed world, or 0.
 func changedRun[T any](recent []scored[T], burstiness float64) int {
-	var buffer [longestRun]float64
-	for _, direction := range []func(surprise) float64{
-		func(s surprise) float64 { return s.worse },
-		func(s surprise) float64 { return s.better },
-	} {
-		scores := buffer[:len(recent)]
-		for i, entry := range recent {
-			if scores[i] = 0; entry.variance > 0 {
-				scores[i] = direction(entry.surprise) / math.Sqrt(entry.variance*burstiness)
-			}
-		}
+	var worse, better [longestRun]float64
+	for i, entry := range recent {
+		// Pauses make bursts of misses, never of sights.
+		worse[i], better[i] = entry.worse.score(max(burstiness, 1)), entry.better.score(1)
+	}
+	for _, scores := range [...][]float64{worse[:len(recent)], better[:len(recent)]} {
 		if lasting(scores) {
 			return likeliestRun(scores)
 		}
@@ -83,6 +96,9 @@ func lasting(scores []float64) bool {
 	for _, run := range runs {
 		if run > len(scores) {
 			break
+		}
+		if pooled(scores[len(scores)-run:]) < changeScore {
+			continue
 		}
 		latest := buffer[:copy(buffer[:], scores[len(scores)-run:])]
 		slices.Sort(latest)

@@ -35,6 +35,14 @@ func (v *view) stale(ls legs) curve {
 	}
 }
 
+// hopefulStale takes the better of the two measured gaps around each hold. Where
+// it parts from [view.stale], nothing has been probed.
+func (v *view) hopefulStale(ls legs) curve {
+	return func(hold time.Duration) float64 {
+		return v.join(ls, func(l *leg) float64 { return l.lag.steady.AtLeast(l.gap(hold)).Value })
+	}
+}
+
 // staleAtMost pools the races that bound the stale fraction from above.
 func (v *view) staleAtMost(ls legs, hold time.Duration) pcap.Fraction {
 	return v.joinFractions(ls, func(l *leg) pcap.Fraction { return l.lag.all.AtMost(l.gap(hold)) })

@@ -47,7 +47,7 @@ func (f *fits) lag(s *series[pcap.Races], horizon time.Duration) *lagFit {
 		return nil
 	}
 	return memo(f.lags, span[pcap.Races]{s, horizon}, func() *lagFit {
-		races := s.since(f.now.Add(-horizon))
+		races := s.over(f.now, horizon)
 		fit := &lagFit{latest: s.latest(f.now)}
 		fit.all, fit.burstiness = races.all.Fit(), races.burstiness
 		if fit.steady = fit.all; races.paused {
@@ -64,7 +64,7 @@ func (f *fits) delay(s *series[pcap.Distribution], horizon time.Duration) *delay
 		return nil
 	}
 	return memo(f.delays, span[pcap.Distribution]{s, horizon}, func() *delayFit {
-		return &delayFit{evidence: s.since(f.now.Add(-horizon)), latest: s.latest(f.now)}
+		return &delayFit{evidence: s.over(f.now, horizon), latest: s.latest(f.now)}
 	})
 }
 

@@ -20,10 +20,12 @@ func (raceGauge) against(reference pcap.Races) func(pcap.Races) surprise {
 	worse, better := tolerances(lag.Distribution(), 50*time.Microsecond)
 	return func(races pcap.Races) (s surprise) {
 		for race := range races.All() {
+			// One more sight, and one more miss, allow for a thin reference.
+			below, above := lag.AtMost(race.Gap-worse), lag.AtLeast(race.Gap+better)
 			s.add(float64(race.Seen+race.Missed), float64(race.Missed), expectation{
-				fewest: lag.AtLeast(race.Gap + better).Value,
+				fewest: above.Merge(pcap.Fraction{Value: 0, Samples: 1}).Value,
 				likely: lag.Tail(race.Gap),
-				most:   lag.AtMost(race.Gap - worse).Value,
+				most:   below.Merge(pcap.Fraction{Value: 1, Samples: 1}).Value,
 			})
 		}
 		return s

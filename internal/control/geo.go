@@ -59,6 +59,12 @@ func (g *Geo) Override(datacenter string, holds Holds) {
 	}
 }
 
+// Forget drops all that a datacenter has reported.
+func (g *Geo) Forget(datacenter string) {
+	delete(g.sites, datacenter)
+	delete(g.overrides, datacenter)
+}
+
 // Tick moves every geo-delay.
 func (g *Geo) Tick(now time.Time) {
 	g.solve(g.viewer(now, false), g.overrides)

@@ -65,14 +65,25 @@ func consistencyGoal(v *view, ls legs, hold time.Duration) goal {
 	if best >= target || samples*g.level < fewMisses {
 		g.hold = max(g.hold, extrapolate(v, stale, g.level))
 	}
-	shoulder, _ := stale.reach(min(5*g.level, (1+g.level)/2), -longestGap, longest)
-	g.width = g.hope - shoulder
+	shoulder, _ := v.hopefulStale(ls).reach(min(5*g.level, (1+g.level)/2), -longestGap, g.hope)
+	g.width = boundedWidth(v, g.hope, shoulder)
 
-	g.least = g.hold
-	if hold > g.hold {
-		g.least, _ = provenStale(v, ls).reach(target, g.hold, hold)
+	// Down, the hold goes only where it is proven; up, a little further for the sake of proof.
+	furthest := max(hold, g.hold)
+	if v.sla.Laxity == nil {
+		furthest = max(hold, min(g.hold+g.width, longest))
+	}
+	proven, ok := provenStale(v, ls).reach(target, g.hold, furthest)
+	if g.least = max(hold, g.hold); ok {
+		g.least = proven
 	}
 	return g
+}
+
+// boundedWidth keeps a long flat tail, or a cliff, from spreading the probes too thin or too thick.
+func boundedWidth(v *view, hope, shoulder time.Duration) time.Duration {
+	gap := v.sla.FreshWithin + hope
+	return min(max(hope-shoulder, 2*nearness(gap)), gap/2+time.Millisecond)
 }
 
 // provenStale is the stale fraction that each hold is sure not to exceed. It is
@@ -132,7 +143,7 @@ func latencyGoal(v *view, ls legs) goal {
 	best := stale(g.most)
 	g.hold, _ = stale.reach(best+negligible/count, 0, g.most)
 	shoulder, _ := stale.reach(best+0.1/count, -longestGap, g.most)
-	g.least, g.hope, g.width, g.limit = g.hold, g.hold, g.hold-shoulder, new(g.most)
+	g.least, g.hope, g.width, g.limit = g.hold, g.hold, boundedWidth(v, g.hold, shoulder), new(g.most)
 
 	if v.composedStale(ls) != nil {
 		g.model = func(hold time.Duration) (mean float64) {

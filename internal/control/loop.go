@@ -24,7 +24,7 @@ type loop struct {
 	// dropped are the measured legs that no allowed hold can cover.
 	dropped map[string]bool
 	stuck   int
-	window  pcap.Window[pcap.Fraction]
+	window  pcap.Window[ticks]
 }
 
 func newLoop(sla pcap.SLA, origin string, hold time.Duration) *loop {
@@ -153,6 +153,22 @@ func (ls legs) worst(hold time.Duration) *leg {
 	})
 }
 
+// ticks weigh the same, as the application's reads do, however many probes were aimed at the hold.
+type ticks struct {
+	sum, count, samples float64
+}
+
+func (t ticks) Merge(others ...ticks) ticks {
+	for _, other := range others {
+		t = ticks{t.sum + other.sum, t.count + other.count, t.samples + other.samples}
+	}
+	return t
+}
+
+func (t ticks) fraction() pcap.Fraction {
+	return pcap.Fraction{Value: t.sum / max(t.count, 1), Samples: t.samples}
+}
+
 // record adds the last tick to the SLA's window.
 func (l *loop) record(now time.Time, applied time.Duration) {
 	v := l.view
@@ -166,7 +182,7 @@ func (l *loop) record(now time.Time, applied time.Duration) {
 		}
 	}
 	if tick.Samples > 0 {
-		l.window.Add(now, tick)
+		l.window.Add(now, ticks{sum: tick.Value, count: 1, samples: tick.Samples})
 	}
 }
 

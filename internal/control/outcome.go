@@ -64,7 +64,7 @@ type applied struct {
 
 func (l *loop) outcome(a applied) Outcome {
 	v := l.view
-	o := Outcome{SLA: l.sla.Name, Datacenter: v.origin, Hold: a.hold, LastWindow: estimate(l.window.Since(time.Time{}), 1)}
+	o := Outcome{SLA: l.sla.Name, Datacenter: v.origin, Hold: a.hold, LastWindow: estimate(l.window.Since(time.Time{}).fraction(), 1)}
 	if v.blind != "" {
 		o.State, o.Cause = Unknown, v.blind
 		return o

@@ -1,6 +1,8 @@
 package control
 
 import (
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/geopcap/geopcap/pcap"
@@ -8,15 +10,15 @@ import (
 
 const (
 	// referenceSpan is the past that a new report is compared with.
-	referenceSpan = time.Minute
-	// The reference is refitted once a tick, and after every report while it is young.
-	reportsPerFit = int(Tick / ReportInterval)
-	youngReports  = 2 * reportsPerFit
+	referenceSpan  = time.Minute
+	reportsPerTick = int(Tick / ReportInterval)
+	// Sums and references are rebuilt when they have aged by this share of what they cover.
+	rebuildShare = 8
 )
 
 // gauge is what a series must know about its kind of measurement.
 type gauge[T any] interface {
-	// against returns how to score a report against the reference.
+	// against returns how to score a report against the reference, or nil if that is too thin.
 	against(reference T) func(T) surprise
 	// overturned returns, for a change, how to part a summary into what the
 	// change made void and what still holds.
@@ -27,63 +29,80 @@ type gauge[T any] interface {
 type series[T pcap.Mergeable[T]] struct {
 	gauge   gauge[T]
 	history pcap.Window[tally[T]]
-	recent  []scored[T] // the last reports, one by one, oldest first
-	last    time.Time   // of the latest report
+	sums    map[time.Duration]*runningSum[T] // of the history, by horizon
+	recent  []scored[T]                      // the last reports, one by one, oldest first
+	reports int                              // since the last change
 
 	reference  T
 	score      func(T) surprise
 	burstiness float64
-	reports    int // since the last change
+	refitAt    int // a number of reports
 }
 
 type scored[T any] struct {
 	surprise
+	at      time.Time
 	summary T
+}
+
+// runningSum spares merging the whole history in every tick.
+type runningSum[T pcap.Mergeable[T]] struct {
+	total   tally[T]
+	pending []tally[T]
+	expires time.Time
 }
 
 // add takes a report's summary, and forgets what is older than keep.
 func (s *series[T]) add(now time.Time, summary T, keep time.Duration) {
-	entry := scored[T]{summary: summary}
+	entry := scored[T]{at: now, summary: summary}
 	if s.score != nil {
 		entry.surprise = s.score(summary)
 	}
 	inBurst := len(s.recent) > 0 && s.recent[len(s.recent)-1].isBurst()
-	s.history.Add(now, newTally(summary, entry.surprise, inBurst))
+	t := newTally(summary, entry.surprise, inBurst)
+	s.history.Add(now, t)
 	s.history.Expire(now.Add(-max(keep, referenceSpan)))
+	maps.DeleteFunc(s.sums, func(_ time.Duration, sum *runningSum[T]) bool { return now.After(sum.expires) })
+	for _, sum := range s.sums {
+		sum.pending = append(sum.pending, t)
+	}
 	s.recent = append(s.recent[max(0, len(s.recent)+1-longestRun):], entry)
-	s.last = now
 	s.reports++
 
 	if run := changedRun(s.recent, s.burstiness); run > 0 {
 		// The run's first report may straddle the change.
-		s.restart(now, s.recent[len(s.recent)-run+1:])
+		s.restart(now, run-1)
 	}
-	if s.reports < youngReports || s.reports%reportsPerFit == 0 {
-		past := s.since(now.Add(-referenceSpan))
+	if s.reports >= s.refitAt {
+		past := s.over(now, referenceSpan)
 		s.reference, s.burstiness = past.steady, past.burstiness
 		s.score = s.gauge.against(s.reference)
+		s.refitAt = s.reports + min(s.reports, int(referenceSpan/ReportInterval))/rebuildShare
 	}
 }
 
-// restart makes the run the whole past, but for what the change leaves valid.
-func (s *series[T]) restart(now time.Time, run []scored[T]) {
-	var fresh T
-	for _, entry := range run {
-		fresh = fresh.Merge(entry.summary)
-	}
+// restart makes the last few reports the whole past, but for what the change leaves valid.
+func (s *series[T]) restart(now time.Time, reports int) {
+	fresh := merged(s.recent[len(s.recent)-reports:])
 	part := s.gauge.overturned(s.reference, fresh)
 	s.history.Rewrite(func(old tally[T]) tally[T] {
 		_, valid := part(old.calm)
 		return tally[T]{calm: valid}
 	})
-	// The history holds the run too, so its valid part is there already.
+	// The history holds these reports too, so their valid part is there already.
 	replaced, _ := part(fresh)
 	s.history.Add(now, tally[T]{calm: replaced})
-	s.recent, s.reports = nil, 0
+	for i := range s.recent {
+		s.recent[i].surprise = surprise{}
+	}
+	s.recent = s.recent[max(0, len(s.recent)-reportsPerTick):]
+	s.sums, s.reports, s.refitAt = nil, 0, 0
 }
 
 // live reports whether the series speaks for the present.
-func (s *series[T]) live(now time.Time) bool { return now.Sub(s.last) < Silence }
+func (s *series[T]) live(now time.Time) bool {
+	return len(s.recent) > 0 && now.Sub(s.recent[len(s.recent)-1].at) < Silence
+}
 
 // evidence is a series over some horizon.
 type evidence[T any] struct {
@@ -96,18 +115,35 @@ type evidence[T any] struct {
 	burstiness float64
 }
 
-func (s *series[T]) since(t time.Time) evidence[T] {
-	sum := s.history.Since(t)
-	e := evidence[T]{all: sum.calm.Merge(sum.burst), burstiness: sum.burstiness()}
+func (s *series[T]) over(now time.Time, horizon time.Duration) evidence[T] {
+	if s.sums == nil {
+		s.sums = map[time.Duration]*runningSum[T]{}
+	}
+	sum := memo(s.sums, horizon, func() *runningSum[T] {
+		return &runningSum[T]{total: s.history.Since(now.Add(-horizon)), expires: now.Add(horizon / rebuildShare)}
+	})
+	if len(sum.pending) > 0 {
+		sum.total, sum.pending = sum.total.Merge(sum.pending...), nil
+	}
+	total := sum.total
+	e := evidence[T]{all: total.calm.Merge(total.burst), burstiness: total.burstiness()}
 	e.steady = e.all
-	if e.paused = sum.bursts == 1 && sum.burstReports <= pauseReports; e.paused {
-		e.steady = sum.calm
+	if e.paused = total.bursts == 1 && total.burstReports <= pauseReports; e.paused {
+		e.steady = total.calm
 	}
 	return e
 }
 
-// latest merges the reports of about the last tick.
+// latest merges the reports of the last tick.
 func (s *series[T]) latest(now time.Time) T {
-	sum := s.history.Since(now.Add(-Tick))
-	return sum.calm.Merge(sum.burst)
+	first, _ := slices.BinarySearchFunc(s.recent, now.Add(-Tick+1), func(entry scored[T], t time.Time) int { return entry.at.Compare(t) })
+	return merged(s.recent[first:])
+}
+
+func merged[T pcap.Mergeable[T]](entries []scored[T]) (sum T) {
+	summaries := make([]T, len(entries))
+	for i, entry := range entries {
+		summaries[i] = entry.summary
+	}
+	return sum.Merge(summaries...)
 }
