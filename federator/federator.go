@@ -28,6 +28,7 @@ type Federator struct {
 	server    *serve.Server
 	gossip    *gossip.Node
 	forwarder *forwarder
+	geo       *geoLoop
 }
 
 // New checks the configuration, locks the data directory and binds the ports. Only
@@ -85,7 +86,12 @@ func (f *Federator) open(ctx context.Context, config Config) (err error) {
 func (f *Federator) register(ctx context.Context) error {
 	f.registerHealthMetrics()
 	geopcapv1.RegisterSLAServiceServer(f.server, &slaService{replica: f.replica, forwarder: f.forwarder, logger: f.logger})
-	return f.server.RegisterJSON(ctx, geopcapv1.RegisterSLAServiceHandler)
+	f.geo = newGeoLoop(f.id, f.replica, f.logger)
+	geopcapv1.RegisterReportServiceServer(f.server, newReportService(f.geo, f.metrics))
+	geopcapv1.RegisterStatusServiceServer(f.server, &statusService{loop: f.geo, forwarder: f.forwarder, gossip: f.gossip})
+	return errors.Join(
+		f.server.RegisterJSON(ctx, geopcapv1.RegisterSLAServiceHandler),
+		f.server.RegisterJSON(ctx, geopcapv1.RegisterStatusServiceHandler))
 }
 
 // Addr returns the HOST:PORT of the API.
@@ -101,6 +107,10 @@ func (f *Federator) Run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return f.replica.Run(ctx, f.gossip) })
 	group.Go(func() error { return f.server.Run(ctx) })
+	group.Go(func() error {
+		f.geo.run(ctx)
+		return nil
+	})
 	return errors.Join(group.Wait(), f.close())
 }
 

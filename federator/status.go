@@ -1,0 +1,87 @@
+package federator
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
+
+	"github.com/geopcap/geopcap/federator/internal/replica"
+	"github.com/geopcap/geopcap/federator/internal/state"
+	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/gossip"
+	"github.com/geopcap/geopcap/internal/wire"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+type statusService struct {
+	geopcapv1.UnimplementedStatusServiceServer
+	loop      *geoLoop
+	forwarder *forwarder
+	gossip    *gossip.Node
+}
+
+// GetStatus is the leader's to answer. Without one, this federator says what it
+// knows, since that is when an operator needs it most.
+func (s *statusService) GetStatus(ctx context.Context, request *geopcapv1.GetStatusRequest) (*geopcapv1.GetStatusResponse, error) {
+	response, err := onLeader(ctx, s.forwarder, readOnly, request, func(context.Context) (*geopcapv1.GetStatusResponse, error) {
+		if response := s.snapshot(); response.GetLeader() != "" {
+			return response, nil
+		}
+		return nil, replica.ErrNotLeader
+	})
+	if status.Code(err) == codes.Unavailable && len(metadata.ValueFromIncomingContext(ctx, forwardedKey)) == 0 {
+		return s.snapshot(), nil
+	}
+	return response, err
+}
+
+func (s *statusService) snapshot() *geopcapv1.GetStatusResponse {
+	response := s.loop.status()
+	members := s.gossip.Members()
+	for _, id := range s.loop.replica.Voters() {
+		federator := &geopcapv1.FederatorStatus{Id: id}
+		if i := slices.IndexFunc(members, func(m gossip.Member) bool { return m.Role == gossip.Federator && m.ID == id }); i >= 0 {
+			federator.Address, federator.Alive = members[i].APIAddr, true
+		}
+		response.Federators = append(response.Federators, federator)
+	}
+	return response
+}
+
+func (g *geoLoop) status() *geopcapv1.GetStatusResponse {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	response := &geopcapv1.GetStatusResponse{}
+	current := g.replica.State()
+	var outcomes []control.Outcome
+	if g.catchUp() {
+		response.Leader, current, outcomes = g.id, g.configured, g.geo.Outcomes()
+	}
+	var slas []*geopcapv1.SLA
+	for _, sla := range current.SLAs() {
+		slas = append(slas, encodeStored(sla))
+	}
+	response.Slas = wire.EncodeStatus(slas, outcomes, func(o control.Outcome) bool {
+		return g.agents[o.Datacenter].reporting() && g.agents[o.Datacenter].enforced[o.SLA]
+	})
+	response.Agents = g.agentStatuses(current)
+	return response
+}
+
+func (g *geoLoop) agentStatuses(current *state.State) (statuses []*geopcapv1.AgentStatus) {
+	g.forgetStrangers()
+	datacenters := slices.AppendSeq(slices.Clone(current.Datacenters()), maps.Keys(g.agents))
+	slices.Sort(datacenters)
+	for _, datacenter := range slices.Compact(datacenters) {
+		entry := &geopcapv1.AgentStatus{Datacenter: datacenter}
+		if a := g.agents[datacenter]; a.reporting() {
+			entry.Reporting, entry.Problem = true, a.problem
+		}
+		statuses = append(statuses, entry)
+	}
+	return statuses
+}
