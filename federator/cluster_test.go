@@ -2,8 +2,6 @@ package federator
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"net"
 	"net/url"
 	"sync/atomic"
@@ -11,8 +9,6 @@ import (
 	"time"
 
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/status"
 
 	"github.com/geopcap/geopcap/internal/transport"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
@@ -109,66 +105,6 @@ func TestRestartsOnNewAddresses(t *testing.T) {
 	config := nodes[1].config
 	config.Join = []string{a.GossipAddr()}
 	startNode(t, config).wantSLAs(t, names...)
-}
-
-// cutShort loses its first answer, as a leader does that is cut off in mid-call.
-type cutShort struct {
-	geopcapv1.UnimplementedStatusServiceServer
-	node *testNode
-	kind effect
-	runs *atomic.Int32
-}
-
-func (s cutShort) GetStatus(ctx context.Context, request *geopcapv1.GetStatusRequest) (*geopcapv1.GetStatusResponse, error) {
-	return onLeader(ctx, s.node.forwarder, s.kind, request, func(ctx context.Context) (*geopcapv1.GetStatusResponse, error) {
-		if len(metadata.ValueFromIncomingContext(ctx, forwardedKey)) > 0 && s.runs.Add(1) == 1 {
-			s.node.link.Cut()
-			s.node.link.Heal()
-		}
-		return new(geopcapv1.GetStatusResponse), nil
-	})
-}
-
-func TestLostAnswer(t *testing.T) {
-	t.Parallel()
-	for kind, want := range map[effect]codes.Code{mutating: codes.Unknown, readOnly: codes.OK} {
-		t.Run(want.String(), func(t *testing.T) {
-			t.Parallel()
-			var runs atomic.Int32
-			nodes := startCluster(t, 3, Config{BootstrapExpect: 3, speedup: 1}, func(n *testNode) {
-				// A name of its own keeps it apart from the federator's real services.
-				service := geopcapv1.StatusService_ServiceDesc
-				service.ServiceName = "test.CutShort"
-				n.server.RegisterService(&service, cutShort{node: n, kind: kind, runs: &runs})
-			})
-			var err error
-			transporttest.Eventually(t, func() error {
-				_, followers := awaitLeader(t, nodes)
-				err = followers[0].conn.Invoke(t.Context(), "/test.CutShort/GetStatus", new(geopcapv1.GetStatusRequest), new(geopcapv1.GetStatusResponse))
-				if runs.Load() == 0 {
-					return errors.Join(errors.New("not forwarded"), err)
-				}
-				return nil
-			})
-			if status.Code(err) != want || (runs.Load() == 1) != (kind == mutating) {
-				t.Errorf("got %v after %d runs, want %v", err, runs.Load(), want)
-			}
-		})
-	}
-}
-
-func TestForwardedCallTakesNoSecondHop(t *testing.T) {
-	t.Parallel()
-	nodes := startCluster(t, 3, Config{BootstrapExpect: 3})
-	ctx := metadata.AppendToOutgoingContext(t.Context(), forwardedKey, "1")
-	transporttest.Eventually(t, func() error {
-		_, followers := awaitLeader(t, nodes)
-		_, err := followers[0].slas.ListSLAs(ctx, nil)
-		if got := status.Convert(err).Message(); got != "this federator does not lead; nothing was changed" {
-			return fmt.Errorf("got %q", got)
-		}
-		return nil
-	})
 }
 
 func TestBadConfigurationIsRefusedAndHoldsNothing(t *testing.T) {

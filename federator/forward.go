@@ -28,6 +28,8 @@ const (
 	leaderPoll = 25 * time.Millisecond
 	// forwardTimeout outlasts the leader's own deadline, so that its answer is heard.
 	forwardTimeout = 10 * time.Second
+	// lastWords lets the answer of a leader that has just handed over cross a WAN.
+	lastWords = 500 * time.Millisecond
 	// keptConnections covers every node of the largest cluster.
 	keptConnections = 8
 
@@ -39,6 +41,8 @@ const (
 	verdictAnswered = "answered"
 	verdictDeclined = "declined"
 )
+
+var errDeposed = errors.New("it no longer leads")
 
 // effect says whether a call may be repeated when its answer is lost.
 type effect bool
@@ -139,9 +143,7 @@ func (f *forwarder) forward(ctx context.Context, kind effect, request proto.Mess
 	method, _ := grpc.Method(ctx)
 	ctx, cancel := context.WithTimeout(metadata.AppendToOutgoingContext(ctx, forwardedKey, "1"), forwardTimeout)
 	defer cancel()
-	if kind == readOnly {
-		go f.cancelOnNewLeader(ctx, leader, cancel)
-	}
+	ctx = f.whileLeading(ctx, leader)
 
 	var (
 		trailer metadata.MD
@@ -149,23 +151,31 @@ func (f *forwarder) forward(ctx context.Context, kind effect, request proto.Mess
 	)
 	err = conn.Invoke(ctx, method, request, response, grpc.Trailer(&trailer), grpc.Peer(&reached))
 	verdict := cmp.Or(trailer.Get(verdictKey)...)
-	switch {
-	case err == nil || verdict == verdictAnswered:
+	if err == nil || verdict == verdictAnswered {
 		return err
-	case verdict == verdictDeclined || reached.Addr == nil || kind == readOnly:
-		return leaderless{fmt.Errorf("no answer from the leader, %q at %s: %s", leader, address, status.Convert(err).Message())}
 	}
-	return fmt.Errorf("%w: lost touch with the leader, %q: %s", replica.ErrOutcomeUnknown, leader, status.Convert(err).Message())
+	cause := cmp.Or(context.Cause(ctx), errors.New(status.Convert(err).Message()))
+	if verdict == verdictDeclined || reached.Addr == nil || kind == readOnly {
+		return leaderless{fmt.Errorf("no answer from the leader, %q at %s: %w", leader, address, cause)}
+	}
+	return fmt.Errorf("%w: lost touch with the leader, %q: %w", replica.ErrOutcomeUnknown, leader, cause)
 }
 
-// cancelOnNewLeader frees a read that waits on a leader who has been cut off.
-func (f *forwarder) cancelOnNewLeader(ctx context.Context, leader string, cancel context.CancelFunc) {
-	for ctx.Err() == nil {
-		time.Sleep(leaderPoll)
-		if current, _ := f.replica.Leader(); current != leader {
-			cancel()
+// whileLeading returns a context that ends soon after this node stops following the
+// leader. That frees a call which waits on one that is frozen or cut off.
+func (f *forwarder) whileLeading(ctx context.Context, leader string) context.Context {
+	ctx, cancel := context.WithCancelCause(ctx)
+	go func() {
+		defer cancel(errDeposed)
+		for ctx.Err() == nil {
+			time.Sleep(leaderPoll)
+			if current, _ := f.replica.Leader(); current != leader {
+				time.Sleep(lastWords)
+				return
+			}
 		}
-	}
+	}()
+	return ctx
 }
 
 func (f *forwarder) connect(address string) (*grpc.ClientConn, error) {

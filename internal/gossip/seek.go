@@ -1,7 +1,9 @@
 package gossip
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -75,5 +77,6 @@ func (n *Node) join(ctx context.Context, name string, onlySeed bool) error {
 	if answered > 0 {
 		n.joined.Store(true)
 	}
-	return err
+	// The first failure will do. Their list takes several lines.
+	return cmp.Or(errors.Unwrap(err), err)
 }
