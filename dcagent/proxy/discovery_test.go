@@ -2,8 +2,10 @@ package proxy
 
 import (
 	"bytes"
+	"context"
 	"net"
 	"strconv"
+	"sync"
 	"testing"
 
 	"github.com/gocql/gocql"
@@ -29,6 +31,34 @@ func TestDriversSeeOnlyTheProxy(t *testing.T) {
 	if strconv.Itoa(local["rpc_port"].(int)) != port || local["data_center"] != "dc1" {
 		t.Errorf("the proxy is on port %s, but system.local says %v", port, local)
 	}
+}
+
+// translator takes every dial to the proxy, as NAT would, and records where it was aimed.
+type translator struct {
+	proxy string
+	aimed sync.Map
+}
+
+func (d *translator) DialContext(ctx context.Context, network, address string) (net.Conn, error) {
+	d.aimed.Store(address, true)
+	return new(net.Dialer).DialContext(ctx, network, d.proxy)
+}
+
+func TestDriverDialsTheAdvertisedPort(t *testing.T) {
+	r, n := start(t, 0, setup{Config: Config{Advertise: "127.0.0.9:7777"}})
+	config, nat := r.driver(), &translator{proxy: r.address}
+	config.Dialer = nat
+	connect(t, config)
+
+	// gocql believes system.local only once it has lost its control connection.
+	n.each(func(c *nodeConn) { _ = c.Close() })
+	eventually(t, "the driver dials the advertised address", func() bool {
+		if _, around := nat.aimed.Load("127.0.0.9:9042"); around {
+			t.Fatal("the driver fell back on its default port")
+		}
+		_, found := nat.aimed.Load("127.0.0.9:7777")
+		return found
+	})
 }
 
 // wildcard looks like a listener on every interface, and stays on loopback.

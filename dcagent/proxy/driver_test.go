@@ -127,9 +127,7 @@ func TestDriverStaysWhenItsNodeDies(t *testing.T) {
 	nodes := []*node{new(node).start(t), new(node).start(t)}
 	r := startProxy(t, setup{}, nodes[0].address(), nodes[1].address())
 	r.holdCarts(time.Millisecond)
-	config := r.driver()
-	config.ReconnectInterval = 50 * time.Millisecond
-	session := connect(t, config)
+	session := connect(t, r.driver())
 
 	// The control connection is the last that read the peers.
 	control, survivor := nodes[0], nodes[1]
@@ -146,9 +144,7 @@ func TestDriverStaysWhenItsNodeDies(t *testing.T) {
 
 func TestDriverPreparesAgainAfterARestart(t *testing.T) {
 	first, n := start(t, brief, setup{})
-	config := first.driver()
-	config.ReconnectInterval = 50 * time.Millisecond
-	session := connect(t, config)
+	session := connect(t, first.driver())
 	if err := session.Query(readCarts).Exec(); err != nil {
 		t.Fatal(err)
 	}
