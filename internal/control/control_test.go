@@ -1,0 +1,290 @@
+package control_test
+
+import (
+	"math"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/pcap"
+)
+
+func (w *world) wantState(sla pcap.SLA, datacenter string, want control.State) control.Outcome {
+	w.t.Helper()
+	o := w.outcome(sla, datacenter)
+	if o.State != want {
+		w.t.Fatalf("%s in %s is %s (%s), want %s", sla.Name, datacenter, o.State, o.Cause, want)
+	}
+	return o
+}
+
+func (w *world) wantHold(sla pcap.SLA, datacenter string, least, most time.Duration) {
+	w.t.Helper()
+	if hold := w.hold(sla, datacenter); hold < least || hold > most {
+		w.t.Fatalf("%s holds %v in %s, want %v to %v", sla.Name, hold, datacenter, least, most)
+	}
+}
+
+func (w *world) wantKept(sla pcap.SLA, datacenter string) {
+	w.t.Helper()
+	if truth := w.truth(sla, datacenter); truth > sla.Target {
+		w.t.Fatalf("%.2f%% of reads break %s in %s, at a hold of %v", 100*truth, sla.Name, datacenter, w.hold(sla, datacenter))
+	}
+}
+
+func with(sla pcap.SLA, change func(*pcap.SLA)) pcap.SLA {
+	change(&sla)
+	return sla
+}
+
+// The holds follow from the world: a link, plus ln(1/p) of its 1 ms jitter, less fresh-within.
+func TestEveryKindRuleAndReadModeIsKeptWithLittleWaste(t *testing.T) {
+	t.Parallel()
+	stale, late := staleSLA(0.05, 10*ms), lateSLA(0.05, 90*ms)
+	quickest := func(sla *pcap.SLA) { sla.Rule = pcap.Quickest }
+	forwarded := func(sla *pcap.SLA) { sla.Reads, sla.FreshWithin = pcap.Forwarded, 0 }
+	for name, c := range map[string]struct {
+		sla         pcap.SLA
+		least, most time.Duration // in dc2
+	}{
+		"5% stale":           {stale, 33 * ms, 35 * ms},
+		"1% stale":           {staleSLA(0.01, 10*ms), 34 * ms, 38 * ms},
+		"quickest":           {with(stale, quickest), 28 * ms, 30 * ms},
+		"two datacenters":    {with(stale, func(sla *pcap.SLA) { sla.Datacenters = []string{"dc1", "dc2"} }), 28 * ms, 30 * ms},
+		"already fresh":      {staleSLA(0.05, 200*ms), 0, 0},
+		"forwarded":          {with(stale, forwarded), 3 * ms, 5 * ms},
+		"forwarded quickest": {with(with(stale, forwarded), quickest), ms / 2, 2 * ms},
+		"late, with room":    {late, 43 * ms, 48 * ms},
+		// The leg from dc3 is out of reach, and must not cost dc1's its hold.
+		"late, one far leg": {lateSLA(0.05, 41*ms), 37 * ms, 39 * ms},
+		"late, forwarded":   {with(late, forwarded), ms, 4500 * time.Microsecond},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t, 1, c.sla)
+			w.run(45 * time.Second)
+			w.wantHold(c.sla, "dc2", c.least, c.most)
+			for _, datacenter := range []string{"dc1", "dc2"} {
+				w.wantState(c.sla, datacenter, control.Met)
+				w.wantKept(c.sla, datacenter)
+			}
+		})
+	}
+}
+
+func TestEveryWindowKeepsItsExactFraction(t *testing.T) {
+	t.Parallel()
+	for _, sla := range []pcap.SLA{staleSLA(0.05, 10*ms), lateSLA(0.05, 43*ms)} {
+		w := newWorld(t, 2, sla)
+		w.run(15 * time.Second)
+		for window := range 3 {
+			const readsPerTick = 100
+			missed, met := 0, 0
+			w.run(sla.Window, func() {
+				missed += w.misses(sla, "dc2", readsPerTick)
+				if w.outcome(sla, "dc2").State == control.Met {
+					met++
+				}
+			})
+			counted := float64(missed) / (readsPerTick * sla.Window.Seconds())
+			if counted > sla.Target || counted < sla.Target/4 || met < 57 {
+				t.Errorf("%s, window %d: %.2f%% missed, met in %d ticks of 60", sla.Name, window, 100*counted, met)
+			}
+			if said := w.outcome(sla, "dc2").LastWindow; math.Abs(said.Value-counted) > 0.02 {
+				t.Errorf("%s, window %d: status says %+v, the reads %.4f", sla.Name, window, said, counted)
+			}
+		}
+	}
+}
+
+func TestAWorseningIsAnsweredAtOnceAndAnImprovementInTime(t *testing.T) {
+	t.Parallel()
+	for name, change := range map[string]func(w *world, by time.Duration){
+		"link":              func(w *world, by time.Duration) { w.setLink("dc2", "dc3", 40*ms+by) },
+		"replication alone": func(w *world, by time.Duration) { w.hidden[pair{"dc3", "dc2"}] = by },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			sla := staleSLA(0.05, 10*ms)
+			w := newWorld(t, 3, sla)
+			w.run(30 * time.Second)
+			change(w, 20*ms)
+			w.run(3 * time.Second)
+			w.wantKept(sla, "dc2")
+			w.run(30*time.Second, func() { w.wantKept(sla, "dc2") })
+			w.wantHold(sla, "dc2", 53*ms, 56*ms)
+			change(w, 0)
+			w.run(30*time.Second, func() { w.wantKept(sla, "dc2") })
+			w.wantHold(sla, "dc2", 33*ms, 36*ms)
+		})
+	}
+}
+
+func TestAPauseOfTheStoreIsNotChased(t *testing.T) {
+	t.Parallel()
+	sla := staleSLA(0.01, 10*ms)
+	w := newWorld(t, 4, sla)
+	w.run(20 * time.Second)
+	before := w.hold(sla, "dc2")
+	w.pausedUntil = w.now.Add(450 * ms)
+	w.run(20*time.Second, func() { w.wantHold(sla, "dc2", before*9/10, before*11/10) })
+}
+
+func TestSlowerReadsShortenALatencySLAsHold(t *testing.T) {
+	t.Parallel()
+	sla := lateSLA(0.05, 50*ms)
+	w := newWorld(t, 5, sla)
+	w.run(20 * time.Second)
+	w.latency = 3 * ms
+	w.run(3 * time.Second)
+	w.run(10*time.Second, func() { w.wantKept(sla, "dc2") })
+
+	w.latency = 40 * ms
+	w.run(10 * time.Second)
+	nearest := *w.wantState(sla, "dc2", control.Infeasible).Nearest
+	w.wantHold(sla, "dc2", 0, 0)
+	w.configure(nearest)
+	w.run(20 * time.Second)
+	w.wantState(nearest, "dc2", control.Met)
+}
+
+func TestALegBeyondMaxHoldIsSaidAndNotChased(t *testing.T) {
+	t.Parallel()
+	sla := with(staleSLA(0.05, 2*ms), func(sla *pcap.SLA) { sla.MaxHold = 20 * ms })
+	w := newWorld(t, 6, sla)
+	w.run(25 * time.Second)
+	o := w.wantState(sla, "dc1", control.Infeasible)
+	if !strings.Contains(o.Cause, "max-hold") || o.WorstLeg != "dc2" {
+		t.Errorf("cause %q, worst leg %s", o.Cause, o.WorstLeg)
+	}
+	// Its neighbour keeps its hold.
+	w.wantHold(sla, "dc1", 6*ms, 8*ms)
+
+	w.configure(*o.Nearest)
+	w.run(15 * time.Second)
+	w.wantState(sla, "dc1", control.Met)
+}
+
+func TestLostWritesAreNotChased(t *testing.T) {
+	t.Parallel()
+	sla := staleSLA(0.05, 10*ms)
+	w := newWorld(t, 7, sla)
+	w.dropped = 0.015
+	w.run(40 * time.Second)
+	w.run(40*time.Second, func() { w.wantHold(sla, "dc2", 33*ms, 60*ms) })
+	w.wantKept(sla, "dc2")
+
+	w.dropped = 0.2
+	w.run(30 * time.Second)
+	w.wantState(sla, "dc2", control.Infeasible)
+	w.wantHold(sla, "dc2", 0, ms)
+}
+
+func TestACutLinkLeavesTheSolveAndReturns(t *testing.T) {
+	t.Parallel()
+	sla := staleSLA(0.05, 2*ms)
+	w := newWorld(t, 8, sla)
+	w.run(20 * time.Second)
+	before := w.hold(sla, "dc2")
+	w.cut["dc2"] = true
+	w.run(30*time.Second, func() { w.wantHold(sla, "dc2", 0, before*21/20) })
+	if o := w.wantState(sla, "dc1", control.Infeasible); !strings.Contains(o.Cause, "dc2") || len(o.Nearest.Datacenters) != 2 {
+		t.Errorf("cause %q, nearest %+v", o.Cause, o.Nearest)
+	}
+	w.wantHold(sla, "dc1", 6*ms, 8*ms)
+	w.wantState(sla, "dc2", control.Unknown)
+	w.wantHold(sla, "dc2", 0, ms)
+
+	clear(w.cut)
+	w.run(20 * time.Second)
+	for _, datacenter := range w.datacenters {
+		w.wantState(sla, datacenter, control.Met)
+		w.wantKept(sla, datacenter)
+	}
+}
+
+func TestASilentAgentFreezesTheHolds(t *testing.T) {
+	t.Parallel()
+	sla := staleSLA(0.05, 10*ms)
+	w := newWorld(t, 9, sla)
+	w.run(20 * time.Second)
+	w.down["dc2"] = true
+	w.run(4 * time.Second)
+	frozen := w.hold(sla, "dc1")
+	w.run(30*time.Second, func() {
+		w.wantState(sla, "dc1", control.Unknown)
+		w.wantHold(sla, "dc1", frozen, frozen)
+	})
+	w.wantKept(sla, "dc1")
+}
+
+func TestTheLocalLoopTakesOverAndHandsBack(t *testing.T) {
+	t.Parallel()
+	sla := staleSLA(0.05, 10*ms)
+	w := newWorld(t, 10, sla)
+	w.run(20 * time.Second)
+	w.federatorDown = true
+	w.run(15*time.Second, func() { w.wantHold(sla, "dc2", 33*ms, 36*ms) })
+	w.setLink("dc2", "dc3", 60*ms)
+	w.run(25 * time.Second)
+	w.wantState(sla, "dc2", control.Met)
+	w.wantKept(sla, "dc2")
+
+	// The new leader's checkpoint is from before the change.
+	w.federatorDown, w.geo = false, control.NewGeo()
+	w.geo.Resume(map[string]control.Holds{"dc2": {sla.Name: 34 * ms}})
+	w.configure(sla)
+	before := w.hold(sla, "dc2")
+	w.run(15*time.Second, func() { w.wantHold(sla, "dc2", before*9/10, before*11/10) })
+}
+
+func TestTheLocalLoopGuardsItsOwnDatacenter(t *testing.T) {
+	t.Parallel()
+	stale, late := staleSLA(0.05, 0), lateSLA(0.05, 50*ms)
+	stale.Tables, late.Tables = []pcap.Table{{Keyspace: "shop", Name: "carts"}}, []pcap.Table{{Keyspace: "shop", Name: "orders"}}
+	w := newWorld(t, 11, stale, late)
+	w.federatorDown = true
+	w.hidden[pair{"dc1", "dc1"}] = 8 * ms
+	w.run(20*time.Second, func() { w.agents["dc1"].Order(w.now, control.Holds{stale.Name: ms, late.Name: 70 * ms}, nil) })
+	w.wantHold(stale, "dc1", 8*ms, 11*ms)
+	w.wantHold(late, "dc1", 46*ms, 49*ms)
+	if overrides := w.agents["dc1"].Overrides(); len(overrides) != 2 {
+		t.Errorf("the agent reports %v as its own holds", overrides)
+	}
+}
+
+func TestALatencySLAIsJudgedAtTheLongestOverlappingHold(t *testing.T) {
+	t.Parallel()
+	stale, late := staleSLA(0.05, 10*ms), lateSLA(0.05, 20*ms)
+	w := newWorld(t, 12, stale, late)
+	w.run(30 * time.Second)
+	w.wantState(stale, "dc2", control.Met)
+	if o := w.wantState(late, "dc2", control.Violated); !strings.Contains(o.Cause, stale.Name) || o.Hold != w.hold(stale, "dc2") {
+		t.Errorf("cause %q at a hold of %v", o.Cause, o.Hold)
+	}
+}
+
+func TestVisibilityCountsFromTheAcknowledgement(t *testing.T) {
+	t.Parallel()
+	sla := with(staleSLA(0.05, 10*ms), func(sla *pcap.SLA) { sla.Metric = pcap.Visibility })
+	w := newWorld(t, 13, sla)
+	w.run(45 * time.Second)
+	w.wantState(sla, "dc2", control.Met)
+	// The world's writes take 2 ms.
+	w.wantHold(sla, "dc2", 31*ms, 33*ms)
+}
+
+func TestThePapersLawsReachTheCliff(t *testing.T) {
+	t.Parallel()
+	for _, controller := range []pcap.Controller{pcap.Multiplicative, pcap.PaperPID} {
+		sla := with(staleSLA(0.3, 35*ms), func(sla *pcap.SLA) { sla.Controller = controller })
+		w := newWorld(t, 14, sla)
+		w.run(60 * time.Second)
+		var sum time.Duration
+		w.run(30*time.Second, func() { sum += w.hold(sla, "dc2") })
+		if mean := sum / 30; mean < 5*ms || mean > 9*ms {
+			t.Errorf("%s holds %v on average, want about 6.5 ms", controller, mean)
+		}
+	}
+}
