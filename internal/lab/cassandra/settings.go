@@ -106,6 +106,9 @@ func (n *Node) javaArguments() ([]string, error) {
 		"-Dcassandra.ring_delay_ms=1000",
 		"-Dcassandra.superuser_setup_delay_ms=0",
 		"-Dcassandra.shutdown_announce_in_ms=200",
+		// A node that misses a schema change would wait a minute before it asks for it.
+		"-Dcassandra.migration_delay_ms=1000",
+		"-Dcassandra.schema_pull_interval_ms=1000",
 	}
 	for _, entry := range entries {
 		if strings.HasPrefix(entry.Name(), "jamm-") {
