@@ -28,6 +28,7 @@ func TestTheLifeOfAnSLA(t *testing.T) {
 	geopcap(t, "", setCarts).wantOutput(t, "at most 1.1% of reads of shop.carts miss a write older than 10ms")
 	geopcap(t, "", "sla get carts").wantOutput(t, "max-hold      500ms")
 	geopcap(t, "", "sla list").wantOutput(t, "carts  1.1% stale  10ms")
+	geopcap(t, "", "status").wantOutput(t, "Leader fed1.").wantOutput(t, "carts: unknown").wantOutput(t, "no agent has joined")
 
 	got := decodeJSON(t, geopcap(t, "", "sla get carts --json").stdout)
 	if got["name"] != "carts" || got["stale"] != 0.011 || got["fresh_within_ms"] != 10.0 {

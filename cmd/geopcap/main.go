@@ -28,6 +28,7 @@ func newRootCommand() *cobra.Command {
   geopcap status --watch`,
 		Version: readBuild().Version,
 	},
+		newDemoCommand(),
 		cli.NewSLACommand(),
 		cli.NewStatusCommand(),
 		newFederatorCommand(),

@@ -1,0 +1,89 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/geopcap/geopcap/internal/cli"
+	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/demo"
+)
+
+func newDemoCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "demo",
+		Short: "See an SLA kept across three datacenters on this machine",
+		Long: `Run three datacenters in one process, with WAN delays between them. A client counts
+stale reads before an SLA, under it, after a link slows, and at ALL. Then the demo
+stays up for you to play with. It needs nothing else; --store cassandra needs
+Java 17, Maven and about 4 GB of memory.`,
+		Example: "  geopcap demo\n  geopcap demo --store cassandra\n  geopcap demo --duration 45s --json",
+		Args:    cli.Arguments(),
+	}
+	var duration time.Duration
+	flags, store := command.Flags(), string(demo.Memory)
+	flags.Var(config.Choice(&store, string(demo.Memory), string(demo.Cassandra)), "store", "the database to run")
+	flags.Var(config.Duration(&duration), "duration", "stop after this long, wherever the story is (default at Ctrl-C)")
+	asJSON := flags.Bool("json", false, "print the story's figures as JSON, and the story to standard error")
+	verbose := flags.Bool("verbose", false, "write the daemons' logs to standard error")
+	flags.SortFlags = false
+
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		if flags.Changed("duration") && duration == 0 {
+			return cli.Usage(errors.New("--duration: got 0, want a time such as 45s; leave it out to run until Ctrl-C"))
+		}
+		c := demo.Config{
+			Store: demo.Store(store), Duration: duration, Listen: cli.DefaultServer, Shell: userShell(), Out: command.OutOrStdout(),
+		}
+		if *asJSON {
+			encoder := json.NewEncoder(command.OutOrStdout())
+			encoder.SetIndent("", "  ")
+			c.Out, c.Told = command.ErrOrStderr(), func(report demo.Report) error { return encoder.Encode(report) }
+		}
+		if *verbose {
+			c.Logger = slog.New(slog.NewTextHandler(command.ErrOrStderr(), nil))
+		} else {
+			c.Columns = terminalColumns(c.Out) // log lines would tear an animated one
+		}
+		ctx, release := guardCleanUp(command.Context())
+		defer release()
+		return demo.Run(ctx, c)
+	}
+	return command
+}
+
+// guardCleanUp keeps a second Ctrl-C, a closed terminal or a closed pipe from killing
+// the process before it has deleted its folders. A closed terminal ends the context.
+func guardCleanUp(ctx context.Context) (_ context.Context, release func()) {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	// Any closed socket raises SIGPIPE too, so it is dropped and the write fails instead.
+	dropped := make(chan os.Signal, 1)
+	signal.Notify(dropped, syscall.SIGPIPE)
+	return ctx, func() {
+		signal.Stop(dropped)
+		stop()
+	}
+}
+
+// terminalColumns returns 0 unless w is a terminal that can redraw a line.
+func terminalColumns(w io.Writer) int {
+	file, ok := w.(*os.File)
+	if !ok || os.Getenv("TERM") == "dumb" {
+		return 0
+	}
+	columns, _, err := term.GetSize(int(file.Fd()))
+	if err != nil {
+		return 0
+	}
+	return columns
+}

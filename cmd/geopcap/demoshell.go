@@ -1,0 +1,39 @@
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"github.com/geopcap/geopcap/internal/cli"
+	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/demo"
+)
+
+func userShell() demo.Shell {
+	_, err := os.Stat("cmd/geopcap/main.go")
+	shell := demo.Shell{Program: programAsTyped(os.Args[0], err == nil)}
+	// Where the variable is set, a command without --server could change a real federation.
+	if os.Getenv(config.Variable("server")) == "" {
+		shell.Server = cli.DefaultServer
+	}
+	return shell
+}
+
+var (
+	// `go run` starts its binary from a temporary folder or from the build cache.
+	builtByGoRun = regexp.MustCompile(`(/go-build\d+/b\d+/exe|/[0-9a-f]{64}-d)$`)
+	needsNoQuote = regexp.MustCompile(`^[\w./@+-]+$`)
+)
+
+// programAsTyped returns the words that start this program again from the same folder.
+func programAsTyped(path string, inRepository bool) string {
+	switch {
+	case inRepository && builtByGoRun.MatchString(filepath.Dir(path)):
+		return "go run ./cmd/geopcap"
+	case needsNoQuote.MatchString(path):
+		return path
+	}
+	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+}
