@@ -3,6 +3,7 @@ package wire
 import (
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
@@ -44,10 +45,12 @@ func EncodeAims(aims control.Aims) []*geopcapv1.Aim {
 
 // DecodeAims refuses an aim whose numbers are not usable.
 func DecodeAims(messages []*geopcapv1.Aim) (control.Aims, error) {
+	// Weights are summed, which must not overflow.
+	const heaviest = 1e9
 	aims := make(control.Aims, len(messages))
 	for i, m := range messages {
 		inRange := math.Abs(m.GetFromMs())+math.Abs(m.GetToMs()) <= Milliseconds(time.Hour)
-		if valid := inRange && m.GetWeight() > 0 && !math.IsInf(m.GetWeight(), 0); !valid {
+		if valid := inRange && m.GetWeight() > 0 && m.GetWeight() <= heaviest; !valid {
 			return nil, fmt.Errorf("an aim runs from %g to %g ms with weight %g", m.GetFromMs(), m.GetToMs(), m.GetWeight())
 		}
 		aims[i] = control.Aim{
@@ -78,7 +81,10 @@ func DecodeAssignment(message *geopcapv1.Assignment) (slas []pcap.SLA, datacente
 	if n := len(message.GetDatacenters()); n > control.MaxDatacenters {
 		return nil, nil, fmt.Errorf("%d datacenters; the limit is %d", n, control.MaxDatacenters)
 	}
-	for _, name := range message.GetDatacenters() {
+	for i, name := range message.GetDatacenters() {
+		if slices.Contains(message.GetDatacenters()[:i], name) {
+			return nil, nil, fmt.Errorf("the datacenter %q is listed twice", name)
+		}
 		if err := pcap.ValidateName("datacenters", name); err != nil {
 			return nil, nil, err
 		}

@@ -52,20 +52,31 @@ func DecodeReport(message *geopcapv1.Report) (control.Report, error) {
 		CutOff:     message.GetCutOff(),
 		Problem:    plainText(message.GetProblem()),
 	}
-	var err error
-	report.Latency, err = decodeDistribution(message.GetLatency())
-	err = errors.Join(err, pcap.ValidateName("datacenter", report.Datacenter))
-	for _, leg := range message.GetLegs() {
-		freshness, freshnessErr := decodeRaces(leg.GetFreshness())
-		visibility, visibilityErr := decodeRaces(leg.GetVisibility())
-		link, linkErr := decodeDistribution(leg.GetLink())
-		err = errors.Join(err, pcap.ValidateName("datacenter", leg.GetDatacenter()), freshnessErr, visibilityErr, linkErr)
-		report.Legs[leg.GetDatacenter()] = control.LegReport{Freshness: freshness, Visibility: visibility, Link: link}
-	}
+	err := pcap.ValidateName("datacenter", report.Datacenter)
 	if err != nil {
 		return control.Report{}, err
 	}
+	if report.Latency, err = decodeDistribution(message.GetLatency()); err != nil {
+		return control.Report{}, fmt.Errorf("latency: %w", err)
+	}
+	for _, leg := range message.GetLegs() {
+		from := leg.GetDatacenter()
+		if _, twice := report.Legs[from]; twice {
+			return control.Report{}, fmt.Errorf("a report has two legs from %q", from)
+		}
+		if report.Legs[from], err = decodeLeg(leg); err != nil {
+			return control.Report{}, fmt.Errorf("the leg from %.140q: %w", from, err)
+		}
+	}
 	return report, nil
+}
+
+func decodeLeg(message *geopcapv1.LegReport) (control.LegReport, error) {
+	freshness, freshnessErr := decodeRaces(message.GetFreshness())
+	visibility, visibilityErr := decodeRaces(message.GetVisibility())
+	link, linkErr := decodeDistribution(message.GetLink())
+	return control.LegReport{Freshness: freshness, Visibility: visibility, Link: link},
+		errors.Join(pcap.ValidateName("datacenter", message.GetDatacenter()), freshnessErr, visibilityErr, linkErr)
 }
 
 // plainText keeps an error from a store short, and harmless in a terminal.
