@@ -87,9 +87,12 @@ func read(group []Exchange) reading {
 
 func (e *Estimator) refit() {
 	if n := len(e.readings); n >= offsetReadings {
-		slopes := make([]float64, n/2)
+		// A change of route looks like a step. Only a third of these pairs can span
+		// it, so the median does not take it for drift.
+		apart := n / 4
+		slopes := make([]float64, n-apart)
 		for i := range slopes {
-			early, late := e.readings[i], e.readings[i+n/2]
+			early, late := e.readings[i], e.readings[i+apart]
 			slopes[i] = float64(late.offset-early.offset) / float64(max(late.at-early.at, 1))
 		}
 		e.drift = min(max(median(slopes), -maxDrift), maxDrift)
