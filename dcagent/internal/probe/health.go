@@ -27,7 +27,11 @@ type health struct {
 type failing struct {
 	first, last time.Duration
 	err         error
+	// everWorked is about the time since the store was prepared.
+	everWorked bool
 }
+
+func (h *health) worked() bool { return h.reads.everWorked && h.writes.everWorked }
 
 func (h *health) of(op operation) *failing {
 	if op.isRead {
@@ -59,30 +63,39 @@ func (p *Prober) healthy() bool {
 	return true
 }
 
-// prepare tries until the store is ready, and returns false if the context ends first.
-func (p *Prober) prepare(ctx context.Context) bool {
-	for backoff := firstBackoff; ctx.Err() == nil; backoff = min(2*backoff, lastBackoff) {
-		limited, cancel := context.WithTimeout(ctx, prepareTimeout)
-		err := p.config.Store.Prepare(limited)
-		cancel()
-		if ctx.Err() != nil {
-			break
-		}
-		p.mu.Lock()
-		if err == nil {
-			p.health = health{}
-			p.mu.Unlock()
-			p.config.Logger.Info("probing the store", "operations_per_second", p.config.Rate)
-			return true
-		}
+// attempt prepares the store and probes until it keeps failing. It reports whether the probes ever worked.
+func (p *Prober) attempt(ctx context.Context) (worked bool) {
+	limited, cancel := context.WithTimeout(ctx, prepareTimeout)
+	err := p.config.Store.Prepare(limited)
+	cancel()
+	if ctx.Err() != nil {
+		return false
+	}
+	p.mu.Lock()
+	p.health = health{problem: p.health.problem}
+	if err != nil {
 		p.setProblem(err.Error())
 		p.mu.Unlock()
-		select {
-		case <-ctx.Done():
-		case <-time.After(backoff):
-		}
+		return false
 	}
-	return false
+	p.mu.Unlock()
+
+	p.probe(ctx)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.health.worked()
+}
+
+// succeeded ends a problem only once a read and a write have worked: a store can
+// be prepared, and still refuse every probe.
+func (p *Prober) succeeded(op operation) {
+	p.metrics.count(op, "ok")
+	before := p.health.worked()
+	*p.health.of(op) = failing{everWorked: true}
+	if !before && p.health.worked() {
+		p.health.problem = ""
+		p.config.Logger.Info("probing the store", "operations_per_second", p.config.Rate)
+	}
 }
 
 func (p *Prober) setProblem(problem string) {

@@ -25,6 +25,8 @@ const (
 	// Operations overdue by more, after a pause of this process or a jump of the
 	// schedule, are skipped and not sent in a burst.
 	overdue = 100 * time.Millisecond
+	// A schedule that goes back by more is started anew, not waited for.
+	longestWait = time.Second
 )
 
 var errBusy = errors.New("too many probes are unanswered")
@@ -86,7 +88,12 @@ func (p *Prober) plan(planned []operation, next slot, random *rand.Rand) ([]oper
 	defer p.mu.Unlock()
 	shift := p.scheduleShift()
 	now := p.clock.now() + shift
-	if next.start() < now || next.start() > now+ledgerSpan {
+	if next.start() > now+longestWait {
+		// Slots come round again, and what was noted for them would hide their new writes.
+		clear(p.ledger.slots)
+		next = 0
+	}
+	if next.start() < now {
 		next = slotAt(now + lead).nextActive(p.config.Rate)
 	}
 	for ; next.start() <= now+lead; next = next.nextActive(p.config.Rate) {
@@ -161,9 +168,4 @@ func (p *Prober) failed(op operation, err error) {
 	if op.isRead {
 		p.latencies = appendBounded(p.latencies, pcap.Never)
 	}
-}
-
-func (p *Prober) succeeded(op operation) {
-	p.metrics.count(op, "ok")
-	*p.health.of(op) = failing{}
 }

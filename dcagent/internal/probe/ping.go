@@ -10,6 +10,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/clocksync"
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/gossip"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -26,11 +27,14 @@ type peer struct {
 	clock clocksync.Estimator
 }
 
-// Peers returns the datacenters whose agents have been heard.
+// Peers returns the datacenters whose agents have told of their writes. An agent
+// under a mistyped name pings too, but cannot write.
 func (p *Prober) Peers() []string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(p.peers)), func(name string) bool { return p.peers[name].last == nil })
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(p.peers)), func(name string) bool {
+		return len(p.peers[name].last.GetWriteSlotSteps()) == 0
+	})
 }
 
 // Ping returns the datagram to send, at once, to a datacenter's agent.
@@ -48,7 +52,13 @@ func (p *Prober) Ping(datacenter string) ([]byte, error) {
 		ping.Sequence, ping.EchoRun = to.sent, to.last.GetRun()
 		ping.EchoSentNs, ping.EchoReceivedNs = to.last.GetSentNs(), int64(to.heard)
 	}
-	encodeWrites(ping, p.written)
+	ping.SentNs = int64(p.clock.now())
+	// Slow writes, or stamps that are ahead of the clock, take more room. The oldest give way.
+	for writes := p.written; ; writes = writes[1+len(writes)/16:] {
+		if encodeWrites(ping, writes); proto.Size(ping) <= gossip.MaxPayload {
+			break
+		}
+	}
 	ping.SentNs = int64(p.clock.now())
 	return proto.Marshal(ping)
 }
@@ -136,17 +146,18 @@ func (p *Prober) offset(of *peer, now time.Duration) (time.Duration, bool) {
 // scheduleShift is the shared schedule's clock less ours. Each agent follows the
 // live peer whose name sorts first, so that all write at one moment even when
 // their clocks differ. Races do not depend on it: their gaps come from real times.
+// With nobody to follow the last shift stays, so that losing a peer costs no probes.
 func (p *Prober) scheduleShift() time.Duration {
-	now, first, shift := p.clock.now(), p.config.Datacenter, time.Duration(0)
+	now, first := p.clock.now(), p.config.Datacenter
 	for name, other := range p.peers {
 		if name > first || now-other.heard > control.Silence {
 			continue
 		}
 		if offset, known := p.offset(other, now); known {
-			first, shift = name, offset+time.Duration(other.last.GetScheduleShiftNs())
+			first, p.shift = name, offset+time.Duration(other.last.GetScheduleShiftNs())
 		}
 	}
-	return shift
+	return p.shift
 }
 
 func (p *Prober) scheduleTime() time.Duration { return p.clock.now() + p.scheduleShift() }
@@ -158,6 +169,7 @@ func (p *Prober) writesPerPing() int {
 }
 
 func encodeWrites(ping *geopcapv1.Ping, writes []write) {
+	ping.WriteSlotSteps, ping.WriteStartStepsUs, ping.WriteLatenciesUs, ping.WriteStampShiftsUs = nil, nil, nil, nil
 	var previous write
 	for _, w := range writes {
 		ping.WriteSlotSteps = append(ping.WriteSlotSteps, int64(w.slot-previous.slot))

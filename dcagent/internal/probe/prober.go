@@ -43,6 +43,7 @@ type Prober struct {
 	visibility bool
 	expected   []string
 	peers      map[string]*peer
+	shift      time.Duration // see scheduleShift
 	ledger     ledger
 	written    []write // the latest, for the pings
 	lastStamp  store.Stamp
@@ -64,7 +65,7 @@ type legSamples struct {
 func New(config Config) *Prober {
 	p := &Prober{
 		config:   config,
-		clock:    steadyClock{time.Now()},
+		clock:    newSteadyClock(),
 		run:      rand.Uint64(),
 		metrics:  newMetrics(config.Registerer),
 		peers:    map[string]*peer{},
@@ -81,8 +82,14 @@ func (p *Prober) Run(ctx context.Context) {
 	var watcher sync.WaitGroup
 	defer watcher.Wait()
 	watcher.Go(func() { p.watchReach(ctx) })
-	for p.prepare(ctx) {
-		p.probe(ctx)
+	for backoff := firstBackoff; ctx.Err() == nil; backoff = min(2*backoff, lastBackoff) {
+		if p.attempt(ctx) {
+			backoff = firstBackoff
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(backoff):
+		}
 	}
 }
 

@@ -43,18 +43,20 @@ func (s slot) nextActive(rate int) slot {
 // monotonic clock: a step of the wall clock does not show in any gap.
 type steadyClock struct {
 	started time.Time
+	epoch   time.Duration // its reading then
 }
 
-func (c steadyClock) now() time.Duration {
-	return time.Duration(c.started.UnixNano()) + time.Since(c.started)
+func newSteadyClock() steadyClock {
+	now := time.Now()
+	return steadyClock{now, time.Duration(now.UnixNano())}
 }
+
+func (c steadyClock) now() time.Duration { return c.epoch + time.Since(c.started) }
 
 // wallShift is the wall clock less this one.
 func (c steadyClock) wallShift() time.Duration {
 	now := time.Now()
-	return time.Duration(now.UnixNano()-c.started.UnixNano()) - now.Sub(c.started)
+	return time.Duration(now.UnixNano()) - c.epoch - now.Sub(c.started)
 }
 
-func (c steadyClock) time(t time.Duration) time.Time {
-	return c.started.Add(t - time.Duration(c.started.UnixNano()))
-}
+func (c steadyClock) time(t time.Duration) time.Time { return c.started.Add(t - c.epoch) }
