@@ -84,13 +84,21 @@ func (c Config) validate(ctx context.Context) error {
 	case c.ClockMargin < 0 || c.ClockMargin > maxClockMargin:
 		return fmt.Errorf("clock-margin: got %v, want 0s to %v", c.ClockMargin, maxClockMargin)
 	}
-	addresses := []string{c.Listen, c.Gossip}
-	if c.Proxy != "" {
-		if _, _, err := transport.SplitAddress(c.Proxy); err != nil {
-			return fmt.Errorf("proxy: %w", err)
-		}
+	return errors.Join(pcap.ValidateName("dc", c.Datacenter), c.validateSLAs(), c.validateProxy(ctx), c.Security.Check(ctx, c.Listen, c.Gossip))
+}
+
+// validateProxy is apart from the other ports, since the proxy has TLS of its own.
+func (c Config) validateProxy(ctx context.Context) error {
+	if c.Proxy == "" {
+		return nil
 	}
-	return errors.Join(pcap.ValidateName("dc", c.Datacenter), c.validateSLAs(), c.Security.Check(ctx, addresses...))
+	if _, _, err := transport.SplitAddress(c.Proxy); err != nil {
+		return fmt.Errorf("proxy: %w", err)
+	}
+	if c.ProxyConfig.TLS == nil && !c.Security.Insecure && (transport.Security{}).Check(ctx, c.Proxy) != nil {
+		return fmt.Errorf("proxy: %s is not a loopback address: set ProxyConfig.TLS or Security.Insecure", c.Proxy)
+	}
+	return nil
 }
 
 func (c Config) validateSLAs() error {

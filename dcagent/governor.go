@@ -32,6 +32,7 @@ type governor struct {
 	slas       []pcap.SLA
 	leader     string
 	orderedAt  time.Time
+	outdated   streak // of orders from an earlier term
 	problem    string
 	usage      map[string]usage
 }
@@ -42,6 +43,20 @@ type federation struct {
 	term        uint64
 	slas        []pcap.SLA
 	datacenters []string
+}
+
+// streak is a run of events with no silence between them.
+type streak struct {
+	first, last time.Time
+}
+
+// extend adds an event, and returns the length of the run.
+func (s *streak) extend(now time.Time) time.Duration {
+	if now.Sub(s.last) >= control.Silence {
+		s.first = now
+	}
+	s.last = now
+	return now.Sub(s.first)
 }
 
 type usage struct {
@@ -77,7 +92,7 @@ func (g *governor) observe(now time.Time, report control.Report) {
 	g.local.Observe(now, report)
 }
 
-// tick runs the local loop. Peers are the agents that have been heard, which count
+// tick runs the local loop. Peers are the agents whose probes work, which count
 // as joined even without a federator.
 func (g *governor) tick(now time.Time, peers []string) {
 	g.mu.Lock()
@@ -105,12 +120,16 @@ func (g *governor) tick(now time.Time, peers []string) {
 }
 
 // obey applies orders, and reports whether it did: those of a deposed leader are ignored.
+// Such a leader soon steps down. One that keeps on, with no other in sight, was restored from a backup.
 func (g *governor) obey(now time.Time, o orders) bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	switch known := g.federation; {
 	case o.clusterID == known.clusterID && o.term < known.term:
-		return false
+		if g.outdated.extend(now) < control.OrderLifetime || g.leader != "" {
+			return false
+		}
+		g.logger.Warn("the federation has gone back to an earlier term; taking its SLAs", "old_term", known.term, "term", o.term)
 	case o.clusterID != known.clusterID && g.leader != "":
 		return false
 	case o.clusterID != known.clusterID && known.clusterID != "":
@@ -123,7 +142,7 @@ func (g *governor) obey(now time.Time, o orders) bool {
 		g.federation = o.federation
 		g.configure(nil)
 	}
-	g.leader, g.orderedAt = o.leader, now
+	g.leader, g.orderedAt, g.outdated = o.leader, now, streak{}
 	g.local.Order(now, o.delays, o.aims)
 	g.publish()
 	return true
