@@ -156,10 +156,12 @@ func (g *geoLoop) unrecorded() (newcomers []string, moved []state.Hold) {
 		return nil, nil
 	}
 	current := g.replica.State()
+	// A newcomer that can never be recorded would keep the holds from being so.
+	hasRoom := len(current.Datacenters()) < state.MaxDatacenters
 	for _, datacenter := range slices.Sorted(maps.Keys(g.agents)) {
 		if !current.HasDatacenter(datacenter) {
 			// An agent under a mistyped name cannot probe, and must not become a leg of every SLA.
-			if a := g.agents[datacenter]; a.reporting() && a.problem == "" {
+			if a := g.agents[datacenter]; a.reporting() && a.problem == "" && hasRoom {
 				newcomers = append(newcomers, datacenter)
 			}
 			continue
