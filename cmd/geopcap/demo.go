@@ -65,7 +65,11 @@ Java 17, Maven and about 4 GB of memory.`,
 // guardCleanUp keeps a second Ctrl-C, a closed terminal or a closed pipe from killing
 // the process before it has deleted its folders. A closed terminal ends the context.
 func guardCleanUp(ctx context.Context) (_ context.Context, release func()) {
-	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	endings := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		endings = append(endings, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(ctx, endings...)
 	// Any closed socket raises SIGPIPE too, so it is dropped and the write fails instead.
 	dropped := make(chan os.Signal, 1)
 	signal.Notify(dropped, syscall.SIGPIPE)

@@ -38,7 +38,7 @@ func TestRealDemoLeavesNothingAfterCtrlC(t *testing.T) {
 	// interruptAt runs the demo until it prints the text, and lets inspect look at it then.
 	interruptAt := func(t *testing.T, text string, inspect func(temp, story string)) {
 		temp := t.TempDir()
-		command := exec.CommandContext(t.Context(), binary, "demo", "--store", "cassandra", "--duration", "10m") //nolint:gosec // as above
+		command := exec.CommandContext(t.Context(), binary, "demo", "--store", "cassandra", "--duration", "10m")
 		command.Env, command.Stderr = append(os.Environ(), "TMPDIR="+temp), t.Output()
 		command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 		stdout, err := command.StdoutPipe()

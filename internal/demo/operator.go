@@ -13,8 +13,8 @@ import (
 
 const (
 	pollInterval = 200 * time.Millisecond
-	// readyTimeout is far above the few seconds that an election takes, since
-	// without a leader there is no story to go on with.
+	// readyTimeout is far above the few seconds that an election or gossip takes, since
+	// without them there is no story to go on with.
 	readyTimeout = time.Minute
 )
 
