@@ -19,7 +19,9 @@ const (
 	defaultProbeRate     = 200
 	defaultProbeKeyspace = "geopcap"
 	// Below this a quarter of a second often has no race, and a change takes long to show.
-	minProbeRate   = 20
+	minProbeRate = 20
+	// Above this a ping has no room to repeat its writes.
+	maxProbeRate   = probe.MaxRate / 2
 	maxClockMargin = time.Second
 )
 
@@ -79,8 +81,8 @@ func (c Config) validate(ctx context.Context) error {
 		return errors.New("data-dir: an agent needs a directory for its last SLAs and holds")
 	case c.Store == nil:
 		return errors.New("an agent needs a store to measure")
-	case c.ProbeRate < minProbeRate || c.ProbeRate > probe.MaxRate:
-		return fmt.Errorf("probe-rate: got %d, want %d to %d operations a second", c.ProbeRate, minProbeRate, probe.MaxRate)
+	case c.ProbeRate < minProbeRate || c.ProbeRate > maxProbeRate:
+		return fmt.Errorf("probe-rate: got %d, want %d to %d operations a second", c.ProbeRate, minProbeRate, maxProbeRate)
 	case c.ClockMargin < 0 || c.ClockMargin > maxClockMargin:
 		return fmt.Errorf("clock-margin: got %v, want 0s to %v", c.ClockMargin, maxClockMargin)
 	}

@@ -143,7 +143,7 @@ func (g *governor) obey(now time.Time, o orders) bool {
 		g.configure(nil)
 	}
 	g.leader, g.orderedAt, g.outdated = o.leader, now, streak{}
-	g.local.Order(now, o.delays, o.aims)
+	g.local.Order(now, control.Orders{Delays: o.delays, Aims: o.aims})
 	g.publish()
 	return true
 }

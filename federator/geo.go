@@ -93,7 +93,7 @@ func (g *geoLoop) tick() {
 			Leader:      g.id,
 			Assignment:  g.assignment,
 			GeoDelaysMs: wire.EncodeHolds(g.geo.Delays(s.datacenter)),
-			Aims:        wire.EncodeAims(g.geo.Aims(s.datacenter)),
+			Aims:        wire.EncodeAims(g.geo.Orders(s.datacenter).Aims),
 		}
 	}
 }

@@ -83,6 +83,9 @@ type SLA struct {
 	Laxity     *float64
 	Controller Controller
 	Metric     Metric
+	// SplitHold lets a consistency SLA hold only a share of its reads past the
+	// deadline, where one hold for all would make all of them late.
+	SplitHold bool
 }
 
 // DefaultSLA returns an SLA with every optional field at its default. Name, Kind,

@@ -50,6 +50,7 @@ func (s SLA) Validate() error {
 		within("window", s.Window, minWindow, maxWindow),
 		oneOf("controller", s.Controller, PID, Multiplicative, PaperPID),
 		oneOf("metric", s.Metric, Freshness, Visibility),
+		s.validateSplitHold(),
 	)
 }
 
@@ -77,6 +78,13 @@ func (s SLA) validateTarget() error {
 	}
 	if valid := s.Laxity == nil || (*s.Laxity >= 0 && *s.Laxity < s.Target); !valid {
 		return &FieldError{"laxity", percent(*s.Laxity), "at least 0 and below the target of " + percent(s.Target)}
+	}
+	return nil
+}
+
+func (s SLA) validateSplitHold() error {
+	if s.SplitHold && (s.Kind != Consistency || s.Controller != PID) {
+		return &FieldError{"hold", "split", "single: only an SLA on stale reads, with the controller pid, can split its hold"}
 	}
 	return nil
 }

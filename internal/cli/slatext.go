@@ -78,6 +78,7 @@ func settings(sla *geopcapv1.SLA) []setting {
 		{"laxity", laxity},
 		{"controller", sla.GetController()},
 		{"metric", sla.GetMetric()},
+		{"hold", cmp.Or(sla.GetHold(), wire.SingleHold)},
 	}
 }
 

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"math/rand/v2"
@@ -11,12 +12,14 @@ import (
 )
 
 const (
+	// ReadsPerWrite is above one since a write costs every replica in every datacenter, and a read only one.
+	ReadsPerWrite = 3
 	// longestGap bounds a race. A write that is later than this counts as never seen.
 	longestGap = 10 * time.Second
 	// ShortestGap is how long before its write a read may start.
 	ShortestGap = -50 * time.Millisecond
 	// surveyShare of the reads map every leg and look out for changes; the SLAs get the rest.
-	surveyShare = 0.3
+	surveyShare = 0.45
 )
 
 // Aim is a range of gaps for probe reads, with its share of them.
@@ -30,26 +33,47 @@ type Aim struct {
 // Aims say where an agent's probe reads are worth most.
 type Aims []Aim
 
-// Draw picks the gap of one read, counted from the start of a write that takes writeLatency.
-func (aims Aims) Draw(random *rand.Rand, writeLatency time.Duration) time.Duration {
-	if len(aims) == 0 {
-		return 0
-	}
-	left := random.Float64() * aims.weight()
-	aim := aims[len(aims)-1]
-	for _, candidate := range aims {
-		if left -= candidate.Weight; left < 0 {
-			aim = candidate
-			break
+// Draw picks the gaps of one write's reads, counted from the start of a write that
+// takes writeLatency. They lie evenly apart among the aims, which are in order of
+// gap, since reads at one gap would only repeat each other.
+func (aims Aims) Draw(random *rand.Rand, writeLatency time.Duration) (gaps [ReadsPerWrite]time.Duration) {
+	stride := aims.weight() / ReadsPerWrite
+	left, drawn := random.Float64()*stride, 0
+	for _, aim := range aims {
+		for left -= aim.Weight; left < 0 && drawn < ReadsPerWrite; left += stride {
+			// Few distinct gaps keep the tallies small.
+			const positions = 24
+			gap := aim.From + (aim.To-aim.From)*time.Duration(2*random.IntN(positions)+1)/(2*positions)
+			if aim.Acknowledged {
+				gap += writeLatency
+			}
+			gaps[drawn] = min(max(gap, ShortestGap), longestGap+nearness(longestGap))
+			drawn++
 		}
 	}
-	// Few distinct gaps keep the tallies small.
-	const positions = 24
-	gap := aim.From + (aim.To-aim.From)*time.Duration(2*random.IntN(positions)+1)/(2*positions)
-	if aim.Acknowledged {
-		gap += writeLatency
+	return gaps
+}
+
+// condensed returns the aims in order of gap. Past a limit, it keeps an even sample of them.
+func (aims Aims) condensed() Aims {
+	const most = 256
+	slices.SortStableFunc(aims, func(a, b Aim) int { return cmp.Compare(a.From+a.To, b.From+b.To) })
+	if len(aims) <= most {
+		return aims
 	}
-	return min(max(gap, ShortestGap), longestGap+nearness(longestGap))
+	var kept Aims
+	stride := aims.weight() / most
+	left := stride / 2
+	for _, aim := range aims {
+		left -= aim.Weight
+		for aim.Weight = 0; left < 0; left += stride {
+			aim.Weight += stride
+		}
+		if aim.Weight > 0 {
+			kept = append(kept, aim)
+		}
+	}
+	return kept
 }
 
 func (aims Aims) weight() (sum float64) {

@@ -246,7 +246,9 @@ func TestTheLocalLoopGuardsItsOwnDatacenter(t *testing.T) {
 	w := newWorld(t, 11, stale, late)
 	w.federatorDown = true
 	w.hidden[pair{"dc1", "dc1"}] = 8 * ms
-	w.run(20*time.Second, func() { w.agents["dc1"].Order(w.now, control.Holds{stale.Name: ms, late.Name: 70 * ms}, nil) })
+	w.run(20*time.Second, func() {
+		w.agents["dc1"].Order(w.now, control.Orders{Delays: control.Holds{stale.Name: ms, late.Name: 70 * ms}})
+	})
 	w.wantHold(stale, "dc1", 8*ms, 11*ms)
 	w.wantHold(late, "dc1", 46*ms, 49*ms)
 	if overrides := w.agents["dc1"].Overrides(); len(overrides) != 2 {

@@ -83,10 +83,13 @@ func (g *Geo) Delays(datacenter string) Holds {
 	return delays
 }
 
-// Aims returns what forwarded reads from elsewhere need a datacenter to probe.
-// Its own agent cannot know that.
-func (g *Geo) Aims(datacenter string) Aims {
-	return g.aims(datacenter, func(l *loop) bool { return l.sla.Reads == pcap.Forwarded })
+// Orders returns what to send to a datacenter.
+func (g *Geo) Orders(datacenter string) Orders {
+	return Orders{
+		Delays: g.Delays(datacenter),
+		Splits: g.splits(datacenter),
+		Aims:   g.aims(datacenter, func(l *loop) bool { return l.sla.Reads == pcap.Forwarded }).condensed(),
+	}
 }
 
 // Outcomes judges the last tick, by SLA and then by datacenter.

@@ -42,7 +42,7 @@ func setpoint(v *view, best, samples, burstiness float64) float64 {
 // consistencyGoal finds the shortest hold that keeps the given legs fresh enough.
 func consistencyGoal(v *view, ls legs, hold time.Duration) goal {
 	// With fewer misses expected than this, the tail is guessed from the body.
-	const fewMisses = 10
+	const fewMisses = 5
 	target, longest := v.sla.Target, v.sla.MaxHold
 	if len(ls) == 0 {
 		return goal{level: target, most: longest}
@@ -50,11 +50,11 @@ func consistencyGoal(v *view, ls legs, hold time.Duration) goal {
 	stale := v.stale(ls)
 	best := v.joinFractions(ls, func(l *leg) pcap.Fraction { return l.lag.steady.AtMost(l.gap(longest)) }).Value
 	knee, _ := stale.reach(target, 0, longest)
-	samples := ls.races(max(knee, hold))
+	samples := ls.races(max(knee, hold)) / ReadsPerWrite
 
 	g := goal{most: longest, model: v.composedStale(ls)}
-	// About half of the races are aimed near enough to the hold to count.
-	g.level = setpoint(v, best, samples/2, ls.burstiness(knee))
+	// One of each write's races is aimed near enough to the hold to count.
+	g.level = setpoint(v, best, samples, ls.burstiness(knee))
 	g.modelLevel = g.level
 	g.hope, _ = stale.reach(g.level, 0, longest)
 	g.hold = g.hope

@@ -13,6 +13,24 @@ import (
 // Holds are keyed by the name of the SLA.
 type Holds map[string]time.Duration
 
+// Split lets a share of an SLA's reads off with a shorter hold.
+type Split struct {
+	Short time.Duration
+	// Share of the reads wait only Short; the others wait the SLA's hold.
+	Share float64
+}
+
+// Splits are keyed by the name of the SLA. One with a single hold is left out.
+type Splits map[string]Split
+
+// Orders are what the federator asks of one datacenter in one tick.
+type Orders struct {
+	Delays Holds
+	Splits Splits
+	// Aims are what forwarded reads from elsewhere need probed there. Its own agent cannot know that.
+	Aims Aims
+}
+
 // Alike reports whether a stored hold is still close enough to start from, so
 // that steady holds cost no writes.
 func Alike(a, b time.Duration) bool { return (a - b).Abs() <= max(a, b)/20+100*time.Microsecond }
@@ -95,6 +113,16 @@ func (k *keeper) holds(origin string) Holds {
 		holds[name] = l.hold
 	}
 	return holds
+}
+
+func (k *keeper) splits(origin string) Splits {
+	splits := Splits{}
+	for name, l := range k.loops[origin] {
+		if l.split.Share > 0 {
+			splits[name] = l.split
+		}
+	}
+	return splits
 }
 
 // applied returns the hold that each SLA is judged at. A read waits for the longest

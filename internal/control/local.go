@@ -46,13 +46,13 @@ func (l *Local) Configure(slas []pcap.SLA, datacenters []string, saved Holds) {
 }
 
 // Order applies the federator's geo-delays at once, and takes its aims.
-func (l *Local) Order(now time.Time, delays Holds, aims Aims) {
-	l.asked, l.askedAt = aims, now
-	for name, delay := range delays {
+func (l *Local) Order(now time.Time, orders Orders) {
+	l.asked, l.askedAt = orders.Aims, now
+	for name, delay := range orders.Delays {
 		if loop := l.loops[l.datacenter][name]; loop != nil {
 			delay = min(max(delay, 0), loop.sla.MaxHold)
 			l.orders[name] = order{delay, now}
-			loop.hold = loop.guard(delay)
+			loop.hold, loop.split = loop.guard(delay), orders.Splits[name]
 		}
 	}
 }
@@ -78,6 +78,9 @@ func (l *Local) Tick(now time.Time) {
 // Holds returns what the reads of each SLA wait.
 func (l *Local) Holds() Holds { return l.holds(l.datacenter) }
 
+// Splits returns the shares of reads that wait less than their SLA's hold.
+func (l *Local) Splits() Splits { return l.splits(l.datacenter) }
+
 // Overrides returns the holds that are not a live geo-delay.
 func (l *Local) Overrides() Holds {
 	holds := l.Holds()
@@ -95,7 +98,7 @@ func (l *Local) Aims() Aims {
 		_, ordered := l.orders[loop.sla.Name]
 		return loop.sla.Reads == pcap.Local || !ordered
 	})
-	return slices.Concat(l.survey.scaled(surveyShare), append(aims, l.asked...).scaled(1-surveyShare))
+	return slices.Concat(l.survey.scaled(surveyShare), append(aims, l.asked...).scaled(1-surveyShare)).condensed()
 }
 
 // NeedsVisibility reports whether an SLA counts from acknowledgements.

@@ -14,11 +14,12 @@ const patience = 5
 
 // loop keeps one SLA for the reads of one origin.
 type loop struct {
-	sla  pcap.SLA
-	law  law
-	hold time.Duration
-	view *view
-	goal goal
+	sla   pcap.SLA
+	law   law
+	hold  time.Duration
+	split Split
+	view  *view
+	goal  goal
 	// solved are the legs that the goal is for.
 	solved legs
 	// dropped are the measured legs that no allowed hold can cover.

@@ -14,7 +14,7 @@ type site struct {
 	last    time.Time
 	cutOff  bool
 	problem string
-	// rate is the smoothed number of probe reads a second.
+	// rate is the smoothed number of probe writes a second.
 	rate    float64
 	latency series[pcap.Distribution]
 	inbound map[string]*path
@@ -54,7 +54,7 @@ func (s *site) observe(now time.Time, report Report, keep time.Duration) {
 	s.last, s.cutOff, s.problem = now, report.CutOff, report.Problem
 	if reads := report.Latency.Weight(); reads > 0 {
 		const smoothing = 0.1
-		rate := reads / ReportInterval.Seconds()
+		rate := reads / ReadsPerWrite / ReportInterval.Seconds()
 		if s.rate == 0 {
 			s.rate = rate
 		}
@@ -85,7 +85,7 @@ func (s *site) observe(now time.Time, report Report, keep time.Duration) {
 // horizon is how far back an SLA's figures look: its window, or as long as it
 // takes to see enough misses at its target. Few values occur, so SLAs share fits.
 func (s *site) horizon(sla pcap.SLA) time.Duration {
-	const enoughMisses = 100
+	const enoughMisses = 50
 	horizon := 15 * time.Second
 	for horizon < time.Hour && (horizon < sla.Window || horizon.Seconds()*max(s.rate, 1)*sla.Target < enoughMisses) {
 		horizon *= 2

@@ -32,6 +32,7 @@ func Worse(a, b State) State {
 type Outcome struct {
 	SLA, Datacenter string
 	Hold            time.Duration
+	Split           Split
 	State           State
 	Cause           string
 	// Observed is nil where nothing is measured, and where ModelOnly is set.
@@ -40,9 +41,12 @@ type Outcome struct {
 	ModelOnly  bool
 	LastWindow Estimate
 	// Cost is the fraction that the SLA does not bound.
-	Cost     *float64
-	WorstLeg string
-	Legs     []LegOutcome
+	Cost *float64
+	// Envelope is the least that stale and late could add up to in any system, and
+	// AboveEnvelope how far their sum is over it. Both are nil where a part is not measured.
+	Envelope, AboveEnvelope *float64
+	WorstLeg                string
+	Legs                    []LegOutcome
 	// Nearest is an SLA that could be met in place of an infeasible one.
 	Nearest *pcap.SLA
 }

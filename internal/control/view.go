@@ -30,7 +30,7 @@ type view struct {
 	legs  legs
 	// latency is of the origin's own reads.
 	latency *delayFit
-	// windowSamples is the number of probe reads in the SLA's window.
+	// windowSamples is the number of probe writes in the SLA's window.
 	windowSamples float64
 	// mirrored is set where inbound paths stand in for outbound ones.
 	mirrored bool

@@ -89,11 +89,14 @@ func (w *world) readLatency() time.Duration { return w.latency + w.exponential(w
 func (w *world) apart(a, b string) bool { return a != b && (w.cut[a] || w.cut[b]) }
 
 func (w *world) report(to string, aims control.Aims) control.Report {
-	const reads, writeLatency = 25, 2 * ms
+	const writeLatency = 2 * ms
+	writes := 12 + w.random.IntN(2)
 	report := control.Report{Datacenter: to, Legs: map[string]control.LegReport{}, CutOff: len(w.cut) > 0}
-	gaps, latencies := make([]time.Duration, reads), make([]time.Duration, reads)
+	gaps := make([][control.ReadsPerWrite]time.Duration, writes)
+	var latencies []time.Duration
 	for i := range gaps {
-		gaps[i], latencies[i] = aims.Draw(w.random, writeLatency), w.readLatency()
+		gaps[i] = aims.Draw(w.random, writeLatency)
+		latencies = append(latencies, w.readLatency(), w.readLatency(), w.readLatency())
 	}
 	report.Latency = pcap.Sketch(latencies...)
 	for _, from := range w.datacenters {
@@ -101,15 +104,18 @@ func (w *world) report(to string, aims control.Aims) control.Report {
 			continue
 		}
 		var freshness, visibility []pcap.Race
-		for i, gap := range gaps {
-			start := w.now.Add(control.ReportInterval * time.Duration(i-reads) / reads)
-			race := pcap.Race{Gap: gap, Seen: 1}
-			if lag := w.lag(from, to); lag > gap || (from != to && lag+w.stall(start) > gap) {
-				race.Seen, race.Missed = 0, 1
+		for i := range gaps {
+			start := w.now.Add(control.ReportInterval * time.Duration(i-writes) / time.Duration(writes))
+			lag := w.lag(from, to)
+			for _, gap := range gaps[i] {
+				race := pcap.Race{Gap: gap, Seen: 1}
+				if lag > gap || (from != to && lag+w.stall(start) > gap) {
+					race.Seen, race.Missed = 0, 1
+				}
+				freshness = append(freshness, race)
+				race.Gap -= writeLatency
+				visibility = append(visibility, race)
 			}
-			freshness = append(freshness, race)
-			race.Gap -= writeLatency
-			visibility = append(visibility, race)
 		}
 		leg := control.LegReport{Freshness: pcap.NewRaces(freshness...)}
 		if w.agents[to].NeedsVisibility() {
@@ -172,7 +178,7 @@ func (w *world) tick() {
 	each(func(datacenter string, agent *control.Local) {
 		agent.Tick(w.now)
 		if federated(datacenter) {
-			agent.Order(w.now, w.geo.Delays(datacenter), w.geo.Aims(datacenter))
+			agent.Order(w.now, w.geo.Orders(datacenter))
 			w.geo.Override(datacenter, agent.Overrides())
 		}
 	})

@@ -23,10 +23,7 @@ func (w *world) startOnCassandra(ctx context.Context, daemons federation.Config,
 	// The agents replicate their keyspace like the application's, so that comes first.
 	screen.wait("Creating the shop's tables")
 	datacenters := cluster.Datacenters()
-	err = retry(ctx, readyTimeout, func(ctx context.Context) error {
-		// A node refuses a datacenter that is up but that gossip has not placed in its ring yet.
-		return race.CreateShop(ctx, race.Endpoint{Address: cluster.Addresses(datacenters[0])[0]}, 1, datacenters...)
-	})
+	err = race.CreateShop(ctx, race.Endpoint{Address: cluster.Addresses(datacenters[0])[0]}, 1, datacenters...)
 	if err != nil {
 		return err
 	}

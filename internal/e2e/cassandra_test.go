@@ -2,9 +2,6 @@ package e2e_test
 
 import (
 	"errors"
-	"os"
-	"strconv"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -32,6 +29,7 @@ func deploy(t testing.TB, settings map[string]any) deployment {
 	t.Helper()
 	d := deployment{wan: lab.ThreeDatacenters(1), shops: map[string]*race.Shop{}}
 	cluster := cassandratest.Start(t, cassandra.Config{WAN: d.wan, Settings: settings})
+	keepCoresAwake(t)
 	if err := race.CreateShop(t.Context(), race.Endpoint{Address: cluster.Addresses("dc1")[0]}, 1, cluster.Datacenters()...); err != nil {
 		t.Fatal(err)
 	}
@@ -95,24 +93,4 @@ func (d deployment) race(w workload) []race.Result {
 		d.t.Fatal(err)
 	}
 	return results
-}
-
-// measureSteal returns a function that gives the share of CPU time that the host
-// has taken away since, or 0 where Linux does not say.
-func measureSteal() func() float64 {
-	read := func() (steal, total float64) {
-		const stealColumn = 8
-		content, _ := os.ReadFile("/proc/stat")
-		fields := strings.Fields(string(content))
-		for i := 1; i <= stealColumn && i < len(fields); i++ {
-			steal, _ = strconv.ParseFloat(fields[i], 64)
-			total += steal
-		}
-		return steal, total
-	}
-	stealBefore, totalBefore := read()
-	return func() float64 {
-		steal, total := read()
-		return (steal - stealBefore) / max(total-totalBefore, 1)
-	}
 }

@@ -24,11 +24,11 @@ type story struct {
 
 // tellStory counts reads for the given time in each of its two main scenes.
 func tellStory(d deployment, scene, patience time.Duration) (s story) {
-	far := workload{legs: []leg{{"dc1", "dc2"}}, table: race.Carts, level: gocql.LocalOne, gap: 10 * ms, rate: 100, duration: scene / 5}
+	far := workload{legs: []leg{{"dc1", "dc2"}}, table: race.Carts, level: gocql.LocalOne, gap: 10 * ms, rate: 40, duration: scene / 5}
 	all := far
-	all.legs, all.rate, all.duration = d.everyLeg(), 20, scene
+	all.legs, all.rate, all.duration = d.everyLeg(), 6, scene
 	// The JVMs compile their hot paths first.
-	d.race(all)
+	d.race(far)
 	s.unheld = d.race(far)[0]
 
 	d.run(cartsSLA)
@@ -46,7 +46,7 @@ func tellStory(d deployment, scene, patience time.Duration) (s story) {
 	d.run("sla set carts --late 5% --fresh-within 0ms --deadline 50ms --tables shop.carts")
 	d.await("the latency SLA to be met", patience, met("carts"))
 	s.onTime = d.race(workload{
-		legs: []leg{{"dc2", "dc1"}}, table: race.Carts, level: gocql.LocalOne, deadline: 50 * ms, rate: 100, duration: scene,
+		legs: []leg{{"dc2", "dc1"}}, table: race.Carts, level: gocql.LocalOne, deadline: 50 * ms, rate: 40, duration: scene,
 	})[0]
 	d.t.Logf("geopcap status\n%s", d.run("status"))
 	return s

@@ -105,15 +105,13 @@ func (s *stepper) add(value time.Duration) {
 	s.steps, s.last = append(s.steps, microseconds-s.last), microseconds
 }
 
-func decodeSteps(steps []int64, columns ...[]uint32) ([]time.Duration, error) {
+func decodeSteps[Count int32 | uint32](steps []int64, counts []Count) ([]time.Duration, error) {
+	if len(counts) != len(steps) {
+		return nil, fmt.Errorf("a summary has %d values and %d counts", len(steps), len(counts))
+	}
 	samples := 0
-	for _, counts := range columns {
-		if len(counts) != len(steps) {
-			return nil, fmt.Errorf("a summary has %d values and %d counts", len(steps), len(counts))
-		}
-		for _, count := range counts {
-			samples += int(count)
-		}
+	for _, count := range counts {
+		samples += max(int(count), -int(count))
 	}
 	if n := max(samples, len(steps)); n > maxSamples {
 		return nil, fmt.Errorf("a summary has %d samples; the limit is %d", n, maxSamples)
@@ -167,9 +165,12 @@ func encodeRaces(races pcap.Races) *geopcapv1.Races {
 	var gaps stepper
 	message := &geopcapv1.Races{}
 	for race := range races.All() {
-		gaps.add(race.Gap)
-		message.Seen = append(message.Seen, uint32(race.Seen))
-		message.Missed = append(message.Missed, uint32(race.Missed))
+		for _, count := range [...]int{race.Seen, -race.Missed} {
+			if count != 0 {
+				gaps.add(race.Gap)
+				message.Counts = append(message.Counts, int32(count))
+			}
+		}
 	}
 	if message.StepsUs = gaps.steps; len(gaps.steps) == 0 {
 		return nil
@@ -178,13 +179,14 @@ func encodeRaces(races pcap.Races) *geopcapv1.Races {
 }
 
 func decodeRaces(message *geopcapv1.Races) (pcap.Races, error) {
-	gaps, err := decodeSteps(message.GetStepsUs(), message.GetSeen(), message.GetMissed())
+	gaps, err := decodeSteps(message.GetStepsUs(), message.GetCounts())
 	if err != nil {
 		return pcap.Races{}, err
 	}
 	races := make([]pcap.Race, len(gaps))
 	for i, gap := range gaps {
-		races[i] = pcap.Race{Gap: gap, Seen: int(message.GetSeen()[i]), Missed: int(message.GetMissed()[i])}
+		count := int(message.GetCounts()[i])
+		races[i] = pcap.Race{Gap: gap, Seen: max(count, 0), Missed: max(-count, 0)}
 	}
 	return pcap.NewRaces(races...), nil
 }

@@ -81,7 +81,7 @@ func TestAProblemIsShortAndPlain(t *testing.T) {
 
 // typicalReport has a quarter of a second at the default probe rate, with gaps spread widely.
 func typicalReport(datacenters int) control.Report {
-	const reads, pings = 25, 3
+	const reads, pings = 38, 3
 	random := rand.New(rand.NewPCG(1, 2))
 	spread := func(n int, width time.Duration) (samples []time.Duration) {
 		for range n {

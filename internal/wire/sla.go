@@ -14,6 +14,12 @@ import (
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
+// The values of an SLA's hold.
+const (
+	SingleHold = "single"
+	SplitHold  = "split"
+)
+
 // EncodeSLA writes every field but the revision.
 func EncodeSLA(sla pcap.SLA) *geopcapv1.SLA {
 	message := &geopcapv1.SLA{
@@ -27,6 +33,10 @@ func EncodeSLA(sla pcap.SLA) *geopcapv1.SLA {
 		WindowMs:      new(Milliseconds(sla.Window)),
 		Controller:    string(sla.Controller),
 		Metric:        string(sla.Metric),
+		Hold:          SingleHold,
+	}
+	if sla.SplitHold {
+		message.Hold = SplitHold
 	}
 	if sla.Kind == pcap.Latency {
 		message.Late = new(sla.Target)
@@ -66,6 +76,7 @@ func DecodeSLA(message *geopcapv1.SLA) (pcap.SLA, error) {
 		decodeOptional("max-hold", message.MaxHoldMs, &sla.MaxHold),
 		decodeOptional("window", message.WindowMs, &sla.Window),
 		decodeTables(message.GetTables(), &sla),
+		decodeHold(message.GetHold(), &sla),
 	)
 	if err == nil {
 		err = sla.Validate()
@@ -120,6 +131,14 @@ func decodeOptional(field string, milliseconds *float64, into *time.Duration) er
 		return &pcap.FieldError{Field: field, Value: fmt.Sprintf("%g ms", *milliseconds), Allowed: "a duration, such as 10ms"}
 	}
 	*into = Duration(*milliseconds)
+	return nil
+}
+
+func decodeHold(hold string, sla *pcap.SLA) error {
+	if hold != "" && hold != SingleHold && hold != SplitHold {
+		return &pcap.FieldError{Field: "hold", Value: fmt.Sprintf("%.140q", hold), Allowed: "one of single, split"}
+	}
+	sla.SplitHold = hold == SplitHold
 	return nil
 }
 

@@ -34,7 +34,7 @@ type ledger struct {
 }
 
 type entry struct {
-	read   *read
+	reads  []read
 	writes map[string]write
 }
 
@@ -45,20 +45,20 @@ func (l *ledger) wrote(writer string, w write) {
 		return
 	}
 	e.writes[writer] = w
-	if e.read != nil {
-		l.judge(writer, w, e.read)
+	for _, r := range e.reads {
+		l.judge(writer, w, r)
 	}
 }
 
 func (l *ledger) readSlot(s slot, r read) {
 	e := l.entry(s)
-	e.read = &r
+	e.reads = append(e.reads, r)
 	for writer, w := range e.writes {
-		l.judge(writer, w, e.read)
+		l.judge(writer, w, r)
 	}
 }
 
-func (l *ledger) judge(writer string, w write, r *read) {
+func (l *ledger) judge(writer string, w write, r read) {
 	race := pcap.Race{Gap: r.start - w.start, Missed: 1}
 	if r.rows[writer] >= w.stamp {
 		race.Seen, race.Missed = 1, 0

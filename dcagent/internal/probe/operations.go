@@ -82,7 +82,7 @@ func (p *Prober) probe(ctx context.Context) {
 	}
 }
 
-// plan adds the write and the read of each slot that is about to begin, and says when to plan again.
+// plan adds the write and the reads of each slot that is about to begin, and says when to plan again.
 func (p *Prober) plan(planned []operation, next slot, random *rand.Rand) ([]operation, slot, time.Duration) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -98,13 +98,17 @@ func (p *Prober) plan(planned []operation, next slot, random *rand.Rand) ([]oper
 	}
 	for ; next.start() <= now+lead; next = next.nextActive(p.config.Rate) {
 		at := next.start() - shift
-		gap := max(p.aims.Draw(random, p.writeLatency)-p.config.ClockMargin, control.ShortestGap)
-		for _, op := range [...]operation{{at, next, false}, {at + gap, next, true}} {
-			i, _ := slices.BinarySearchFunc(planned, op, func(a, b operation) int { return cmp.Compare(a.at, b.at) })
-			planned = slices.Insert(planned, i, op)
+		planned = inOrder(planned, operation{at, next, false})
+		for _, gap := range p.aims.Draw(random, p.writeLatency) {
+			planned = inOrder(planned, operation{at + max(gap-p.config.ClockMargin, control.ShortestGap), next, true})
 		}
 	}
 	return planned, next, next.start() - shift - lead
+}
+
+func inOrder(planned []operation, op operation) []operation {
+	i, _ := slices.BinarySearchFunc(planned, op, func(a, b operation) int { return cmp.Compare(a.at, b.at) })
+	return slices.Insert(planned, i, op)
 }
 
 func (p *Prober) perform(ctx context.Context, op operation) {

@@ -165,7 +165,7 @@ func (p *Prober) scheduleTime() time.Duration { return p.clock.now() + p.schedul
 // writesPerPing repeats each write in about three pings, as far as a datagram has room.
 func (p *Prober) writesPerPing() int {
 	const repeats, room = 3.5, 100
-	return min(int(repeats*PingInterval.Seconds()*float64(p.config.Rate)/2)+1, room)
+	return min(int(repeats*PingInterval.Seconds()*float64(p.config.Rate)/slotOperations)+1, room)
 }
 
 func encodeWrites(ping *geopcapv1.Ping, writes []write) {

@@ -21,7 +21,7 @@ import (
 type Config struct {
 	Datacenter string
 	Store      store.Store
-	// Rate is in operations a second, half of them writes.
+	// Rate is in operations a second, a quarter of them writes.
 	Rate int
 	// TrustClocks takes the wall clocks to agree, in place of estimating their offsets.
 	TrustClocks bool

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/dcagent/store"
+	"github.com/geopcap/geopcap/internal/control"
 )
 
 // slot is a millisecond of the schedule that all agents share. In an active slot
@@ -13,8 +14,10 @@ type slot int64
 
 const (
 	slotLength = time.Millisecond
-	// MaxRate is a write and a read in every slot.
-	MaxRate = 2 * int(time.Second/slotLength)
+	// slotOperations are a write and its reads.
+	slotOperations = 1 + control.ReadsPerWrite
+	// MaxRate makes every slot active.
+	MaxRate = slotOperations * int(time.Second/slotLength)
 )
 
 func slotAt(t time.Duration) slot { return slot(t / slotLength) }

@@ -116,6 +116,7 @@ type slaRecord struct {
 	Laxity      *float64        `json:"laxity,omitzero"`
 	Controller  pcap.Controller `json:"controller"`
 	Metric      pcap.Metric     `json:"metric"`
+	SplitHold   bool            `json:"split_hold,omitzero"`
 }
 
 func recordOf(sla pcap.SLA) slaRecord {
@@ -123,6 +124,7 @@ func recordOf(sla pcap.SLA) slaRecord {
 		Name: sla.Name, Kind: sla.Kind, Target: sla.Target, FreshWithin: sla.FreshWithin, Deadline: sla.Deadline,
 		Rule: sla.Rule, Reads: sla.Reads, Datacenters: append([]string(nil), sla.Datacenters...),
 		MaxHold: sla.MaxHold, Window: sla.Window, Laxity: sla.Laxity, Controller: sla.Controller, Metric: sla.Metric,
+		SplitHold: sla.SplitHold,
 	}
 	for _, table := range sla.Tables {
 		record.Tables = append(record.Tables, [2]string{table.Keyspace, table.Name})
@@ -135,6 +137,7 @@ func (r slaRecord) sla() pcap.SLA {
 		Name: r.Name, Kind: r.Kind, Target: r.Target, FreshWithin: r.FreshWithin, Deadline: r.Deadline,
 		Rule: r.Rule, Reads: r.Reads, Datacenters: r.Datacenters,
 		MaxHold: r.MaxHold, Window: r.Window, Laxity: r.Laxity, Controller: r.Controller, Metric: r.Metric,
+		SplitHold: r.SplitHold,
 	}
 	for _, table := range r.Tables {
 		sla.Tables = append(sla.Tables, pcap.Table{Keyspace: table[0], Name: table[1]})

@@ -117,7 +117,18 @@ func (n *Node) ready(log []byte) error {
 	if err != nil {
 		return err
 	}
-	session.Close()
+	defer session.Close()
+	// A peer that is up may not be in the ring yet, and until then its datacenter is refused.
+	peers, placed := session.Query("SELECT tokens FROM system.peers").Iter(), 0
+	for tokens := []string(nil); peers.Scan(&tokens); {
+		placed += min(len(tokens), 1)
+	}
+	if err := peers.Close(); err != nil {
+		return err
+	}
+	if placed < len(n.cluster.nodes)-1 {
+		return fmt.Errorf("its ring has %d of its %d peers", placed, len(n.cluster.nodes)-1)
+	}
 	return nil
 }
 

@@ -47,7 +47,9 @@ func startProcess(tie tetherFunc, dir, name string, args ...string) (*process, e
 		defer runtime.UnlockOSThread()
 		defer close(p.exited)
 		defer release()
+		restore := relaxTimers()
 		err := cmd.Start()
+		restore()
 		started <- err
 		if err == nil {
 			p.err = cmd.Wait()

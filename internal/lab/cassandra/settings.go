@@ -67,6 +67,9 @@ func (n *Node) settings() map[string]any {
 		"commitlog_sync_period": "10s",
 		"auto_snapshot":         false,
 		"inter_dc_tcp_nodelay":  true,
+		// More workers than cores would only poll.
+		"concurrent_reads":  2,
+		"concurrent_writes": 2,
 	}
 	if c.config.PasswordAuth {
 		settings["authenticator"] = "PasswordAuthenticator"
@@ -96,6 +99,9 @@ func (n *Node) javaArguments() ([]string, error) {
 		// Several nodes share two cores with the code that measures them. The optimising
 		// compiler would take a core for minutes, and a fixed heap is never resized.
 		"-XX:TieredStopAtLevel=1", "-Xms768m", "-Xmx768m", "-XX:+UseG1GC", "-XX:MaxGCPauseMillis=20",
+		// A light load would otherwise stay in the interpreter for minutes.
+		"-XX:Tier3InvocationThreshold=50", "-XX:Tier3MinInvocationThreshold=20", "-XX:Tier3CompileThreshold=200",
+		"-XX:+IgnoreUnrecognizedVMOptions", "-XX:+UseTransparentHugePages",
 		// The statistics file is mapped, so a slow disk would stretch a pause.
 		"-XX:-UsePerfData",
 		"-XX:+ExitOnOutOfMemoryError",

@@ -293,9 +293,10 @@ func (x *Distribution) GetNever() uint32 {
 type Races struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Each gap less the one before it.
-	StepsUs       []int64  `protobuf:"zigzag64,1,rep,packed,name=steps_us,json=stepsUs,proto3" json:"steps_us,omitempty"`
-	Seen          []uint32 `protobuf:"varint,2,rep,packed,name=seen,proto3" json:"seen,omitempty"`
-	Missed        []uint32 `protobuf:"varint,3,rep,packed,name=missed,proto3" json:"missed,omitempty"`
+	StepsUs []int64 `protobuf:"zigzag64,1,rep,packed,name=steps_us,json=stepsUs,proto3" json:"steps_us,omitempty"`
+	// Positive for reads that returned the write, negative for those that missed it.
+	// A gap that had both stands twice.
+	Counts        []int32 `protobuf:"zigzag32,2,rep,packed,name=counts,proto3" json:"counts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -337,16 +338,9 @@ func (x *Races) GetStepsUs() []int64 {
 	return nil
 }
 
-func (x *Races) GetSeen() []uint32 {
+func (x *Races) GetCounts() []int32 {
 	if x != nil {
-		return x.Seen
-	}
-	return nil
-}
-
-func (x *Races) GetMissed() []uint32 {
-	if x != nil {
-		return x.Missed
+		return x.Counts
 	}
 	return nil
 }
@@ -796,11 +790,10 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\fDistribution\x12\x19\n" +
 	"\bsteps_us\x18\x01 \x03(\x12R\astepsUs\x12\x16\n" +
 	"\x06counts\x18\x02 \x03(\rR\x06counts\x12\x14\n" +
-	"\x05never\x18\x03 \x01(\rR\x05never\"N\n" +
+	"\x05never\x18\x03 \x01(\rR\x05never\":\n" +
 	"\x05Races\x12\x19\n" +
-	"\bsteps_us\x18\x01 \x03(\x12R\astepsUs\x12\x12\n" +
-	"\x04seen\x18\x02 \x03(\rR\x04seen\x12\x16\n" +
-	"\x06missed\x18\x03 \x03(\rR\x06missed\"\xb0\x01\n" +
+	"\bsteps_us\x18\x01 \x03(\x12R\astepsUs\x12\x16\n" +
+	"\x06counts\x18\x02 \x03(\x11R\x06counts\"\xb0\x01\n" +
 	"\bStanding\x12H\n" +
 	"\foverrides_ms\x18\x01 \x03(\v2%.geopcap.v1.Standing.OverridesMsEntryR\voverridesMs\x12\x1a\n" +
 	"\benforced\x18\x02 \x03(\tR\benforced\x1a>\n" +

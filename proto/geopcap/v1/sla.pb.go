@@ -53,7 +53,10 @@ type SLA struct {
 	// "freshness" (default) or "visibility".
 	Metric string `protobuf:"bytes,14,opt,name=metric,proto3" json:"metric,omitempty"`
 	// Set by the federator; rises with every change. Ignored in a request.
-	Revision      uint32 `protobuf:"varint,15,opt,name=revision,proto3" json:"revision,omitempty"`
+	Revision uint32 `protobuf:"varint,15,opt,name=revision,proto3" json:"revision,omitempty"`
+	// "single" (default), or "split": where one hold would make every read late,
+	// only the share that the SLA needs is held past the deadline.
+	Hold          string `protobuf:"bytes,16,opt,name=hold,proto3" json:"hold,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -191,6 +194,13 @@ func (x *SLA) GetRevision() uint32 {
 		return x.Revision
 	}
 	return 0
+}
+
+func (x *SLA) GetHold() string {
+	if x != nil {
+		return x.Hold
+	}
+	return ""
 }
 
 type SetSLARequest struct {
@@ -640,7 +650,7 @@ var File_geopcap_v1_sla_proto protoreflect.FileDescriptor
 const file_geopcap_v1_sla_proto_rawDesc = "" +
 	"\n" +
 	"\x14geopcap/v1/sla.proto\x12\n" +
-	"geopcap.v1\"\x9c\x04\n" +
+	"geopcap.v1\"\xb0\x04\n" +
 	"\x03SLA\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x19\n" +
 	"\x05stale\x18\x02 \x01(\x01H\x00R\x05stale\x88\x01\x01\x12\x17\n" +
@@ -660,7 +670,8 @@ const file_geopcap_v1_sla_proto_rawDesc = "" +
 	"controller\x18\r \x01(\tR\n" +
 	"controller\x12\x16\n" +
 	"\x06metric\x18\x0e \x01(\tR\x06metric\x12\x1a\n" +
-	"\brevision\x18\x0f \x01(\rR\brevisionB\b\n" +
+	"\brevision\x18\x0f \x01(\rR\brevision\x12\x12\n" +
+	"\x04hold\x18\x10 \x01(\tR\x04holdB\b\n" +
 	"\x06_staleB\a\n" +
 	"\x05_lateB\x12\n" +
 	"\x10_fresh_within_msB\x0e\n" +

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package cassandra
+
+func relaxTimers() (restore func()) { return func() {} }
