@@ -17,6 +17,8 @@ var (
 	ErrNotFound = errors.New("no such SLA")
 	// ErrLimit is wrapped by the refusal of a command that would pass a limit.
 	ErrLimit = errors.New("limit reached")
+	// ErrInUse is wrapped by the refusal to retire a datacenter that is still needed.
+	ErrInUse = errors.New("the datacenter is in use")
 )
 
 // Command is one change. Repeating it leaves the state as it is, so one whose
@@ -27,11 +29,13 @@ type Command struct {
 
 // change has exactly one field set. Its JSON is the stored format.
 type change struct {
-	NameCluster   *string      `json:"name_cluster,omitzero"`
-	SetSLAs       *[]slaRecord `json:"set_slas,omitzero"`
-	DeleteSLA     *string      `json:"delete_sla,omitzero"`
-	AddDatacenter *string      `json:"add_datacenter,omitzero"`
-	Checkpoint    *[]Hold      `json:"checkpoint,omitzero"`
+	NameCluster      *string      `json:"name_cluster,omitzero"`
+	SetSLAs          *[]slaRecord `json:"set_slas,omitzero"`
+	DeleteSLA        *string      `json:"delete_sla,omitzero"`
+	AddDatacenter    *string      `json:"add_datacenter,omitzero"`
+	Checkpoint       *[]Hold      `json:"checkpoint,omitzero"`
+	SetPaused        *bool        `json:"set_paused,omitzero"`
+	RetireDatacenter *string      `json:"retire_datacenter,omitzero"`
 }
 
 // Hold is the hold of one SLA in one datacenter.
@@ -62,6 +66,12 @@ func DeleteSLA(name string) Command { return Command{change{DeleteSLA: &name}} }
 // AddDatacenter records that a datacenter has joined.
 func AddDatacenter(name string) Command { return Command{change{AddDatacenter: &name}} }
 
+// RetireDatacenter forgets a datacenter and its holds, unless an SLA names it.
+func RetireDatacenter(name string) Command { return Command{change{RetireDatacenter: &name}} }
+
+// SetPaused sets every hold to zero, or back. The checkpointed holds are kept for the way back.
+func SetPaused(paused bool) Command { return Command{change{SetPaused: &paused}} }
+
 // Checkpoint stores the given holds and keeps the others. It passes over a hold whose
 // SLA has since changed or gone, or whose datacenter has not joined or is not the SLA's.
 func Checkpoint(holds ...Hold) Command {
@@ -84,6 +94,10 @@ func (s *State) Apply(command Command) (*State, error) {
 		err = next.addDatacenter(*c.AddDatacenter)
 	case c.Checkpoint != nil:
 		next.checkpoint(*c.Checkpoint)
+	case c.SetPaused != nil:
+		next.paused = *c.SetPaused
+	case c.RetireDatacenter != nil:
+		err = next.retireDatacenter(*c.RetireDatacenter)
 	}
 	if err != nil {
 		return s, err
@@ -168,6 +182,23 @@ func (s *State) addDatacenter(name string) error {
 		return fmt.Errorf("%w: %q cannot join, as a federation has at most %d datacenters", ErrLimit, name, MaxDatacenters)
 	}
 	s.datacenters = slices.Insert(slices.Clone(s.datacenters), i, name)
+	return nil
+}
+
+func (s *State) retireDatacenter(name string) error {
+	s.holds = maps.Clone(s.holds)
+	for _, sla := range s.slas {
+		if slices.Contains(sla.Datacenters, name) {
+			return fmt.Errorf("%w: the SLA %q names %q, so change or delete that SLA first", ErrInUse, sla.Name, name)
+		}
+		holds := maps.Clone(s.holds[sla.Name])
+		delete(holds, name)
+		delete(s.holds, sla.Name)
+		if len(holds) > 0 {
+			s.holds[sla.Name] = holds
+		}
+	}
+	s.datacenters = slices.DeleteFunc(slices.Clone(s.datacenters), func(joined string) bool { return joined == name })
 	return nil
 }
 

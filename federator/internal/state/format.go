@@ -73,6 +73,7 @@ type snapshot struct {
 	SLAs        []slaRecord                         `json:"slas,omitempty"`
 	Datacenters []string                            `json:"datacenters,omitempty"`
 	Holds       map[string]map[string]time.Duration `json:"holds_ns,omitempty"`
+	Paused      bool                                `json:"paused,omitzero"`
 }
 
 // Encode writes a snapshot. Equal states give equal bytes, so replicas can be compared by hash.
@@ -82,7 +83,7 @@ func (s *State) Encode() ([]byte, error) {
 		records[i] = recordOf(sla.SLA)
 		records[i].Revision = sla.Revision
 	}
-	return Seal(snapshotFormat, snapshot{s.clusterID, s.revision, records, s.datacenters, s.holds})
+	return Seal(snapshotFormat, snapshot{s.clusterID, s.revision, records, s.datacenters, s.holds, s.paused})
 }
 
 // Decode reads what [State.Encode] wrote.
@@ -91,7 +92,7 @@ func Decode(data []byte) (*State, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &State{clusterID: stored.ClusterID, revision: stored.Revision, datacenters: stored.Datacenters, holds: stored.Holds}
+	s := &State{clusterID: stored.ClusterID, revision: stored.Revision, datacenters: stored.Datacenters, holds: stored.Holds, paused: stored.Paused}
 	for _, record := range stored.SLAs {
 		s.slas = append(s.slas, SLA{record.sla(), record.Revision})
 	}

@@ -35,6 +35,7 @@ type SLA struct {
 type State struct {
 	clusterID   string
 	revision    uint32
+	paused      bool
 	slas        []SLA                               // by name
 	datacenters []string                            // sorted
 	holds       map[string]map[string]time.Duration // by SLA, then datacenter
@@ -45,6 +46,9 @@ func (s *State) ClusterID() string { return s.clusterID }
 
 // Revision rises whenever an SLA is created, changed or deleted.
 func (s *State) Revision() uint32 { return s.revision }
+
+// Paused reports whether an operator has set every hold to zero.
+func (s *State) Paused() bool { return s.paused }
 
 // SLAs returns every SLA, by name.
 func (s *State) SLAs() []SLA { return s.slas }
