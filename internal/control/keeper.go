@@ -43,12 +43,16 @@ type keeper struct {
 	datacenters []string
 	loops       map[string]map[string]*loop // by origin, then by SLA
 	// keep is the longest horizon in use.
-	keep time.Duration
+	keep   time.Duration
+	tuning Tuning
 }
 
 func newKeeper() keeper {
 	return keeper{sites: map[string]*site{}, loops: map[string]map[string]*loop{}, keep: referenceSpan}
 }
+
+// Tune departs from the defaults. Call it before Configure.
+func (k *keeper) Tune(tuning Tuning) { k.tuning = tuning }
 
 // Observe takes in a report as it arrives.
 func (k *keeper) Observe(now time.Time, report Report) {
@@ -77,11 +81,11 @@ func (k *keeper) configure(slas []pcap.SLA, datacenters, origins []string, start
 			}
 			switch old := k.loops[origin][sla.Name]; {
 			case old == nil:
-				loops[origin][sla.Name] = newLoop(sla, origin, start(origin, sla.Name))
+				loops[origin][sla.Name] = newLoop(sla, k.tuning, origin, start(origin, sla.Name))
 			case reflect.DeepEqual(old.sla, sla):
 				loops[origin][sla.Name] = old
 			default:
-				loops[origin][sla.Name] = newLoop(sla, origin, old.hold)
+				loops[origin][sla.Name] = newLoop(sla, k.tuning, origin, old.hold)
 			}
 		}
 	}
@@ -104,7 +108,7 @@ func (k *keeper) solve(vr viewer, overrides map[string]Holds) {
 }
 
 func (k *keeper) viewer(now time.Time, alone bool) viewer {
-	return viewer{fits: newFits(now), sites: k.sites, datacenters: k.datacenters, alone: alone}
+	return viewer{fits: newFits(now), sites: k.sites, datacenters: k.datacenters, alone: alone, trip: k.tuning.Trip}
 }
 
 func (k *keeper) holds(origin string) Holds {

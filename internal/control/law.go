@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/geopcap/geopcap/pcap"
@@ -12,17 +13,27 @@ type law interface {
 	next(v *view, ls legs, hold time.Duration, g goal) time.Duration
 }
 
-func newLaw(sla pcap.SLA) law {
+// Tuning lets the simulator try other settings for the paper's laws. A zero field keeps its default.
+type Tuning struct {
+	// PaperGains are for paper-pid. The default is the published ones.
+	PaperGains pid.Gains
+	// Unit and MaxStep are for multiplicative.
+	Unit, MaxStep time.Duration
+	// Trip fixes t_p, as the paper's model does, in place of the link's median.
+	Trip time.Duration
+}
+
+func newLaw(sla pcap.SLA, tuning Tuning) law {
 	switch sla.Controller {
 	case pcap.Multiplicative:
 		// The paper's unit step, and the largest step below its 10 ms limit.
-		return paperLaw{pid.NewMultiplicative(time.Millisecond, 8*time.Millisecond).Step}
+		return paperLaw{pid.NewMultiplicative(cmp.Or(tuning.Unit, time.Millisecond), cmp.Or(tuning.MaxStep, 8*time.Millisecond)).Step}
 	case pcap.PaperPID:
 		gains := pid.Gains{P: 1, I: 0.5, D: 0.8}
 		if sla.Kind == pcap.Latency {
 			gains.D = 0.5
 		}
-		return paperLaw{pid.NewPaper(gains).Step}
+		return paperLaw{pid.NewPaper(cmp.Or(tuning.PaperGains, gains)).Step}
 	default:
 		// The error is in time, so the plant has a gain of one on any network, and
 		// these close nine tenths of a gap in seven ticks. A derivative would only

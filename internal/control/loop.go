@@ -28,10 +28,10 @@ type loop struct {
 	window  pcap.Window[ticks]
 }
 
-func newLoop(sla pcap.SLA, origin string, hold time.Duration) *loop {
+func newLoop(sla pcap.SLA, tuning Tuning, origin string, hold time.Duration) *loop {
 	return &loop{
 		sla:     sla,
-		law:     newLaw(sla),
+		law:     newLaw(sla, tuning),
 		hold:    min(hold, sla.MaxHold),
 		view:    &view{sla: sla, origin: origin, blind: "waiting for the first measurements"},
 		dropped: map[string]bool{},

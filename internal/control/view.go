@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -100,6 +101,7 @@ type viewer struct {
 	datacenters []string
 	// alone is set for an agent, which has no reports but its own.
 	alone bool
+	trip  time.Duration
 }
 
 func (vr viewer) view(sla pcap.SLA, origin string) *view {
@@ -170,7 +172,7 @@ func (vr viewer) forward(v *view, l *leg, horizon time.Duration) bool {
 		return false
 	}
 	latency := vr.delay(&vr.sites[l.prober].latency, horizon)
-	trip := l.link.steady.Quantile(0.5)
+	trip := cmp.Or(vr.trip, l.link.steady.Quantile(0.5))
 	if latency == nil || trip == pcap.Never {
 		return false
 	}

@@ -55,7 +55,7 @@ func TestDecodeReportNamesWhatIsWrong(t *testing.T) {
 		`latency {steps_us: 1 counts: 4000000000}`:                        "4000000000 samples",
 		`latency {never: 4000000000}`:                                     "4000000000 failures",
 		`latency {steps_us: [1, 9223372036854775807] counts: [1, 1]}`:     "the limit is an hour",
-		`legs {datacenter: "dc2" freshness {steps_us: 1 seen: 1}}`:        `"dc2": a summary has 1 values and 0 counts`,
+		`legs {datacenter: "dc2" freshness {steps_us: 1}}`:                `"dc2": a summary has 1 values and 0 counts`,
 		`legs {datacenter: "dc2" link {steps_us: -4000000000 counts: 1}}`: "the limit is an hour",
 		`legs {datacenter: "dc2"} legs {datacenter: "dc2"}`:               `two legs from "dc2"`,
 		`legs {}`: "datacenter",

@@ -13,13 +13,13 @@ func TestSlotsKeepToTheRateAndNest(t *testing.T) {
 			operations := 0
 			for s := first + 1000*second; s < first+1000*(second+1); s++ {
 				if s.active(rate) {
-					operations += 2
+					operations += slotOperations
 					if !s.active(rate + 1) {
 						t.Fatalf("slot %d is active at %d a second, and not at more", s, rate)
 					}
 				}
 			}
-			if operations < rate-8 || operations > rate+8 {
+			if operations < rate-4*slotOperations || operations > rate+4*slotOperations {
 				t.Fatalf("a second has %d operations, want about %d", operations, rate)
 			}
 		}
