@@ -36,8 +36,10 @@ type Config struct {
 type limits struct {
 	connections  int
 	requestBytes int
-	held         delay.Limits
-	prepared     int
+	// buffered is for large requests while they arrive and are read, on all connections.
+	buffered int
+	held     delay.Limits
+	prepared int
 	// greeting is the time from connecting to the first request.
 	greeting time.Duration
 	drain    time.Duration
@@ -47,6 +49,7 @@ func defaultLimits() limits {
 	return limits{
 		connections:  10_000,
 		requestBytes: 16 << 20, // Cassandra's own default
+		buffered:     256 << 20,
 		held:         delay.Limits{PerQueue: 32 << 20, Total: 256 << 20},
 		prepared:     100_000,
 		greeting:     30 * time.Second,

@@ -120,7 +120,7 @@ func TestOptionsOfferOnlyWhatWorks(t *testing.T) {
 	c := r.dial()
 	c.send(packet{4, 0, 1, opOptions, nil})
 	want := join(short(2), str("COMPRESSION"), short(2), str("lz4"), str("snappy"),
-		str("PROTOCOL_VERSIONS"), short(2), str("3/v3"), str("4/v4"))
+		str("PROTOCOL_VERSIONS"), short(3), str("3/v3"), str("4/v4"), str("5/v5"))
 	if got := c.expect(1, opSupported).body; !bytes.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}

@@ -16,10 +16,10 @@ import (
 
 func TestOtherVersionsAreToldToStepDown(t *testing.T) {
 	r, n := start(t, 0, setup{})
-	for _, version := range []byte{5, 6, 0x41, 0x42} {
+	for _, version := range []byte{6, 7, 0x41, 0x42} {
 		c := r.dial()
 		c.send(packet{version, 0, 7, opOptions, nil})
-		if p := c.expectError(7, codeProtocol, "Invalid or unsupported protocol version"); p.version != 0x84 {
+		if p := c.expectError(7, codeProtocol, "Invalid or unsupported protocol version"); p.version != 0x85 {
 			t.Errorf("version %d was answered in %#x", version, p.version)
 		}
 		c.expectEnd()
@@ -28,7 +28,7 @@ func TestOtherVersionsAreToldToStepDown(t *testing.T) {
 	c := r.dial()
 	c.write([]byte{2, 0, 7, opOptions, 0, 0, 0, 0})
 	got, err := io.ReadAll(c)
-	if err != nil || !bytes.HasPrefix(got, []byte{0x82, 0, 7, opError}) || !bytes.HasSuffix(got, []byte("the greatest is 4")) {
+	if err != nil || !bytes.HasPrefix(got, []byte{0x82, 0, 7, opError}) || !bytes.HasSuffix(got, []byte("the greatest is 5")) {
 		t.Errorf("version 2, with its shorter header: got %q, %v", got, err)
 	}
 	r.awaitMetric("refused_total", "version", 5)

@@ -15,6 +15,7 @@ const (
 	malformed          reason = "malformed"
 	tooLarge           reason = "too_large"
 	tooMuchHeld        reason = "held_bytes"
+	tooMuchBuffered    reason = "buffered_bytes"
 	notPrepared        reason = "unprepared"
 	noUpstream         reason = "no_upstream"
 	shuttingDown       reason = "shutdown"
@@ -24,10 +25,10 @@ const (
 )
 
 type metrics struct {
-	connections, waiting      prometheus.Gauge
-	requests, unclassified    prometheus.Counter
-	holds, overshoot          prometheus.Histogram
-	refused, upstreamFailures *prometheus.CounterVec
+	connections, waiting             prometheus.Gauge
+	requests, unclassified, optedOut prometheus.Counter
+	holds, overshoot                 prometheus.Histogram
+	refused, upstreamFailures        *prometheus.CounterVec
 }
 
 func newMetrics(registerer prometheus.Registerer, upstreams []string) (*metrics, error) {
@@ -41,6 +42,8 @@ func newMetrics(registerer prometheus.Registerer, upstreams []string) (*metrics,
 			Name: prefix + "requests_total", Help: "Requests answered by Cassandra."}),
 		unclassified: prometheus.NewCounter(prometheus.CounterOpts{
 			Name: prefix + "unclassified_total", Help: "Requests forwarded without a hold because they were not understood."}),
+		optedOut: prometheus.NewCounter(prometheus.CounterOpts{
+			Name: prefix + "opted_out_total", Help: "Reads forwarded without a hold because they asked for none."}),
 		holds: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Name: prefix + "hold_seconds", Help: "The holds of reads that were held.",
 			Buckets: prometheus.ExponentialBuckets(0.0005, 2, 14)}),
@@ -54,7 +57,8 @@ func newMetrics(registerer prometheus.Registerer, upstreams []string) (*metrics,
 	}
 	// A series that starts at 1 hides its first increase.
 	for _, r := range []reason{
-		badVersion, malformed, tooLarge, tooMuchHeld, notPrepared, noUpstream, shuttingDown, tooManyConnections, badTLS, stalled,
+		badVersion, malformed, tooLarge, tooMuchHeld, tooMuchBuffered, notPrepared, noUpstream,
+		shuttingDown, tooManyConnections, badTLS, stalled,
 	} {
 		m.refused.WithLabelValues(string(r))
 	}
@@ -67,7 +71,7 @@ func newMetrics(registerer prometheus.Registerer, upstreams []string) (*metrics,
 		return m, nil
 	}
 	for _, c := range []prometheus.Collector{
-		m.connections, m.waiting, m.requests, m.unclassified, m.holds, m.overshoot, m.refused, m.upstreamFailures,
+		m.connections, m.waiting, m.requests, m.unclassified, m.optedOut, m.holds, m.overshoot, m.refused, m.upstreamFailures,
 	} {
 		if err := registerer.Register(c); err != nil {
 			return nil, fmt.Errorf("registering metrics: %w", err)

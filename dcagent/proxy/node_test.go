@@ -143,7 +143,7 @@ func (n *node) respond(c *nodeConn, request packet) (op byte, body []byte) {
 	switch request.op {
 	case opOptions:
 		return opSupported, join(short(3), str("COMPRESSION"), short(2), str("lz4"), str("snappy"),
-			str("PROTOCOL_VERSIONS"), short(3), str("3/v3"), str("4/v4"), str("5/v5"),
+			str("PROTOCOL_VERSIONS"), short(4), str("3/v3"), str("4/v4"), str("5/v5"), str("6/v6-beta"),
 			str("SCYLLA_SHARD_AWARE_PORT"), short(1), str("19042"))
 	case opStartup:
 		return n.startup(c, f)

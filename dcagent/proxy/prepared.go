@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"crypto/sha256"
+	"sync/atomic"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
@@ -20,6 +21,8 @@ type knownStatement struct {
 // execute on another. Forgetting is safe: the driver is told to prepare again.
 type preparedStatements struct {
 	cache *lru.Cache[preparedKey, knownStatement]
+	// additions dates what connections remember of the cache.
+	additions atomic.Uint64
 }
 
 // preparedKey has the size of Cassandra's ids, and needs no allocation.
@@ -27,12 +30,34 @@ type preparedKey [16]byte
 
 func newPreparedStatements(limit int) (*preparedStatements, error) {
 	cache, err := lru.New[preparedKey, knownStatement](limit)
-	return &preparedStatements{cache}, err
+	return &preparedStatements{cache: cache}, err
 }
 
-func (p *preparedStatements) add(id []byte, s knownStatement) { p.cache.Add(keyOf(id), s) }
+func (p *preparedStatements) add(id []byte, s knownStatement) {
+	p.cache.Add(keyOf(id), s)
+	p.additions.Add(1)
+}
 
-func (p *preparedStatements) find(id []byte) (knownStatement, bool) { return p.cache.Get(keyOf(id)) }
+// recentStatements keeps one connection's EXECUTEs off the shared cache's lock.
+// Only an addition evicts, so telling the cache of one use after each keeps it fair.
+type recentStatements [16]struct {
+	key       preparedKey
+	additions uint64
+	statement knownStatement
+}
+
+func (r *recentStatements) find(shared *preparedStatements, id []byte) (knownStatement, bool) {
+	key, additions := keyOf(id), shared.additions.Load()
+	slot := &r[int(key[0])%len(r)]
+	if slot.key == key && slot.additions == additions && additions > 0 {
+		return slot.statement, true
+	}
+	s, found := shared.cache.Get(key)
+	if found {
+		slot.key, slot.additions, slot.statement = key, additions, s
+	}
+	return s, found
+}
 
 func keyOf(id []byte) preparedKey {
 	if len(id) == len(preparedKey{}) {

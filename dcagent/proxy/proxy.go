@@ -22,12 +22,13 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
 )
 
 const acceptRetry = 100 * time.Millisecond
 
-// Proxy is a CQL proxy for protocol versions 3 and 4.
+// Proxy is a CQL proxy for protocol versions 3, 4 and 5.
 type Proxy struct {
 	holds     *hold.Table
 	tls       *tls.Config
@@ -37,6 +38,7 @@ type Proxy struct {
 	metrics   *metrics
 	upstreams *upstream.Dialer
 	prepared  *preparedStatements
+	buffers   frame.Budget
 
 	connections atomic.Int64
 }
@@ -55,6 +57,7 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 		return nil, err
 	}
 	p := &Proxy{holds: config.Holds, tls: config.TLS, limits: limits, log: cmp.Or(config.Logger, slog.Default())}
+	p.buffers.Limit = limits.buffered
 	var err error
 	if p.advertise, err = config.advertised(); err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
@@ -17,11 +18,23 @@ func refuse(request frame.Header, why reason, code message.Code, text string) *r
 	return &refusal{why, message.Error(request, code, text)}
 }
 
+// refuseBody answers a request whose body could not be had.
+func refuseBody(h frame.Header, err error) *refusal {
+	switch {
+	case errors.Is(err, frame.ErrTooLarge):
+		return refuse(h, tooLarge, message.Invalid, err.Error())
+	case errors.Is(err, frame.ErrBusy):
+		return refuse(h, tooMuchBuffered, message.Overloaded, err.Error())
+	default:
+		return refuse(h, malformed, message.ProtocolError, err.Error())
+	}
+}
+
 // checkHeader refuses a header after which the start of the next frame is in doubt.
 func checkHeader(h frame.Header) *refusal {
 	switch {
 	case h.Version < frame.MinVersion || h.Version > frame.MaxVersion:
-		return &refusal{badVersion, message.UnsupportedVersion(h)}
+		return &refusal{badVersion, message.UnsupportedVersion(h, frame.MaxVersion)}
 	case h.Response:
 		return refuse(h, malformed, message.ProtocolError, "got a response, want a request")
 	case h.Stream < 0:

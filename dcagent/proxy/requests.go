@@ -18,29 +18,45 @@ type requestPump struct {
 	*session
 	relay        *frame.Relay
 	decompressor frame.Decompressor
+	recent       recentStatements
 }
 
 func newRequestPump(s *session) *requestPump {
-	return &requestPump{
+	p := &requestPump{
 		session:      s,
 		relay:        frame.NewRelay(s.client.Conn, &s.upstream),
-		decompressor: frame.Decompressor{Limit: s.proxy.limits.requestBytes},
+		decompressor: frame.Decompressor{Limit: s.proxy.limits.requestBytes, Budget: &s.proxy.buffers},
 	}
+	p.relay.Budget = &s.proxy.buffers
+	return p
 }
 
 // run starts with a header that has been read already.
 func (p *requestPump) run(ctx context.Context, h frame.Header) error {
+	defer p.relay.Release()
+	version := h.Version
 	for {
 		// Counted before route looks at draining, so that a drain cannot miss it.
 		p.unanswered.Add(1)
 		if refusal := checkHeader(h); refusal != nil {
 			return p.abandon(refusal)
 		}
-		err := p.route(ctx, h)
-		if err == nil {
-			h, err = p.relay.Next()
+		if h.Version != version {
+			text := fmt.Sprintf("got protocol version %d on a connection of version %d", h.Version, version)
+			return p.abandon(refuse(frame.Header{Version: version, Stream: h.Stream}, malformed, message.ProtocolError, text))
 		}
-		if err != nil {
+		err := p.route(ctx, h)
+		p.decompressor.Release()
+		if err == nil {
+			if h, err = p.relay.Next(); err != nil {
+				// Whatever came is owed an answer, as a request would be.
+				h = frame.Header{Version: version}
+				p.unanswered.Add(1)
+			}
+		}
+		if errors.Is(err, frame.ErrCorrupt) {
+			return p.abandon(refuseBody(h, err))
+		} else if err != nil {
 			return err
 		}
 	}
@@ -64,7 +80,9 @@ func (p *requestPump) route(ctx context.Context, h frame.Header) error {
 	}
 	// Read whole, or a slow client would keep its own held reads from the node.
 	raw, err := p.relay.Frame()
-	if err != nil {
+	if errors.Is(err, frame.ErrBusy) {
+		return p.reject(refuseBody(h, err))
+	} else if err != nil {
 		return err
 	}
 	if p.draining.Load() {
@@ -80,10 +98,8 @@ func (p *requestPump) route(ctx context.Context, h frame.Header) error {
 	}
 
 	body, err := p.decompressor.Body(raw, frame.Compression(p.compression.Load()))
-	if errors.Is(err, frame.ErrTooLarge) {
-		return p.reject(refuse(h, tooLarge, message.Invalid, err.Error()))
-	} else if err != nil {
-		return p.reject(refuse(h, malformed, message.ProtocolError, err.Error()))
+	if err != nil {
+		return p.reject(refuseBody(h, err))
 	}
 	if _, body, err = message.Split(h, body); err != nil {
 		return p.passUnclassified()
@@ -96,11 +112,14 @@ func (p *requestPump) route(ctx context.Context, h frame.Header) error {
 	case frame.Prepare:
 		return p.prepare(h, body)
 	default:
-		return p.startup(h, body)
+		return p.startup(ctx, h, body)
 	}
 }
 
-func (p *requestPump) startup(h frame.Header, body []byte) error {
+func (p *requestPump) startup(ctx context.Context, h frame.Header, body []byte) error {
+	if p.segmented.Load() {
+		return p.reject(refuse(h, malformed, message.ProtocolError, "got a second STARTUP"))
+	}
 	name, err := message.ParseStartup(body)
 	if err != nil {
 		return p.passUnclassified()
@@ -110,32 +129,53 @@ func (p *requestPump) startup(h frame.Header, body []byte) error {
 		return p.reject(refuse(h, malformed, message.ProtocolError, err.Error()))
 	}
 	p.compression.Store(uint32(compression))
-	return p.relay.Pass()
+	if h.Version < frame.SegmentVersion {
+		return p.relay.Pass()
+	}
+	// Only the node's answer says how the next bytes are to be read.
+	p.watched.add(h.Stream, watch{purpose: starting})
+	if err := errors.Join(p.relay.Pass(), p.settle(ctx)); err != nil {
+		return err
+	}
+	if p.segmented.Load() {
+		p.upstream.StartSegments(compression)
+		p.relay.StartSegments(compression)
+	}
+	return nil
 }
 
 func (p *requestPump) prepare(h frame.Header, body []byte) error {
-	text, err := message.ParsePrepare(body)
+	text, keyspace, err := message.ParsePrepare(h.Version, body)
 	if err != nil {
 		return p.passUnclassified()
 	}
-	p.watched.add(h.Stream, watch{preparing, knownStatement{Class: statement.Classify(text)}})
+	p.watched.add(h.Stream, watch{preparing, classify(text, keyspace)})
 	return p.relay.Pass()
 }
 
 func (p *requestPump) query(ctx context.Context, h frame.Header, raw, body []byte) error {
-	text, parameters, err := message.ParseQuery(body)
+	text, parameters, err := message.ParseQuery(h.Version, body)
 	if err != nil {
 		return p.passUnclassified()
 	}
-	return p.dispatch(ctx, h, raw, knownStatement{Class: statement.Classify(text)}, parameters)
+	return p.dispatch(ctx, h, raw, classify(text, parameters.Keyspace), parameters)
+}
+
+// classify takes the keyspace that a request names beside its text, if any.
+func classify(text, keyspace []byte) knownStatement {
+	class := statement.Classify(text)
+	if class.Kind == statement.Select && class.Table.Keyspace == "" {
+		class.Table.Keyspace = string(keyspace)
+	}
+	return knownStatement{Class: class}
 }
 
 func (p *requestPump) execute(ctx context.Context, h frame.Header, raw, body []byte) error {
-	id, parameters, err := message.ParseExecute(body)
+	id, parameters, err := message.ParseExecute(h.Version, body)
 	if err != nil {
 		return p.passUnclassified()
 	}
-	known, found := p.proxy.prepared.find(id)
+	known, found := p.recent.find(p.proxy.prepared, id)
 	if !found {
 		// The node may know it, and would then answer a read that was never held.
 		return p.reject(&refusal{notPrepared, message.Unprepared(h, id)})
@@ -166,6 +206,10 @@ func (p *requestPump) read(h frame.Header, raw []byte, s knownStatement, paramet
 		return p.relay.Pass()
 	}
 	if parameters.Continued || s.Table.Keyspace == "" {
+		return p.relay.Pass()
+	}
+	if s.OptedOut {
+		p.proxy.metrics.optedOut.Inc()
 		return p.relay.Pass()
 	}
 	hold := p.proxy.holds.Read(s.Table, parameters.Level)

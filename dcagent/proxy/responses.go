@@ -66,6 +66,9 @@ type edit struct {
 
 func (p *responsePump) route(h frame.Header) error {
 	w, watched := p.watched.find(h.Stream)
+	if watched && w.purpose == starting && (h.Opcode == frame.Ready || h.Opcode == frame.Authenticate) {
+		return p.startSegments(h)
+	}
 	open := h.Opcode == frame.Event || h.Opcode == frame.Supported ||
 		watched && h.Opcode == frame.Result && w.purpose != pinningKeyspace
 
@@ -100,6 +103,19 @@ func (p *responsePump) route(h frame.Header) error {
 	default:
 		return p.relay.Pass()
 	}
+}
+
+// startSegments passes the last frame that travels bare.
+func (p *responsePump) startSegments(h frame.Header) error {
+	if err := errors.Join(p.relay.Pass(), p.relay.Flush()); err != nil {
+		return err
+	}
+	compression := frame.Compression(p.compression.Load())
+	p.client.StartSegments(compression)
+	p.relay.StartSegments(compression)
+	p.segmented.Store(true)
+	p.watched.remove(h.Stream)
+	return nil
 }
 
 func (p *responsePump) replace(response []byte) error {

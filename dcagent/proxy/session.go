@@ -14,6 +14,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
 )
 
 // linger is how long a client has to read its last answers. Closing a socket with
@@ -31,7 +32,8 @@ type session struct {
 	held             *delay.Queue
 	watched          *watchList
 
-	compression atomic.Uint32          // a frame.Compression
+	compression atomic.Uint32 // a frame.Compression
+	segmented   atomic.Bool
 	keyspace    atomic.Pointer[string] // as the node confirmed it
 
 	unanswered atomic.Int64
@@ -91,7 +93,10 @@ func (s *session) open(shutdown context.Context) (*requestPump, frame.Header, er
 	if err := s.socket.SetDeadline(time.Time{}); err != nil {
 		return nil, first, err
 	}
-	if s.upstream.Conn, err = s.proxy.upstreams.Dial(shutdown, first.Version); err != nil {
+	s.upstream.Conn, err = s.proxy.upstreams.Dial(shutdown, first.Version)
+	if errors.Is(err, upstream.ErrVersion) {
+		return nil, first, s.turnAway(&refusal{badVersion, message.UnsupportedVersion(first, first.Version-1)})
+	} else if err != nil {
 		// The causes are in the log. They name nodes, and this client has not logged in.
 		return nil, first, s.turnAway(refuse(first, noUpstream, message.ServerError, "no Cassandra node can be reached"))
 	}

@@ -23,9 +23,11 @@ const (
 	switchingKeyspace
 	// pinningKeyspace keeps a USE behind a held read whose table has no keyspace.
 	pinningKeyspace
+	// starting learns whether segments follow a STARTUP.
+	starting
 )
 
-func (p purpose) dependsOnOrder() bool { return p == switchingKeyspace || p == pinningKeyspace }
+func (p purpose) dependsOnOrder() bool { return p != preparing && p != discovering }
 
 type watch struct {
 	purpose   purpose
@@ -81,14 +83,14 @@ func (l *watchList) remove(stream int16) {
 	}
 }
 
-// settle waits until no request that sets or depends on the keyspace is unanswered.
+// settle waits until no request is unanswered that later ones must not overtake.
 func (l *watchList) settle(ctx context.Context) error {
 	timeout := time.After(frame.StallTimeout)
 	for l.ordered.Load() > 0 {
 		select {
 		case <-l.settled:
 		case <-timeout:
-			return fmt.Errorf("waiting to change the keyspace: %w", os.ErrDeadlineExceeded)
+			return fmt.Errorf("waiting for the node to answer: %w", os.ErrDeadlineExceeded)
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}

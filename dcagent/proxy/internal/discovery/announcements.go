@@ -1,8 +1,9 @@
 package discovery
 
 import (
-	"fmt"
 	"maps"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
@@ -19,10 +20,11 @@ func Narrow(options message.Supported) {
 	// ScyllaDB's extensions name a second port to dial, and change messages.
 	maps.DeleteFunc(options, func(key string, _ []string) bool { return strings.HasPrefix(key, "SCYLLA_") })
 	const versionsKey = "PROTOCOL_VERSIONS"
-	if _, listed := options[versionsKey]; listed {
-		options[versionsKey] = nil
-		for v := frame.MinVersion; v <= frame.MaxVersion; v++ {
-			options[versionsKey] = append(options[versionsKey], fmt.Sprintf("%d/v%d", v, v))
-		}
+	if versions, listed := options[versionsKey]; listed {
+		options[versionsKey] = slices.DeleteFunc(versions, func(name string) bool {
+			number, _, _ := strings.Cut(name, "/")
+			version, err := strconv.Atoi(number)
+			return err != nil || version < frame.MinVersion || version > frame.MaxVersion || strings.HasSuffix(name, "beta")
+		})
 	}
 }

@@ -13,7 +13,7 @@ import (
 // Compression is what a connection agreed on at startup.
 type Compression uint32
 
-// The compressions of protocol versions 3 and 4.
+// The compressions of the protocol. Segments know only LZ4.
 const (
 	Uncompressed Compression = iota
 	LZ4
@@ -40,14 +40,22 @@ var ErrTooLarge = errors.New("too large")
 type Decompressor struct {
 	// Limit is the largest body, once decompressed. There is none on the ratio:
 	// honest data can be very repetitive.
-	Limit   int
+	Limit int
+	// Budget, if set, pays for a large body until Release.
+	Budget *Budget
+
 	scratch []byte
+	loan    loan
 }
+
+// Release says that the last body is no longer needed.
+func (d *Decompressor) Release() { d.loan.repay(d.Budget) }
 
 // Body returns a frame's plain body, valid until the next call or the frame's end.
 func (d *Decompressor) Body(frame []byte, c Compression) ([]byte, error) {
 	body := frame[HeaderSize:]
-	if Flags(frame[1])&Compressed == 0 || len(body) == 0 {
+	// Where segments are compressed, the flag means nothing.
+	if Flags(frame[1])&Compressed == 0 || len(body) == 0 || frame[0]&^responseBit >= SegmentVersion {
 		return body, nil
 	}
 	switch c {
@@ -96,6 +104,9 @@ func (d *Decompressor) buffer(size int64) ([]byte, error) {
 	case size > int64(d.Limit):
 		return nil, fmt.Errorf("body is %w: %d bytes once decompressed, and the limit is %d", ErrTooLarge, size, d.Limit)
 	case size > bufferSize:
+		if err := d.loan.resize(d.Budget, int(size)); err != nil {
+			return nil, err
+		}
 		return make([]byte, size), nil
 	case d.scratch == nil:
 		d.scratch = make([]byte, bufferSize)

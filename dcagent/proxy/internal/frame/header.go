@@ -1,5 +1,5 @@
 // Package frame moves frames of the CQL native protocol between connections. It
-// knows headers and compression; package message knows what a body says.
+// knows headers, segments and compression; package message knows what a body says.
 package frame
 
 import "encoding/binary"
@@ -7,7 +7,7 @@ import "encoding/binary"
 // The protocol versions that this package can frame.
 const (
 	MinVersion = 3
-	MaxVersion = 4
+	MaxVersion = 5
 )
 
 const (
@@ -24,15 +24,17 @@ type Opcode byte
 
 // The opcodes that the proxy looks at.
 const (
-	Error     Opcode = 0x00
-	Startup   Opcode = 0x01
-	Options   Opcode = 0x05
-	Supported Opcode = 0x06
-	Query     Opcode = 0x07
-	Result    Opcode = 0x08
-	Prepare   Opcode = 0x09
-	Execute   Opcode = 0x0A
-	Event     Opcode = 0x0C
+	Error        Opcode = 0x00
+	Startup      Opcode = 0x01
+	Ready        Opcode = 0x02
+	Authenticate Opcode = 0x03
+	Options      Opcode = 0x05
+	Supported    Opcode = 0x06
+	Query        Opcode = 0x07
+	Result       Opcode = 0x08
+	Prepare      Opcode = 0x09
+	Execute      Opcode = 0x0A
+	Event        Opcode = 0x0C
 )
 
 // Flags say what stands between a header and its message.

@@ -1,8 +1,8 @@
 package frame
 
 import (
+	"io"
 	"net"
-	"time"
 )
 
 // bufferSize fits a TLS record or a hundred small requests, and keeps 1,000
@@ -14,8 +14,13 @@ const bufferSize = 16 << 10
 //
 // Each Next is followed by one Pass or Drop, with an optional Frame before it.
 type Relay struct {
-	src net.Conn
-	dst *Sink
+	// Budget, if set, pays for the frames that are needed whole.
+	Budget *Budget
+
+	src  source
+	in   io.Reader // src, or the segments in it
+	dst  *Sink
+	loan loan
 
 	small []byte
 	buf   []byte // small, except while a large frame is needed whole
@@ -27,14 +32,22 @@ type Relay struct {
 // NewRelay returns a relay from src to dst.
 func NewRelay(src net.Conn, dst *Sink) *Relay {
 	buf := make([]byte, bufferSize)
-	return &Relay{src: src, dst: dst, small: buf, buf: buf}
+	r := &Relay{src: source{Conn: src}, dst: dst, small: buf, buf: buf}
+	r.in = src
+	return r
 }
 
-// Ready reports whether the whole next frame has arrived.
-func (r *Relay) Ready() bool {
-	unread := r.buf[r.pos:r.end]
-	return len(unread) >= HeaderSize && int64(len(unread)-HeaderSize) >= int64(ParseHeader(unread).Length)
+// StartSegments expects all later frames in segments. It is called between frames.
+func (r *Relay) StartSegments(c Compression) {
+	r.in = newUnpacker(segmentFormat{c == LZ4}, &r.src, r.buf[r.pos:r.end])
+	r.end = r.pos
 }
+
+// Release returns the relay's memory to the budget, after its last frame.
+func (r *Relay) Release() { r.loan.repay(r.Budget) }
+
+// Ready reports whether the whole next frame has arrived.
+func (r *Relay) Ready() bool { return startsWithFrame(r.buf[r.pos:r.end]) }
 
 // Next returns the next frame's header. The caller checks its Length before it
 // goes on. No call waits for input without a flush.
@@ -52,6 +65,7 @@ func (r *Relay) Next() (Header, error) {
 }
 
 // Frame returns the current frame, header included. It is valid until Next.
+// After [ErrBusy] the frame can still be dropped.
 func (r *Relay) Frame() ([]byte, error) {
 	if err := r.fill(r.left); err != nil {
 		return nil, err
@@ -121,24 +135,24 @@ func (r *Relay) fill(n int) error {
 	unread := r.buf[r.pos:r.end]
 	if n <= len(r.small) {
 		r.buf = r.small
+		r.loan.repay(r.Budget)
 	}
 	r.sent, r.pos, r.end = 0, 0, copy(r.buf, unread)
 
-	// A connection may idle between frames, but not within one.
-	if r.left > 0 || r.end > 0 {
-		if err := r.src.SetReadDeadline(time.Now().Add(StallTimeout)); err != nil {
-			return err
-		}
-		defer func() { _ = r.src.SetReadDeadline(time.Time{}) }() // the next read reports a closed connection
-	}
+	defer r.src.relax()
 	for r.end < n {
+		if r.left > 0 || r.end > 0 {
+			r.src.expectMore()
+		}
 		// Memory follows the bytes that came, not those that a header promised.
 		if r.end == len(r.buf) {
-			larger := make([]byte, min(4*len(r.buf), n))
-			copy(larger, r.buf)
-			r.buf = larger
+			size := min(4*len(r.buf), n)
+			if err := r.loan.resize(r.Budget, size); err != nil {
+				return err
+			}
+			r.buf = append(make([]byte, 0, size), r.buf...)[:size]
 		}
-		read, err := r.src.Read(r.buf[r.end:])
+		read, err := r.in.Read(r.buf[r.end:])
 		if r.end += read; err != nil && r.end < n {
 			return err
 		}

@@ -1,18 +1,17 @@
 package frame
 
 import (
+	"io"
 	"net"
 	"sync"
-	"time"
 )
-
-// StallTimeout is how long a peer may leave a write unread, or a frame unfinished.
-const StallTimeout = 30 * time.Second
 
 // Sink is the sending half of a connection. Frames from several goroutines do not mix.
 type Sink struct {
 	Conn net.Conn
-	mu   sync.Mutex
+
+	mu  sync.Mutex
+	out io.Writer
 }
 
 // Send writes whole frames.
@@ -22,10 +21,17 @@ func (s *Sink) Send(frames []byte) error {
 	return s.write(frames)
 }
 
+// StartSegments packs all later frames into segments.
+func (s *Sink) StartSegments(c Compression) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.out = &packer{format: segmentFormat{c == LZ4}, dst: &timedWriter{conn: s.Conn}}
+}
+
 func (s *Sink) write(b []byte) error {
-	if err := s.Conn.SetWriteDeadline(time.Now().Add(StallTimeout)); err != nil {
-		return err
+	if s.out == nil {
+		s.out = &timedWriter{conn: s.Conn}
 	}
-	_, err := s.Conn.Write(b)
+	_, err := s.out.Write(b)
 	return err
 }

@@ -34,10 +34,12 @@ func Unprepared(request frame.Header, id []byte) []byte {
 
 // UnsupportedVersion returns the frame that makes a driver try an older version.
 // Drivers match on both halves of its text.
-func UnsupportedVersion(request frame.Header) []byte {
+func UnsupportedVersion(request frame.Header, greatest byte) []byte {
+	asked := request.Version
+	request.Version = min(asked, greatest)
 	return errorFrame(request, errorBody(ProtocolError, fmt.Sprintf(
 		"Invalid or unsupported protocol version (%d); the lowest supported version is %d and the greatest is %d",
-		request.Version, frame.MinVersion, frame.MaxVersion)))
+		asked, frame.MinVersion, greatest)))
 }
 
 func errorBody(code Code, text string) []byte {

@@ -31,10 +31,25 @@ func TestOnlyAPagingStateContinues(t *testing.T) {
 		"\x49\x00\x01\x00\x01n\x00\x00\x00\x01v" + null:      false,
 		"\x49\x00\x01\x00\x01n" + null + "\x00\x00\x00\x01p": true,
 	} {
-		id, got, err := ParseExecute([]byte("\x00\x02id\x00\x0a" + rest))
-		if want := (Parameters{hold.LocalOne, continued}); string(id) != "id" || got != want || err != nil {
+		id, got, err := ParseExecute(4, []byte("\x00\x02id\x00\x0a"+rest))
+		if want := (Parameters{Level: hold.LocalOne, Continued: continued}); string(id) != "id" || !cmp.Equal(got, want) || err != nil {
 			t.Errorf("%q: got %q, %+v, %v; want %+v", rest, id, got, err, want)
 		}
+	}
+}
+
+func TestVersion5FindsTheKeyspaceBehindEveryOtherField(t *testing.T) {
+	const everything = "\x00\x00\x01\xbd" + "\x00\x01" + unset + pageSize + "\x00\x00\x00\x01p" + "\x00\x08" + "8 bytes!" + "\x00\x04shop" + "now!"
+	id, got, err := ParseExecute(5, []byte("\x00\x02id\x00\x08metadata\x00\x0a"+everything))
+	if want := (Parameters{hold.LocalOne, true, []byte("shop")}); string(id) != "id" || !cmp.Equal(got, want) || err != nil {
+		t.Errorf("got %q, %+v, %v; want %+v", id, got, err, want)
+	}
+}
+
+func TestNewMetadataIDSurvives(t *testing.T) {
+	const message = "\x00\x00\x00\x02" + "\x00\x00\x00\x0b\x00\x00\x00\x02" + "\x00\x00\x00\x01p" + "\x00\x03new" + twoColumns + "\x00\x00\x00\x00"
+	if rows, err := ParseRows([]byte(message)); err != nil || string(rows.NewMetadataID) != "new" || string(rows.Encode()) != message {
+		t.Errorf("got %+v, %v", rows, err)
 	}
 }
 
@@ -73,9 +88,12 @@ func FuzzParse(f *testing.F) {
 	f.Add([]byte("\x00\x00\x00\x02\x00\x00\x00\x04\x7f\xff\xff\xff\x7f\xff\xff\xff"))
 	f.Add([]byte("\x00\x00\x00\x02\x00\x00\x00\x01\x00\x00\x00\x01\x00\x00\x00\x00\x00\x00" + strings.Repeat("\x00\x20", 1000)))
 	f.Fuzz(func(t *testing.T, b []byte) {
-		_, _, _ = ParseQuery(b)
-		_, _, _ = ParseExecute(b)
-		_, _, _ = ParsePrepared(4, b)
+		for version := byte(frame.MinVersion); version <= frame.MaxVersion; version++ {
+			_, _, _ = ParseQuery(version, b)
+			_, _, _ = ParseExecute(version, b)
+			_, _, _ = ParsePrepare(version, b)
+			_, _, _ = ParsePrepared(version, b)
+		}
 		_, _ = ParseStartup(b)
 		_, _ = ParseSupported(b)
 		if preamble, rest, err := Split(frame.Header{Response: true, Flags: 0x0E}, b); err == nil && string(preamble)+string(rest) != string(b) {

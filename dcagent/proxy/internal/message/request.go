@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 )
 
 // Parameters is what a QUERY or EXECUTE says about its hold.
@@ -11,29 +12,47 @@ type Parameters struct {
 	Level hold.Level
 	// Continued is true for every page but the first.
 	Continued bool
+	// Keyspace, from version 5 on, stands in for the connection's.
+	Keyspace []byte
 }
 
 // ParseQuery reads a QUERY.
-func ParseQuery(message []byte) (text []byte, p Parameters, err error) {
+func ParseQuery(version byte, message []byte) (text []byte, p Parameters, err error) {
 	d := decoder{rest: message}
 	text = d.take(d.int())
-	p = d.parameters()
+	p = d.parameters(version)
 	return text, p, d.err
 }
 
+// Query returns the frame that runs a statement without values or paging.
+func Query(version byte, stream int16, text string) []byte {
+	body := append(appendShort(appendBytes(nil, []byte(text)), int(hold.One)), 0)
+	if version >= 5 {
+		body = append(body, 0, 0, 0)
+	}
+	return frame.Header{Version: version, Stream: stream, Opcode: frame.Query}.Encode(body)
+}
+
 // ParseExecute reads an EXECUTE.
-func ParseExecute(message []byte) (id []byte, p Parameters, err error) {
+func ParseExecute(version byte, message []byte) (id []byte, p Parameters, err error) {
 	d := decoder{rest: message}
 	id = d.string()
-	p = d.parameters()
+	if version >= 5 {
+		d.string() // the id of the result's metadata
+	}
+	p = d.parameters(version)
 	return id, p, d.err
 }
 
-// ParsePrepare reads a PREPARE.
-func ParsePrepare(message []byte) (text []byte, err error) {
+// ParsePrepare reads a PREPARE. The keyspace is empty unless the request names one.
+func ParsePrepare(version byte, message []byte) (text, keyspace []byte, err error) {
+	const withKeyspace = 0x01
 	d := decoder{rest: message}
 	text = d.take(d.int())
-	return text, d.err
+	if version >= 5 && d.int()&withKeyspace != 0 {
+		keyspace = d.string()
+	}
+	return text, keyspace, d.err
 }
 
 // ParseStartup returns the compression that a STARTUP names, if any.
@@ -47,11 +66,16 @@ func ParseStartup(message []byte) (compression string, err error) {
 	return compression, d.err
 }
 
-func (d *decoder) parameters() Parameters {
-	const values, pageSize, pagingState, namedValues = 0x01, 0x04, 0x08, 0x40
+func (d *decoder) parameters(version byte) Parameters {
+	const values, pageSize, pagingState, serialLevel, timestamp, namedValues, keyspace = 0x01, 0x04, 0x08, 0x10, 0x20, 0x40, 0x80
 	p := Parameters{Level: hold.Level(d.short())}
-	flags := d.byte()
-	if flags&pagingState == 0 {
+	var flags int
+	if version >= 5 {
+		flags = d.int()
+	} else {
+		flags = int(d.byte()) &^ keyspace
+	}
+	if flags&(pagingState|keyspace) == 0 {
 		return p
 	}
 	if flags&values != 0 {
@@ -66,6 +90,16 @@ func (d *decoder) parameters() Parameters {
 		d.int()
 	}
 	// The flag is not enough: Cassandra takes an empty state for the first page.
-	p.Continued = len(d.bytes()) > 0
+	p.Continued = flags&pagingState != 0 && len(d.bytes()) > 0
+	if flags&keyspace == 0 {
+		return p
+	}
+	if flags&serialLevel != 0 {
+		d.short()
+	}
+	if flags&timestamp != 0 {
+		d.take(8)
+	}
+	p.Keyspace = d.string()
 	return p
 }

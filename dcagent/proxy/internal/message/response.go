@@ -34,6 +34,9 @@ func ParsePrepared(version byte, message []byte) (id []byte, result []Column, er
 	d := decoder{rest: message}
 	d.int()
 	id = d.string()
+	if version >= 5 {
+		d.string() // the id of the result's metadata
+	}
 	flags, markers := d.int(), d.int()
 	if version >= 4 {
 		const keyIndexSize = 2

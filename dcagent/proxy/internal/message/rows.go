@@ -11,6 +11,7 @@ const (
 	globalTable = 1 << iota
 	morePages
 	noMetadata
+	metadataChanged
 )
 
 // Type is a column's type as it is encoded.
@@ -38,6 +39,8 @@ type Rows struct {
 	Columns []Column
 	// PagingState is nil on the last page.
 	PagingState []byte
+	// NewMetadataID is set, from version 5 on, where the client's columns are out of date.
+	NewMetadataID []byte
 	// Cells has Width values for each row in turn; nil is null.
 	Cells [][]byte
 }
@@ -66,9 +69,15 @@ func (r Rows) Encode() []byte {
 	if r.PagingState != nil {
 		flags |= morePages
 	}
+	if r.NewMetadataID != nil {
+		flags |= metadataChanged
+	}
 	b := appendInt(appendInt(appendInt(nil, int(RowsResult)), flags), r.Width)
 	if r.PagingState != nil {
 		b = appendBytes(b, r.PagingState)
+	}
+	if r.NewMetadataID != nil {
+		b = appendString(b, string(r.NewMetadataID))
 	}
 	for i, column := range r.Columns {
 		if i == 0 {
@@ -88,6 +97,9 @@ func (d *decoder) metadata() Rows {
 	rows := Rows{Width: d.int()}
 	if flags&morePages != 0 {
 		rows.PagingState = d.bytes()
+	}
+	if flags&metadataChanged != 0 {
+		rows.NewMetadataID = d.string()
 	}
 	if flags&noMetadata == 0 {
 		rows.Columns = d.columns(flags, rows.Width)

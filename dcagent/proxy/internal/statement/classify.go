@@ -1,7 +1,18 @@
 // Package statement tells what a CQL statement does, as far as a hold depends on it.
 package statement
 
-import "github.com/geopcap/geopcap/pcap"
+import (
+	"bytes"
+
+	"github.com/geopcap/geopcap/pcap"
+)
+
+// OptOut, in any comment of a SELECT, spares it the hold. A comment is the one
+// thing that every driver can send, in every protocol version.
+const OptOut = "geopcap:no-hold"
+
+// maxName is beyond any name that Cassandra accepts, and bounds what a [Class] keeps.
+const maxName = 255
 
 // Kind is what the proxy does differently by.
 type Kind uint8
@@ -22,11 +33,13 @@ const (
 type Class struct {
 	Kind  Kind
 	Table pcap.Table
+	// OptedOut is true for a [Select] that carries [OptOut].
+	OptedOut bool
 }
 
 // Classify reads only as far as it must, and leaves syntax errors to the server.
 func Classify(text []byte) Class {
-	l := lexer{text}
+	l := lexer{rest: text}
 	switch first := l.next(); {
 	case first.is("select"):
 		return classifySelect(&l)
@@ -51,8 +64,13 @@ func classifySelect(l *lexer) Class {
 	if table.Name != "" && l.next().kind == dot {
 		table = pcap.Table{Keyspace: table.Name, Name: l.next().name()}
 	}
-	if table.Name == "" {
+	if table.Name == "" || max(len(table.Name), len(table.Keyspace)) > maxName {
 		return Class{Kind: Unknown}
 	}
-	return Class{Kind: Select, Table: table}
+	if bytes.Contains(l.rest, []byte(OptOut)) {
+		for len(l.rest) > 0 {
+			l.next()
+		}
+	}
+	return Class{Kind: Select, Table: table, OptedOut: l.optedOut}
 }

@@ -8,7 +8,7 @@ import (
 )
 
 func reads(keyspace, name string) Class {
-	return Class{Select, pcap.Table{Keyspace: keyspace, Name: name}}
+	return Class{Kind: Select, Table: pcap.Table{Keyspace: keyspace, Name: name}}
 }
 
 var cases = map[string]Class{
@@ -55,6 +55,29 @@ func TestClassify(t *testing.T) {
 	}
 }
 
+func TestOptOutCountsOnlyInAComment(t *testing.T) {
+	for text, want := range map[string]bool{
+		`/* geopcap:no-hold */ SELECT v FROM a.b`:                  true,
+		"SELECT v -- geopcap:no-hold\nFROM a.b":                    true,
+		`SELECT v FROM b /*geopcap:no-hold*/ WHERE k = 1`:          true,
+		`SELECT v FROM a.b WHERE k = ''; // why: geopcap:no-hold`:  true,
+		`SELECT v FROM a.b WHERE k = '/* geopcap:no-hold */'`:      false,
+		`SELECT v FROM a.b WHERE k = 'it''s -- geopcap:no-hold'`:   false,
+		`SELECT v FROM a.b WHERE k = $$/* geopcap:no-hold */$$`:    false,
+		`SELECT "/* geopcap:no-hold */" FROM a.b /* geopcap:no */`: false,
+	} {
+		if got := Classify([]byte(text)); got.Kind != Select || got.OptedOut != want {
+			t.Errorf("%q: got %+v, want opted out: %v", text, got, want)
+		}
+	}
+}
+
+func TestEndlessNameIsNotKept(t *testing.T) {
+	if got := Classify([]byte("SELECT v FROM " + strings.Repeat("a", 1000))); got != (Class{Kind: Unknown}) {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func FuzzClassify(f *testing.F) {
 	for text := range cases {
 		f.Add(text)
@@ -70,7 +93,7 @@ func FuzzClassify(f *testing.F) {
 			"$$" + strings.ReplaceAll(text, "$", "") + "$$",
 			"/*" + strings.ReplaceAll(text, "/", "") + "*/",
 		} {
-			if got := Classify([]byte("SELECT " + hidden + " FROM a.b")); got != reads("a", "b") {
+			if got := Classify([]byte("SELECT " + hidden + " FROM a.b")); got.Table != reads("a", "b").Table {
 				t.Errorf("%q: got %+v", hidden, got)
 			}
 		}

@@ -39,6 +39,8 @@ func (t token) name() string {
 // lexer agrees with Cassandra's Lexer.g on where words, quotes and comments end.
 type lexer struct {
 	rest []byte
+	// optedOut is true once a comment with the [OptOut] marker has been skipped.
+	optedOut bool
 }
 
 func (l *lexer) next() token {
@@ -51,6 +53,7 @@ func (l *lexer) next() token {
 func (l *lexer) skipBlanks() {
 	for {
 		l.rest = bytes.TrimLeft(l.rest, " \t\r\n")
+		start := l.rest
 		switch {
 		case l.accept("--"), l.accept("//"):
 			l.skipWhile(func(c byte) bool { return c != '\n' && c != '\r' })
@@ -59,6 +62,7 @@ func (l *lexer) skipBlanks() {
 		default:
 			return
 		}
+		l.optedOut = l.optedOut || bytes.Contains(start[:len(start)-len(l.rest)], []byte(OptOut))
 	}
 }
 

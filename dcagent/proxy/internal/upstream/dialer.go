@@ -83,6 +83,9 @@ func (d *Dialer) Dial(ctx context.Context, version byte) (net.Conn, error) {
 				}
 				return a.conn, nil
 			}
+			if errors.Is(a.err, ErrVersion) {
+				return nil, a.err
+			}
 			if ctx.Err() == nil {
 				d.penalise(a.address, a.err)
 			}
