@@ -3,6 +3,7 @@ package pcap
 import (
 	"math"
 	"slices"
+	"sort"
 	"time"
 )
 
@@ -11,72 +12,70 @@ import (
 // regression of misses on gaps.
 type Lag struct {
 	races  Races
-	points []lagPoint // one for each tally of races
-}
-
-type lagPoint struct {
-	tail      float64
-	count     float64  // races at this gap and below
-	stepCount float64  // count at the end of the flat step that the gap is on
-	atMost    Fraction // see Lag.AtMost
+	counts []int // counts[i] is the number of races in the first i tallies
+	steps  []step
 }
 
 // step is a run of gaps that the regression gives one value.
 type step struct {
-	end           int
-	missed, count float64
+	from          time.Duration
+	missed, count int
+	// The totals of all earlier steps.
+	missedBefore, countBefore int
 }
 
-// Fit estimates the lag.
+func (s step) tail() float64 { return float64(s.missed) / float64(s.count) }
+
+// Fit estimates the lag, by pooling adjacent violators.
 func (r Races) Fit() Lag {
-	lag := Lag{races: r, points: make([]lagPoint, len(r.byGap))}
-	var (
-		count, missed float64
-		starts        []step // the running totals where each step so far begins
-		i             int
-	)
-	for _, s := range poolAdjacentViolators(r.byGap) {
-		starts = append(starts, step{missed: missed, count: count})
-		tail, stepCount := s.missed/s.count, count+s.count
-		for ; i < s.end; i++ {
-			races := float64(r.byGap[i].Seen + r.byGap[i].Missed)
-			count += races
-			missed += races * tail
-			lag.points[i] = lagPoint{tail, count, stepCount, tightestPool(starts, missed, count)}
+	lag := Lag{races: r, counts: make([]int, len(r.byGap)+1)}
+	missed := 0
+	for i, race := range r.byGap {
+		s := step{race.Gap, race.Missed, race.Seen + race.Missed, missed, lag.counts[i]}
+		lag.counts[i+1], missed = lag.counts[i]+s.count, missed+s.missed
+		for n := len(lag.steps) - 1; n >= 0 && lag.steps[n].missed*s.count <= s.missed*lag.steps[n].count; n-- {
+			last := lag.steps[n]
+			last.missed += s.missed
+			last.count += s.count
+			s, lag.steps = last, lag.steps[:n]
 		}
+		lag.steps = append(lag.steps, s)
 	}
 	return lag
 }
 
-func poolAdjacentViolators(races []Race) []step {
-	var steps []step
-	for i, race := range races {
-		s := step{end: i + 1, missed: float64(race.Missed), count: float64(race.Seen + race.Missed)}
-		for len(steps) > 0 {
-			last := steps[len(steps)-1]
-			if last.missed*s.count > s.missed*last.count {
-				break
-			}
-			s.missed += last.missed
-			s.count += last.count
-			steps = steps[:len(steps)-1]
-		}
-		steps = append(steps, s)
-	}
-	return steps
+// stepsUpTo returns the steps that begin at t or below.
+func (l Lag) stepsUpTo(t time.Duration) []step {
+	return l.steps[:sort.Search(len(l.steps), func(i int) bool { return l.steps[i].from > t })]
 }
 
-// tightestPool picks how far back to pool: more races narrow the interval, but
-// shorter gaps miss more.
-func tightestPool(starts []step, missed, count float64) Fraction {
+// Tail returns the share of reads that miss a write which started t before them.
+// Between two measured gaps it takes the worse; below all of them it is 1.
+func (l Lag) Tail(t time.Duration) float64 {
+	if steps := l.stepsUpTo(t); len(steps) > 0 {
+		return steps[len(steps)-1].tail()
+	}
+	return 1
+}
+
+// AtMost returns the races that best bound Tail(t) from above: those at t and just
+// below it. Pooling further back narrows the interval, but shorter gaps miss more.
+func (l Lag) AtMost(t time.Duration) Fraction {
 	// Stricter than the interval that is reported, so that a lucky run of a few
 	// races does not get picked.
 	const z = 3
+	steps := l.stepsUpTo(t)
+	if len(steps) == 0 {
+		return Fraction{Value: 1}
+	}
+	last, count := steps[len(steps)-1], l.Count(t)
+	missed := float64(last.missedBefore) + (count-float64(last.countBefore))*last.tail()
+
 	var best Fraction
 	tightest := math.Inf(1)
-	for _, start := range slices.Backward(starts) {
-		samples := count - start.count
-		pool := Fraction{Value: min(1, (missed-start.missed)/samples), Samples: samples}
+	for _, first := range slices.Backward(steps) {
+		samples := count - float64(first.countBefore)
+		pool := Fraction{Value: min(1, (missed-float64(first.missedBefore))/samples), Samples: samples}
 		if pool.Value >= tightest {
 			break
 		}
@@ -87,55 +86,36 @@ func tightestPool(starts []step, missed, count float64) Fraction {
 	return best
 }
 
-// Tail returns the share of reads that miss a write which started t before them.
-// Between two measured gaps it takes the worse; below all of them it is 1.
-func (l Lag) Tail(t time.Duration) float64 {
-	if n := l.races.upTo(t); n > 0 {
-		return l.points[n-1].tail
-	}
-	return 1
-}
-
-// AtMost returns the races that best bound Tail(t) from above: those at t and
-// just below it.
-func (l Lag) AtMost(t time.Duration) Fraction {
-	if n := l.races.upTo(t); n > 0 {
-		return l.points[n-1].atMost
-	}
-	return Fraction{Value: 1}
-}
-
 // AtLeast returns the races that bound Tail(t) from below: those at t and just
 // above it.
 func (l Lag) AtLeast(t time.Duration) Fraction {
 	n := l.races.upTo(t - 1)
-	if n == len(l.points) {
+	if n == len(l.races.byGap) {
 		return Fraction{}
 	}
-	return Fraction{Value: l.points[n].tail, Samples: l.points[n].stepCount - l.Count(t-1)}
+	steps := l.stepsUpTo(l.races.byGap[n].Gap)
+	s := steps[len(steps)-1]
+	return Fraction{Value: s.tail(), Samples: float64(s.countBefore + s.count - l.counts[n])}
 }
 
 // Count returns the number of races with a gap of at most t.
 func (l Lag) Count(t time.Duration) float64 {
-	if n := l.races.upTo(t); n > 0 {
-		return l.points[n-1].count
+	if len(l.steps) == 0 {
+		return 0
 	}
-	return 0
+	return float64(l.counts[l.races.upTo(t)])
 }
 
 // Distribution returns the estimate as probabilities. The share that even the
 // longest gap missed lies at [Never].
 func (l Lag) Distribution() Distribution {
-	if len(l.points) == 0 {
+	if len(l.steps) == 0 {
 		return Distribution{}
 	}
-	var points []Point
+	points := make([]Point, 0, len(l.steps)+1)
 	above := 1.0
-	for i, p := range l.points {
-		if p.tail < above {
-			points = append(points, Point{l.races.byGap[i].Gap, above - p.tail})
-			above = p.tail
-		}
+	for _, s := range l.steps {
+		points, above = append(points, Point{s.from, above - s.tail()}), s.tail()
 	}
 	return distributionOf(append(points, Point{Never, above}))
 }

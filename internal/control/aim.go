@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/geopcap/geopcap/compose"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -101,32 +102,33 @@ func justBelow(gap time.Duration, weight float64) Aim {
 	return Aim{From: gap - nearness(gap)*7/8, To: gap - nearness(gap)*3/8, Weight: weight}
 }
 
-// aims returns what the loop asks of the given datacenter's reads.
-func (l *loop) aims(prober string) Aims {
-	if l.view.blind != "" {
-		return nil
+// appendAims adds what the loop asks of the given datacenter's reads.
+func (l *loop) appendAims(aims Aims, prober string) Aims {
+	v, g := l.view, l.goal
+	// Any one of the prober's legs will do: one read judges them all.
+	i := slices.IndexFunc(v.legs, func(leg *leg) bool { return leg.prober == prober && leg.condition == Measured })
+	if v.mirrored && v.measured&^v.own != 0 {
+		i = slices.Index(v.legs, v.panel(v.measured&^v.own).worst(v.gap(l.hold)))
 	}
-	var aims Aims
-	// Legs with one head start are judged by one read.
-	seen := map[time.Duration]bool{}
-	for _, leg := range l.view.counted(Measured) {
-		if leg.prober != prober || seen[leg.headStart] {
-			continue
-		}
-		seen[leg.headStart] = true
-		hope, width := leg.gap(l.goal.hope), l.goal.width
-		aims = append(aims,
-			justBelow(leg.gap(l.hold), 0.15),
-			// Where the hold is far too long, races just past the goal prove both it and a shorter one.
-			justBelow(leg.gap(min(l.hold, l.goal.hold+width)), 0.45),
-			justBelow(hope, 0.1),
-			Aim{From: hope - width, To: hope, Weight: 0.15},
-			Aim{From: hope, To: hope + width, Weight: 0.15})
-		if limit := l.goal.limit; limit != nil {
-			aims = append(aims, justBelow(leg.gap(*limit), 0.4))
-		}
+	if i < 0 {
+		return aims
 	}
-	for i := range aims {
+	gap := func(hold time.Duration) time.Duration { return v.legs[i].gap(v.gap(hold)) }
+	first, hope := len(aims), gap(g.hope)
+	aims = append(aims,
+		justBelow(gap(l.hold), 0.15),
+		// Where the hold is far too long, races just past the goal prove both it and a shorter one.
+		justBelow(gap(min(l.hold, g.hold+g.width)), 0.45),
+		justBelow(hope, 0.1),
+		Aim{From: hope - g.width, To: hope, Weight: 0.15},
+		Aim{From: hope, To: hope + g.width, Weight: 0.15})
+	if g.testMost {
+		aims = append(aims, justBelow(gap(g.most), 0.4))
+	}
+	if l.split.Share > 0 {
+		aims = append(aims, justBelow(gap(l.split.Short), 0.7))
+	}
+	for i := first; i < len(aims); i++ {
 		aims[i].Acknowledged = l.sla.Metric == pcap.Visibility
 	}
 	return aims
@@ -167,7 +169,7 @@ func (vr viewer) survey(prober string) Aims {
 func aroundCliff(lag *lagFit) Aims {
 	foot, top := lag.shape.Quantile(0.15), lag.shape.Quantile(0.85)
 	// Between the last miss and the first sight nothing is known, however wide that is.
-	lastMiss, _ := curve(func(t time.Duration) float64 { return lag.steady.AtLeast(t).Value }).reach(0.85, ShortestGap, foot)
+	lastMiss, _ := compose.Solve(curve(func(t time.Duration) float64 { return lag.steady.AtLeast(t).Value }), 0.85, ShortestGap, foot)
 	foot = max(lastMiss, min(foot/2, foot-time.Millisecond))
 	margin := min((top-foot)/2, top.Abs()/20) + 2*nearness(top)
 	return Aims{

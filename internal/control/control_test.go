@@ -290,3 +290,30 @@ func TestThePapersLawsReachTheCliff(t *testing.T) {
 		}
 	}
 }
+
+// Lag is 40 ms plus a jitter of mean 10, so a read held 43 ms is stale three times in
+// four. Letting 13% of reads off with that, on time, costs just under 10% stale.
+func TestASplitHoldKeepsSomeReadsOnTime(t *testing.T) {
+	t.Parallel()
+	sla := with(staleSLA(0.1, 0), func(sla *pcap.SLA) {
+		sla.Deadline, sla.Datacenters, sla.SplitHold = 45*ms, []string{"dc2", "dc3"}, true
+	})
+	w := newWorld(t, 15, sla)
+	w.jitter = 10 * ms
+	w.run(90 * time.Second)
+	w.wantKept(sla, "dc2")
+	o := w.wantState(sla, "dc2", control.Met)
+	if o.Split.Share < 0.08 || o.Split.Share > 0.135 || o.Split.Short < 42*ms || o.Split.Short > 45*ms || *o.Cost > 0.93 {
+		t.Errorf("split %+v beside a hold of %v leaves %.3f late", o.Split, o.Hold, *o.Cost)
+	}
+	if want := math.Exp(-0.5); math.Abs(*o.Envelope-want) > 0.08 {
+		t.Errorf("envelope %.3f, want %.3f", *o.Envelope, want)
+	}
+
+	sla.Deadline = 200 * ms
+	w.configure(sla)
+	w.run(20 * time.Second)
+	if o := w.wantState(sla, "dc2", control.Met); o.Split.Share != 0 {
+		t.Errorf("with time to spare, the hold is still split: %+v", o.Split)
+	}
+}

@@ -5,8 +5,8 @@
 // A report passes through three stages:
 //
 //   - A series keeps each measurement since its last detected change.
-//   - A view gathers, for one SLA and one origin, each leg's observed curve and
-//     its model.
-//   - A loop solves the view for a goal, moves the hold towards it, judges the
+//   - A scene gathers, for one origin, each leg's observed curve and its model.
+//     Its panels join them, once for all the SLAs that share it.
+//   - A loop solves its view of a scene for a goal, moves the hold towards it, judges the
 //     result, and says where the next probes should aim.
 package control

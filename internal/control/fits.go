@@ -3,7 +3,6 @@ package control
 import (
 	"time"
 
-	"github.com/geopcap/geopcap/compose"
 	"github.com/geopcap/geopcap/pcap"
 	"github.com/geopcap/geopcap/wan"
 )
@@ -83,14 +82,4 @@ func memo[K comparable, V any](known map[K]V, key K, compute func() V) V {
 		known[key] = value
 	}
 	return value
-}
-
-// curve adapts a function to [pcap.Curve].
-type curve func(time.Duration) float64
-
-func (c curve) Tail(t time.Duration) float64 { return c(t) }
-
-// reach returns the least t in [from, to] where the curve is down to the level.
-func (c curve) reach(level float64, from, to time.Duration) (time.Duration, bool) {
-	return compose.Solve(c, level, from, to)
 }

@@ -53,7 +53,7 @@ func (g *Geo) Override(datacenter string, holds Holds) {
 	g.overrides[datacenter] = maps.Clone(holds)
 	for name, hold := range holds {
 		// An agent that was on its own knows better than a loop that was blind.
-		if l := g.loops[datacenter][name]; l != nil && l.view.blind != "" {
+		if l := g.loops[datacenter].byName[name]; l != nil && l.view.blind != "" {
 			l.hold = min(hold, l.sla.MaxHold)
 		}
 	}
@@ -69,7 +69,7 @@ func (g *Geo) Forget(datacenter string) {
 func (g *Geo) Tick(now time.Time) {
 	g.solve(g.viewer(now, false), g.overrides)
 	for _, loops := range g.loops {
-		for _, l := range loops {
+		for _, l := range loops.sorted {
 			l.steer()
 		}
 	}
@@ -79,17 +79,23 @@ func (g *Geo) Tick(now time.Time) {
 // federator sees nothing there: the agent's own loop may see more.
 func (g *Geo) Delays(datacenter string) Holds {
 	delays := g.holds(datacenter)
-	maps.DeleteFunc(delays, func(name string, _ time.Duration) bool { return g.loops[datacenter][name].view.blind != "" })
+	for _, l := range g.loops[datacenter].sorted {
+		if l.view.blind != "" {
+			delete(delays, l.sla.Name)
+		}
+	}
 	return delays
 }
 
 // Orders returns what to send to a datacenter.
 func (g *Geo) Orders(datacenter string) Orders {
-	return Orders{
-		Delays: g.Delays(datacenter),
-		Splits: g.splits(datacenter),
-		Aims:   g.aims(datacenter, func(l *loop) bool { return l.sla.Reads == pcap.Forwarded }).condensed(),
+	var aims Aims
+	for _, origin := range slices.Sorted(maps.Keys(g.loops)) {
+		for _, l := range g.loops[origin].forwarded {
+			aims = l.appendAims(aims, datacenter)
+		}
 	}
+	return Orders{Delays: g.Delays(datacenter), Splits: g.splits(datacenter), Aims: aims.condensed()}
 }
 
 // Outcomes judges the last tick, by SLA and then by datacenter.

@@ -13,16 +13,6 @@ import (
 // Holds are keyed by the name of the SLA.
 type Holds map[string]time.Duration
 
-// Split lets a share of an SLA's reads off with a shorter hold.
-type Split struct {
-	Short time.Duration
-	// Share of the reads wait only Short; the others wait the SLA's hold.
-	Share float64
-}
-
-// Splits are keyed by the name of the SLA. One with a single hold is left out.
-type Splits map[string]Split
-
 // Orders are what the federator asks of one datacenter in one tick.
 type Orders struct {
 	Delays Holds
@@ -41,14 +31,20 @@ type keeper struct {
 	sites       map[string]*site
 	slas        []pcap.SLA
 	datacenters []string
-	loops       map[string]map[string]*loop // by origin, then by SLA
+	loops       map[string]loopSet // by origin
 	// keep is the longest horizon in use.
 	keep   time.Duration
 	tuning Tuning
 }
 
+// loopSet is the loops of one origin.
+type loopSet struct {
+	byName            map[string]*loop
+	sorted, forwarded []*loop
+}
+
 func newKeeper() keeper {
-	return keeper{sites: map[string]*site{}, loops: map[string]map[string]*loop{}, keep: referenceSpan}
+	return keeper{sites: map[string]*site{}, loops: map[string]loopSet{}, keep: referenceSpan}
 }
 
 // Tune departs from the defaults. Call it before Configure.
@@ -72,22 +68,26 @@ func (k *keeper) Observe(now time.Time, report Report) {
 func (k *keeper) configure(slas []pcap.SLA, datacenters, origins []string, start func(origin, sla string) time.Duration) {
 	k.slas = slices.SortedFunc(slices.Values(slas), func(a, b pcap.SLA) int { return cmp.Compare(a.Name, b.Name) })
 	k.datacenters = slices.Sorted(slices.Values(datacenters))
-	loops := map[string]map[string]*loop{}
+	loops := map[string]loopSet{}
 	for _, origin := range origins {
-		loops[origin] = map[string]*loop{}
-		for _, sla := range slas {
+		set := loopSet{byName: map[string]*loop{}}
+		for _, sla := range k.slas {
 			if !sla.AppliesIn(origin) || (len(sla.Datacenters) == 0 && !slices.Contains(datacenters, origin)) {
 				continue
 			}
-			switch old := k.loops[origin][sla.Name]; {
-			case old == nil:
-				loops[origin][sla.Name] = newLoop(sla, k.tuning, origin, start(origin, sla.Name))
-			case reflect.DeepEqual(old.sla, sla):
-				loops[origin][sla.Name] = old
-			default:
-				loops[origin][sla.Name] = newLoop(sla, k.tuning, origin, old.hold)
+			l := k.loops[origin].byName[sla.Name]
+			switch {
+			case l == nil:
+				l = newLoop(sla, k.tuning, origin, start(origin, sla.Name))
+			case !reflect.DeepEqual(l.sla, sla):
+				l = newLoop(sla, k.tuning, origin, l.hold)
+			}
+			set.byName[sla.Name], set.sorted = l, append(set.sorted, l)
+			if sla.Reads == pcap.Forwarded {
+				set.forwarded = append(set.forwarded, l)
 			}
 		}
+		loops[origin] = set
 	}
 	k.loops = loops
 }
@@ -97,75 +97,74 @@ func (k *keeper) configure(slas []pcap.SLA, datacenters, origins []string, start
 func (k *keeper) solve(vr viewer, overrides map[string]Holds) {
 	k.keep = referenceSpan
 	for origin, loops := range k.loops {
-		waits := k.applied(origin, overrides[origin])
-		for name, l := range loops {
-			l.solve(vr.now, vr.view(l.sla, origin), waits[name].hold)
-			if s := k.sites[origin]; s != nil {
-				k.keep = max(k.keep, s.horizon(l.sla))
+		home, waits := k.sites[origin], k.applied(origin, overrides[origin])
+		for i, l := range loops.sorted {
+			if home != nil {
+				l.shape.horizon = home.horizon(&l.sla)
+				k.keep = max(k.keep, l.shape.horizon)
 			}
+			l.solve(vr.now, vr.scene(l.shape, l.sla.Datacenters), waits[i].hold)
 		}
 	}
 }
 
 func (k *keeper) viewer(now time.Time, alone bool) viewer {
-	return viewer{fits: newFits(now), sites: k.sites, datacenters: k.datacenters, alone: alone, trip: k.tuning.Trip}
+	return viewer{
+		fits: newFits(now), sites: k.sites, datacenters: k.datacenters, alone: alone, trip: k.tuning.Trip,
+		scenes: map[shape]*scene{}, legs: map[shape]*leg{},
+	}
 }
 
 func (k *keeper) holds(origin string) Holds {
-	holds := make(Holds, len(k.loops[origin]))
-	for name, l := range k.loops[origin] {
-		holds[name] = l.hold
+	holds := make(Holds, len(k.loops[origin].sorted))
+	for _, l := range k.loops[origin].sorted {
+		holds[l.sla.Name] = l.hold
 	}
 	return holds
 }
 
 func (k *keeper) splits(origin string) Splits {
 	splits := Splits{}
-	for name, l := range k.loops[origin] {
+	for _, l := range k.loops[origin].sorted {
 		if l.split.Share > 0 {
-			splits[name] = l.split
+			splits[l.sla.Name] = l.split
 		}
 	}
 	return splits
 }
 
-// applied returns the hold that each SLA is judged at. A read waits for the longest
-// hold that covers it, which can only help a consistency SLA, but may break a latency SLA.
-func (k *keeper) applied(origin string, overrides Holds) map[string]applied {
-	waits := make(map[string]applied, len(k.loops[origin]))
+// applied returns the hold that each of an origin's loops is judged at. A read waits for the
+// longest hold that covers it, which can only help a consistency SLA, but may break a latency SLA.
+func (k *keeper) applied(origin string, overrides Holds) []applied {
+	loops := k.loops[origin].sorted
+	waits := make([]applied, len(loops))
 	var overall, everywhere applied
-	byTable := map[pcap.Table]applied{}
-	for _, sla := range k.slas {
-		l := k.loops[origin][sla.Name]
-		if l == nil {
-			continue
-		}
-		hold, overridden := overrides[sla.Name]
+	byTable := make(map[pcap.Table]applied, len(loops))
+	for i, l := range loops {
+		hold, overridden := overrides[l.sla.Name]
 		if !overridden {
 			hold = l.hold
 		}
-		waits[sla.Name] = applied{hold: hold}
-		asked := applied{hold: hold, by: sla.Name}
+		waits[i] = applied{hold: hold}
+		asked := applied{hold: hold, by: l.sla.Name}
 		overall = longer(overall, asked)
-		if len(sla.Tables) == 0 {
+		if len(l.sla.Tables) == 0 {
 			everywhere = longer(everywhere, asked)
 		}
-		for _, table := range sla.Tables {
+		for _, table := range l.sla.Tables {
 			byTable[table] = longer(byTable[table], asked)
 		}
 	}
-	for name, l := range k.loops[origin] {
+	for i, l := range loops {
 		if l.sla.Kind != pcap.Latency {
 			continue
 		}
-		wait := longer(waits[name], everywhere)
-		if len(l.sla.Tables) == 0 {
-			wait = longer(wait, overall)
+		if waits[i] = longer(waits[i], everywhere); len(l.sla.Tables) == 0 {
+			waits[i] = longer(waits[i], overall)
 		}
 		for _, table := range l.sla.Tables {
-			wait = longer(wait, byTable[table])
+			waits[i] = longer(waits[i], byTable[table])
 		}
-		waits[name] = wait
 	}
 	return waits
 }
@@ -181,24 +180,10 @@ func longer(a, b applied) applied {
 func (k *keeper) outcomes(overrides map[string]Holds) []Outcome {
 	var outcomes []Outcome
 	for _, origin := range slices.Sorted(maps.Keys(k.loops)) {
-		for name, wait := range k.applied(origin, overrides[origin]) {
-			outcomes = append(outcomes, k.loops[origin][name].outcome(wait))
+		for i, wait := range k.applied(origin, overrides[origin]) {
+			outcomes = append(outcomes, k.loops[origin].sorted[i].outcome(wait))
 		}
 	}
 	slices.SortStableFunc(outcomes, func(a, b Outcome) int { return cmp.Compare(a.SLA, b.SLA) })
 	return outcomes
-}
-
-// aims gathers what the chosen loops ask of a datacenter's reads. An SLA that is
-// in doubt has the same share as the others: they mostly cut the same few cliffs.
-func (k *keeper) aims(prober string, chosen func(*loop) bool) Aims {
-	var aims Aims
-	for _, origin := range slices.Sorted(maps.Keys(k.loops)) {
-		for _, sla := range k.slas {
-			if l := k.loops[origin][sla.Name]; l != nil && chosen(l) {
-				aims = append(aims, l.aims(prober)...)
-			}
-		}
-	}
-	return aims
 }

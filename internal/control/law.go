@@ -10,7 +10,7 @@ import (
 
 // law moves a hold, once a tick.
 type law interface {
-	next(v *view, ls legs, hold time.Duration, g goal) time.Duration
+	next(v view, hold time.Duration, g goal) time.Duration
 }
 
 // Tuning lets the simulator try other settings for the paper's laws. A zero field keeps its default.
@@ -53,9 +53,9 @@ type trimmedModel struct {
 	trimmed         time.Duration
 }
 
-func (t *trimmedModel) next(v *view, _ legs, hold time.Duration, g goal) time.Duration {
+func (t *trimmedModel) next(v view, hold time.Duration, g goal) time.Duration {
 	before, first := t.forward, !t.modelled
-	if g.model != nil {
+	if len(v.solved.legs) > 0 && v.solved.hasModel() {
 		t.solveModel(v, g)
 	}
 	if !t.started || first || hold != before+t.trimmed {
@@ -75,20 +75,22 @@ func (t *trimmedModel) next(v *view, _ legs, hold time.Duration, g goal) time.Du
 
 // solveModel follows the model only when its whole curve moves. Its tail alone
 // rests on a few pings, and the races know better.
-func (t *trimmedModel) solveModel(v *view, g goal) {
-	body := max(0.5, (1+g.modelLevel)/2)
+func (t *trimmedModel) solveModel(v view, g goal) {
+	model, body := curve(v.solved.composed), (1+g.modelLevel)/2
 	if v.sla.Kind == pcap.Latency {
 		// The mean over the legs has a step for each; this is within the last one.
-		body = g.modelLevel + 0.5/float64(len(v.legs))
+		model, body = v.solved.meanComposed, g.modelLevel+0.5/float64(len(v.solved.legs))
 	}
-	centre, _ := g.model.reach(body, -longestGap, g.most)
-	solved, ok := g.model.reach(g.modelLevel, 0, g.most)
+	centre, _ := v.reach(model, body, -longestGap, g.most)
 	moved := (centre - t.centre).Abs()
-	switch {
+	if t.modelled && moved <= 4*nearness(v.gap(centre)) {
+		return
+	}
+	switch solved, ok := v.reach(model, g.modelLevel, 0, g.most); {
 	case !ok:
 	case !t.modelled:
 		t.forward, t.centre, t.modelled = solved, centre, true
-	case moved > 4*nearness(v.sla.FreshWithin+centre):
+	default:
 		t.forward, t.centre = min(max(solved, t.forward-2*moved), t.forward+2*moved), centre
 	}
 }
@@ -98,11 +100,11 @@ type paperLaw struct {
 	step func(hold time.Duration, excess float64) time.Duration
 }
 
-func (p paperLaw) next(v *view, ls legs, hold time.Duration, g goal) time.Duration {
-	if len(ls) == 0 && v.sla.Kind == pcap.Consistency {
+func (p paperLaw) next(v view, hold time.Duration, g goal) time.Duration {
+	if len(v.solved.legs) == 0 && v.sla.Kind == pcap.Consistency {
 		return 0
 	}
-	measured := v.lastTick(ls, hold)
+	measured := v.lastTick(hold)
 	if measured.Samples == 0 {
 		return hold
 	}

@@ -39,7 +39,7 @@ func (l *Local) Configure(slas []pcap.SLA, datacenters []string, saved Holds) {
 	}
 	l.configure(slas, datacenters, []string{l.datacenter}, func(_, sla string) time.Duration { return saved[sla] })
 	for name := range l.orders {
-		if l.loops[l.datacenter][name] == nil {
+		if l.loops[l.datacenter].byName[name] == nil {
 			delete(l.orders, name)
 		}
 	}
@@ -49,7 +49,7 @@ func (l *Local) Configure(slas []pcap.SLA, datacenters []string, saved Holds) {
 func (l *Local) Order(now time.Time, orders Orders) {
 	l.asked, l.askedAt = orders.Aims, now
 	for name, delay := range orders.Delays {
-		if loop := l.loops[l.datacenter][name]; loop != nil {
+		if loop := l.loops[l.datacenter].byName[name]; loop != nil {
 			delay = min(max(delay, 0), loop.sla.MaxHold)
 			l.orders[name] = order{delay, now}
 			loop.hold, loop.split = loop.guard(delay), orders.Splits[name]
@@ -65,7 +65,7 @@ func (l *Local) Tick(now time.Time) {
 	if now.Sub(l.askedAt) >= OrderLifetime {
 		l.asked = nil
 	}
-	for name, loop := range l.loops[l.datacenter] {
+	for name, loop := range l.loops[l.datacenter].byName {
 		if o, ok := l.orders[name]; ok && now.Sub(o.at) < OrderLifetime {
 			loop.hold = loop.guard(min(o.delay, loop.sla.MaxHold))
 		} else {
@@ -94,10 +94,12 @@ func (l *Local) Overrides() Holds {
 
 // Aims returns where the agent's probe reads should go.
 func (l *Local) Aims() Aims {
-	aims := l.aims(l.datacenter, func(loop *loop) bool {
-		_, ordered := l.orders[loop.sla.Name]
-		return loop.sla.Reads == pcap.Local || !ordered
-	})
+	var aims Aims
+	for _, loop := range l.loops[l.datacenter].sorted {
+		if _, ordered := l.orders[loop.sla.Name]; loop.sla.Reads == pcap.Local || !ordered {
+			aims = loop.appendAims(aims, l.datacenter)
+		}
+	}
 	return slices.Concat(l.survey.scaled(surveyShare), append(aims, l.asked...).scaled(1-surveyShare)).condensed()
 }
 

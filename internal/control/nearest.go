@@ -8,41 +8,45 @@ import (
 )
 
 // laterFreshness returns the SLA with a fresh-within that its max-hold can serve.
-func (l *loop) laterFreshness(ls legs) *pcap.SLA {
-	v := l.view
-	if v.staleAtMost(ls, longestGap).Value >= l.sla.Target {
+func laterFreshness(v view) *pcap.SLA {
+	if v.solved.floor(longestGap) >= v.sla.Target {
 		return nil
 	}
-	needed, ok := v.stale(ls).reach(l.sla.Target/2, l.sla.MaxHold, longestGap)
+	needed, ok := v.reach(v.solved.stale, v.sla.Target/2, v.sla.MaxHold, longestGap)
 	if !ok {
 		return nil
 	}
-	nearest := l.sla
-	nearest.FreshWithin = withMargin(l.sla.FreshWithin+needed) - l.sla.MaxHold
+	nearest := *v.sla
+	nearest.FreshWithin = withMargin(v.gap(needed)) - v.sla.MaxHold
+	return &nearest
+}
+
+// looserTarget returns the SLA with a target above the share of writes that never arrive.
+func looserTarget(v view) *pcap.SLA {
+	const margin, useless = 1.5, 0.75
+	nearest := *v.sla
+	nearest.Target = float64(int(100*margin*v.solved.estimate(v.gap(v.sla.MaxHold)).Upper)+1) / 100
+	if nearest.Target > useless {
+		return nil
+	}
 	return &nearest
 }
 
 // laterDeadline returns the SLA with a deadline that unheld reads keep.
-func (l *loop) laterDeadline() *pcap.SLA {
-	needed, ok := l.view.slower(l.solved).reach(l.sla.Target/2, l.sla.Deadline, longestGap)
+func laterDeadline(v view) *pcap.SLA {
+	needed, ok := v.slowest(v.sla.Target/2, longestGap)
 	if !ok {
 		return nil
 	}
-	nearest := l.sla
+	nearest := *v.sla
 	nearest.Deadline = withMargin(needed)
 	return &nearest
 }
 
 // without returns the SLA for the other datacenters.
-func (l *loop) without(lost legs) *pcap.SLA {
-	nearest := l.sla
-	nearest.Datacenters = nil
-	for _, leg := range l.view.legs {
-		if !slices.Contains(lost, leg) {
-			nearest.Datacenters = append(nearest.Datacenters, leg.datacenter)
-		}
-	}
-	if !slices.Contains(nearest.Datacenters, l.view.origin) {
+func without(v view, lost legSet) *pcap.SLA {
+	nearest := *v.sla
+	if nearest.Datacenters = names(v.legsOf(^lost)); !slices.Contains(nearest.Datacenters, v.origin) {
 		return nil
 	}
 	return &nearest

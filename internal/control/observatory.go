@@ -84,7 +84,7 @@ func (s *site) observe(now time.Time, report Report, keep time.Duration) {
 
 // horizon is how far back an SLA's figures look: its window, or as long as it
 // takes to see enough misses at its target. Few values occur, so SLAs share fits.
-func (s *site) horizon(sla pcap.SLA) time.Duration {
+func (s *site) horizon(sla *pcap.SLA) time.Duration {
 	const enoughMisses = 50
 	horizon := 15 * time.Second
 	for horizon < time.Hour && (horizon < sla.Window || horizon.Seconds()*max(s.rate, 1)*sla.Target < enoughMisses) {

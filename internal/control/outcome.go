@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -68,7 +69,7 @@ type applied struct {
 
 func (l *loop) outcome(a applied) Outcome {
 	v := l.view
-	o := Outcome{SLA: l.sla.Name, Datacenter: v.origin, Hold: a.hold, LastWindow: estimate(l.window.Since(time.Time{}).fraction(), 1)}
+	o := Outcome{SLA: l.sla.Name, Datacenter: v.origin, Hold: a.hold, Split: l.split, LastWindow: estimate(l.window.fraction(), 1)}
 	if v.blind != "" {
 		o.State, o.Cause = Unknown, v.blind
 		return o
@@ -76,16 +77,14 @@ func (l *loop) outcome(a applied) Outcome {
 	o.Legs, o.WorstLeg = l.legOutcomes(a.hold)
 	o.ModelOnly = v.mirrored || (l.sla.Kind == pcap.Latency && l.sla.Reads == pcap.Forwarded)
 
-	// Local reads are late or not whatever becomes of the links.
-	byLegs := l.sla.Kind == pcap.Consistency || l.sla.Reads == pcap.Forwarded
 	var figure Estimate
 	switch {
-	case byLegs && v.cutsLegs():
+	case l.byLegs() && v.cutsLegs():
 		figure = Estimate{Fraction: pcap.Fraction{Value: 1}, Lower: 1, Upper: 1}
-		o.State, o.Cause = Infeasible, "the store cannot reach "+v.counted(Unreachable).names()
-		o.Nearest = l.without(v.counted(Unreachable))
-	case byLegs && v.missesLegs():
-		o.State, o.Cause = Unknown, "nothing is measured for "+v.counted(Silent).names()+": the agent there is down, or has not joined"
+		o.State, o.Cause = Infeasible, "the store cannot reach "+v.list(v.unreachable)
+		o.Nearest = without(v, v.unreachable)
+	case l.byLegs() && v.missesLegs():
+		o.State, o.Cause = Unknown, "nothing is measured for "+v.list(v.silent)+": the agent there is down, or has not joined"
 		return o
 	case l.sla.Kind == pcap.Latency:
 		figure = l.judgeLatency(a, &o)
@@ -95,44 +94,46 @@ func (l *loop) outcome(a applied) Outcome {
 	if !o.ModelOnly {
 		o.Observed = &figure
 	}
+	if v.reads == pcap.Local && !v.missesLegs() && !v.cutsLegs() && v.measured != 0 {
+		v = v.through(v.measured)
+		envelope := pcap.Envelope(curve(v.solved.stale), l.sla.FreshWithin, l.sla.Deadline)
+		sum := l.split.mix(a.hold, func(hold time.Duration) float64 { return v.solved.stale(v.gap(hold)) + v.slower(l.sla.Deadline-hold) })
+		o.Envelope, o.AboveEnvelope = &envelope, new(max(sum-envelope, 0))
+	}
 	return o
 }
 
 func (l *loop) judgeConsistency(hold time.Duration, o *Outcome) Estimate {
-	v := l.view
-	measured := v.counted(Measured)
-	figure := v.staleEstimate(measured, hold)
-	if model := v.composedStale(measured); model != nil {
-		o.Composed = new(model(hold))
+	v := l.view.through(l.view.measured)
+	figure := l.split.mixEstimates(hold, func(hold time.Duration) Estimate { return v.solved.estimate(v.gap(hold)) })
+	if v.solved.hasModel() {
+		o.Composed = new(l.split.mix(hold, func(hold time.Duration) float64 { return v.solved.composed(v.gap(hold)) }))
 	}
-	o.Cost = new(v.lateEstimate(measured, hold).Value)
+	o.Cost = new(l.split.mixEstimates(hold, v.late).Value)
 	o.State, o.Cause = l.compare(figure, "stale")
-	if dropped := measured.where(func(leg *leg) bool { return l.dropped[leg.datacenter] }); len(dropped) > 0 {
+	if len(l.dropped) > 0 {
 		o.State = Infeasible
 		o.Cause = fmt.Sprintf("even at the max-hold of %v, %s of reads miss a write (%s)",
-			l.sla.MaxHold, percent(v.stale(measured)(l.sla.MaxHold)), dropped.names())
-		if o.Nearest = l.laterFreshness(measured); o.Nearest == nil {
-			o.Nearest = l.without(dropped)
-		}
+			l.sla.MaxHold, percent(v.solved.stale(v.gap(l.sla.MaxHold))), strings.Join(l.dropped, ", "))
+		o.Nearest = cmp.Or(laterFreshness(v), looserTarget(v), without(v, v.named(l.dropped)))
 	}
 	return figure
 }
 
 func (l *loop) judgeLatency(a applied, o *Outcome) Estimate {
 	v := l.view
-	figure := v.lateEstimate(l.solved, a.hold)
-	o.Composed = new(v.slower(l.solved)(l.sla.Deadline - a.hold))
-	if len(l.solved) > 0 {
-		cut := float64(len(v.counted(Unreachable)))
-		measured := float64(len(l.solved))
-		o.Cost = new((meanStale(l.solved)(a.hold)*measured + cut) / (measured + cut))
+	figure := v.late(a.hold)
+	o.Composed = new(v.slower(l.sla.Deadline - a.hold))
+	if measured := float64(len(v.solved.legs)); measured > 0 {
+		cut := float64(len(v.legsOf(v.unreachable)))
+		o.Cost = new((v.solved.meanStale(v.gap(a.hold))*measured + cut) / (measured + cut))
 	}
 	o.State, o.Cause = l.compare(figure, "late")
-	switch unheld := v.lateEstimate(l.solved, 0); {
+	switch unheld := v.late(0); {
 	case unheld.Lower > l.sla.Target:
 		o.State = Infeasible
 		o.Cause = fmt.Sprintf("even with no hold, %s of reads fail or take over %v", percent(unheld.Value), l.sla.Deadline)
-		o.Nearest = l.laterDeadline()
+		o.Nearest = laterDeadline(v)
 	case o.State != Met && a.by != "":
 		o.Cause = fmt.Sprintf("the SLA %q covers the same reads and holds them longer; %s", a.by, o.Cause)
 	}
@@ -150,31 +151,31 @@ func (l *loop) compare(figure Estimate, miss string) (State, string) {
 }
 
 func (l *loop) legOutcomes(hold time.Duration) (outcomes []LegOutcome, worst string) {
-	for _, leg := range l.view.legs {
+	v := l.view
+	for _, leg := range v.legs {
+		at := func(figure curve) *float64 {
+			return new(l.split.mix(hold, func(hold time.Duration) float64 { return figure(leg.gap(v.gap(hold))) }))
+		}
 		o := LegOutcome{Datacenter: leg.datacenter, Condition: leg.condition}
-		if l.dropped[leg.datacenter] {
+		if slices.Contains(l.dropped, leg.datacenter) {
 			o.Condition = Unreachable
 		}
 		if leg.lag != nil {
-			o.ObservedStale, o.MedianLag = new(leg.lag.all.AtMost(leg.gap(hold)).Value), median(leg.lag.shape)
+			o.ObservedStale = at(func(gap time.Duration) float64 { return leg.lag.all.AtMost(gap).Value })
+			o.MedianLag = median(leg.lag.shape)
 		}
 		if leg.model != nil {
-			o.ComposedStale = new(leg.model.Tail(leg.gap(hold)))
+			o.ComposedStale = at(leg.model.Tail)
 		}
 		if leg.link != nil {
 			o.MedianLink = median(leg.link.steady)
 		}
 		outcomes = append(outcomes, o)
 	}
-	for _, condition := range []Condition{Unreachable, Silent} {
-		if ls := l.view.counted(condition); len(ls) > 0 {
-			return outcomes, ls[0].datacenter
-		}
+	if lost := cmp.Or(v.unreachable, v.silent); lost != 0 {
+		return outcomes, v.legsOf(lost)[0].datacenter
 	}
-	if measured := l.view.counted(Measured); len(measured) > 0 {
-		worst = measured.worst(hold).datacenter
-	}
-	return outcomes, worst
+	return outcomes, v.panel(v.measured).worst(v.gap(hold)).datacenter
 }
 
 func median(d pcap.Distribution) *time.Duration {
@@ -184,12 +185,6 @@ func median(d pcap.Distribution) *time.Duration {
 	return nil
 }
 
-func (ls legs) names() string {
-	names := make([]string, len(ls))
-	for i, l := range ls {
-		names[i] = l.datacenter
-	}
-	return strings.Join(names, ", ")
-}
+func (s *scene) list(set legSet) string { return strings.Join(names(s.legsOf(set)), ", ") }
 
 func percent(fraction float64) string { return fmt.Sprintf("%.3g%%", 100*fraction) }

@@ -13,7 +13,8 @@ type tally[T pcap.Mergeable[T]] struct {
 func newTally[T pcap.Mergeable[T]](summary T, s surprise, inBurst bool) tally[T] {
 	departure := s.tailMisses - s.tailExpected
 	t := tally[T]{tailMisses: s.tailMisses, tailSquares: departure * departure}
-	if !s.isBurst() {
+	// The end of a burst may be too small to count as one by itself.
+	if !s.isBurst() && (!inBurst || departure < 1) {
 		t.calm = summary
 		return t
 	}

@@ -1,6 +1,7 @@
 package control_test
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -16,7 +17,7 @@ type pair [2]string
 // world runs real loops on virtual time, against a store whose delays are drawn
 // at random. The truth is counted from draws of its own.
 type world struct {
-	t           *testing.T
+	t           testing.TB
 	random      *rand.Rand
 	now         time.Time
 	datacenters []string
@@ -35,22 +36,27 @@ type world struct {
 	agents map[string]*control.Local
 }
 
-// newWorld has one-way delays of 35, 5 and 40 ms, with 1 ms of mean jitter.
-func newWorld(t *testing.T, seed uint64, slas ...pcap.SLA) *world {
+func emptyWorld(t testing.TB, seed uint64, datacenters int) *world {
 	w := &world{
 		t: t, random: rand.New(rand.NewPCG(seed, 1)), now: time.Unix(1e9, 0),
-		datacenters: []string{"dc1", "dc2", "dc3"},
-		links:       map[pair]time.Duration{}, hidden: map[pair]time.Duration{},
+		links: map[pair]time.Duration{}, hidden: map[pair]time.Duration{},
 		jitter: ms, latency: 500 * time.Microsecond,
 		cut: map[string]bool{}, down: map[string]bool{},
 		geo: control.NewGeo(), agents: map[string]*control.Local{},
 	}
+	for i := range datacenters {
+		name := fmt.Sprint("dc", i+1)
+		w.datacenters, w.agents[name] = append(w.datacenters, name), control.NewLocal(name)
+	}
+	return w
+}
+
+// newWorld has one-way delays of 35, 5 and 40 ms, with 1 ms of mean jitter.
+func newWorld(t *testing.T, seed uint64, slas ...pcap.SLA) *world {
+	w := emptyWorld(t, seed, 3)
 	w.setLink("dc1", "dc2", 35*ms)
 	w.setLink("dc1", "dc3", 5*ms)
 	w.setLink("dc2", "dc3", 40*ms)
-	for _, datacenter := range w.datacenters {
-		w.agents[datacenter] = control.NewLocal(datacenter)
-	}
 	w.configure(slas...)
 	return w
 }
@@ -205,8 +211,12 @@ func (w *world) outcome(sla pcap.SLA, datacenter string) control.Outcome {
 
 // misses counts how many of n reads in the origin break the SLA's own bound, at the current hold.
 func (w *world) misses(sla pcap.SLA, origin string, n int) (missed int) {
-	hold := w.hold(sla, origin)
+	long, split := w.hold(sla, origin), w.agents[origin].Splits()[sla.Name]
 	for range n {
+		hold := long
+		if split.Share > 0 && w.random.Float64() < split.Share {
+			hold = split.Short
+		}
 		legs, failed := 0, 0
 		for _, other := range w.datacenters {
 			if sla.AppliesIn(other) && (sla.Rule == pcap.All || other != origin) {
