@@ -38,6 +38,12 @@ func (s sum) Tail(t time.Duration) float64 {
 		return 1
 	}
 	t = min(t, pcap.Never-1)
+	switch {
+	case add(s.x[0].Value, s.w[0].Value) > t:
+		return 1
+	case add(s.x[len(s.x)-1].Value, s.w[len(s.w)-1].Value) <= t:
+		return 0
+	}
 	// As the delay rises, ever smaller values of X push the sum past t.
 	var tail, xAbove float64
 	next := len(s.x) - 1

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"math"
+	"math/bits"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -42,9 +43,7 @@ func (aims Aims) Draw(random *rand.Rand, writeLatency time.Duration) (gaps [Read
 	left, drawn := random.Float64()*stride, 0
 	for _, aim := range aims {
 		for left -= aim.Weight; left < 0 && drawn < ReadsPerWrite; left += stride {
-			// Few distinct gaps keep the tallies small.
-			const positions = 24
-			gap := aim.From + (aim.To-aim.From)*time.Duration(2*random.IntN(positions)+1)/(2*positions)
+			gap := aim.draw(random)
 			if aim.Acknowledged {
 				gap += writeLatency
 			}
@@ -53,6 +52,13 @@ func (aims Aims) Draw(random *rand.Rand, writeLatency time.Duration) (gaps [Read
 		}
 	}
 	return gaps
+}
+
+// draw picks among 8 to 16 round gaps. They stay put while the aim wavers, which keeps the tallies small.
+func (aim Aim) draw(random *rand.Rand) time.Duration {
+	width := max(aim.To-aim.From, 0)
+	step := time.Duration(1) << max(bits.Len64(uint64(width))-4, 0)
+	return (aim.From + time.Duration(random.Float64()*float64(width)) + step/2) &^ (step - 1)
 }
 
 // condensed returns the aims in order of gap. Past a limit, it keeps an even sample of them.
@@ -183,8 +189,6 @@ func aroundCliff(lag *lagFit) Aims {
 func ladder(base time.Duration, decay float64) Aims {
 	var rungs Aims
 	weight := 1.0
-	// Rounded, so that the rungs stay put while the base wavers.
-	base = time.Duration(math.Exp2(math.Floor(8*math.Log2(float64(base))) / 8))
 	for from, step := base, base/4; from < longestGap; from, step = from+step, 2*step {
 		rungs = append(rungs, Aim{From: from, To: min(from+step, longestGap), Weight: weight})
 		weight *= decay

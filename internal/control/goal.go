@@ -18,8 +18,8 @@ type goal struct {
 	hope, width time.Duration
 	// testMost is set where more must be learnt about the longest hold.
 	testMost bool
-	// modelLevel is where to cut the composed curve.
-	modelLevel float64
+	// staleLevel is where hold cuts the stale curve, and so where to cut the model's.
+	staleLevel float64
 }
 
 // setpoint returns p − ε. Best is the lowest fraction that any hold is known to give.
@@ -49,7 +49,7 @@ func consistencyGoal(v view, hold time.Duration) goal {
 	samples := p.writes(v.gap(max(knee, hold)))
 
 	g := goal{most: longest, level: setpoint(v, best, samples, p.burstiness(v.gap(knee)))}
-	g.modelLevel = g.level
+	g.staleLevel = g.level
 	g.hope, _ = v.reach(p.stale, g.level, knee, longest)
 	shoulder, _ := v.reach(p.hopeful, min(5*g.level, (1+g.level)/2), -longestGap, g.hope)
 	g.width = boundedWidth(v, g.hope, shoulder)
@@ -126,11 +126,9 @@ func latencyGoal(v view) goal {
 	p := v.solved
 	count := float64(max(len(p.legs), 1))
 	best := p.meanStale(v.gap(g.most))
-	g.hold, _ = v.reach(p.meanStale, best+negligible/count, 0, g.most)
+	g.staleLevel = best + negligible/count
+	g.hold, _ = v.reach(p.meanStale, g.staleLevel, 0, g.most)
 	shoulder, _ := v.reach(p.meanStale, best+0.1/count, -longestGap, g.hold)
 	g.least, g.hope, g.width = g.hold, g.hold, boundedWidth(v, g.hold, shoulder)
-	if p.hasModel() {
-		g.modelLevel = p.meanComposed(v.gap(g.most)) + negligible/count
-	}
 	return g
 }

@@ -76,17 +76,17 @@ func (t *trimmedModel) next(v view, hold time.Duration, g goal) time.Duration {
 // solveModel follows the model only when its whole curve moves. Its tail alone
 // rests on a few pings, and the races know better.
 func (t *trimmedModel) solveModel(v view, g goal) {
-	model, body := curve(v.solved.composed), (1+g.modelLevel)/2
+	model, body := curve(v.solved.composed), (1+g.staleLevel)/2
 	if v.sla.Kind == pcap.Latency {
 		// The mean over the legs has a step for each; this is within the last one.
-		model, body = v.solved.meanComposed, g.modelLevel+0.5/float64(len(v.solved.legs))
+		model, body = v.solved.meanComposed, g.staleLevel+0.5/float64(len(v.solved.legs))
 	}
 	centre, _ := v.reach(model, body, -longestGap, g.most)
 	moved := (centre - t.centre).Abs()
 	if t.modelled && moved <= 4*nearness(v.gap(centre)) {
 		return
 	}
-	switch solved, ok := v.reach(model, g.modelLevel, 0, g.most); {
+	switch solved, ok := v.reach(model, g.staleLevel, 0, g.most); {
 	case !ok:
 	case !t.modelled:
 		t.forward, t.centre, t.modelled = solved, centre, true

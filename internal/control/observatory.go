@@ -88,7 +88,7 @@ func (s *site) horizon(sla *pcap.SLA) time.Duration {
 	const enoughMisses = 50
 	horizon := 15 * time.Second
 	for horizon < time.Hour && (horizon < sla.Window || horizon.Seconds()*max(s.rate, 1)*sla.Target < enoughMisses) {
-		horizon *= 2
+		horizon *= 4
 	}
 	return horizon
 }
