@@ -1,0 +1,27 @@
+package sim
+
+import (
+	"time"
+
+	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/pcap"
+	"github.com/geopcap/geopcap/pid"
+)
+
+// Contender is a law with the name that tables give it.
+type Contender struct {
+	Name string
+	Law
+}
+
+// Contenders returns the default law, and then the paper's two: with the published
+// gains, and with the single set that did best in BenchmarkBaselineSearch.
+func Contenders() []Contender {
+	return []Contender{
+		{"pid", Law{Controller: pcap.PID}},
+		{"paper-pid", Law{Controller: pcap.PaperPID}},
+		{"paper-pid, tuned", Law{pcap.PaperPID, control.Tuning{PaperGains: pid.Gains{P: 2}}}},
+		{"multiplicative", Law{Controller: pcap.Multiplicative}},
+		{"multiplicative, tuned", Law{pcap.Multiplicative, control.Tuning{Unit: 50 * time.Microsecond, MaxStep: 8 * time.Millisecond}}},
+	}
+}

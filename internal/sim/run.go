@@ -1,0 +1,122 @@
+package sim
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/pcap"
+)
+
+// rampReads keeps a ramp cheap, since each of its seconds has a truth of its own.
+const rampReads = 5_000
+
+// Law is the controller of a run. The zero value is the scenario's own, as it ships.
+type Law struct {
+	Controller pcap.Controller
+	Tuning     control.Tuning
+}
+
+// Tick is one second in the origin.
+type Tick struct {
+	At time.Duration
+	// Hold, Split and State were in force during the second.
+	Hold  time.Duration
+	Split control.Split
+	State control.State
+	// Stale, Late, Envelope and BestHold are those of the second's [Truth].
+	Stale, Late, Envelope float64
+	BestHold              time.Duration
+	// Reads are the application's, one for each probe write. Missed broke the SLA's own bound.
+	Reads, Missed int
+}
+
+// Run is a time line.
+type Run struct {
+	Seed  uint64
+	Ticks []Tick
+}
+
+// Simulator runs one scenario, and shares its truths between runs. It is not safe for concurrent use.
+type Simulator struct {
+	Scenario
+	truths map[int]*Truth // by phase
+}
+
+// New returns a simulator for a scenario that [Load] or [Parse] has checked.
+func New(s Scenario) *Simulator { return &Simulator{Scenario: s, truths: map[int]*Truth{}} }
+
+// Truth returns that of a phase, once any ramp is over.
+func (s *Simulator) Truth(phase int) *Truth {
+	if s.truths[phase] == nil {
+		s.truths[phase] = newTruth(&s.Scenario, &s.Phases[phase].Conditions, truthReads(s.SLA))
+	}
+	return s.truths[phase]
+}
+
+// Runs plays the scenario once for each of count seeds, from first up.
+func (s *Simulator) Runs(ctx context.Context, law Law, first uint64, count int) ([]Run, error) {
+	runs := make([]Run, count)
+	for i := range runs {
+		var err error
+		if runs[i], err = s.Run(ctx, law, first+uint64(i)); err != nil {
+			return nil, err
+		}
+	}
+	return runs, nil
+}
+
+// Run plays the scenario. It fails only when the context ends.
+func (s *Simulator) Run(ctx context.Context, law Law, seed uint64) (Run, error) {
+	w := newWorld(&s.Scenario, law, seed)
+	// The application has its own stream, so that every law meets the same reads.
+	application := w.network
+	application.random = rand.New(rand.NewPCG(seed, 2))
+	run := Run{Seed: seed, Ticks: make([]Tick, 0, s.Duration/control.Tick)}
+	for w.now < s.Duration && ctx.Err() == nil {
+		w.Conditions = s.conditionsAt(w.now)
+		application.Conditions = w.Conditions
+		loop := w.agents[origin].loop
+		tick := Tick{At: w.now, Hold: loop.Holds()[s.SLA.Name], Split: loop.Splits()[s.SLA.Name], State: w.state()}
+
+		var truth *Truth
+		if phase, ramping := s.phaseAt(w.now); ramping {
+			truth = newTruth(&s.Scenario, w.Conditions, rampReads)
+		} else {
+			truth = s.Truth(phase)
+		}
+		tick.Stale, tick.Late = truth.At(tick.Hold, tick.Split)
+		tick.Envelope, tick.BestHold = truth.Envelope(), truth.BestHold(s.SLA.Target)
+		for t := range every(w.writeInterval(), w.now, control.Tick) {
+			tick.serve(&application, t)
+		}
+		run.Ticks = append(run.Ticks, tick)
+		w.tick()
+	}
+	return run, ctx.Err()
+}
+
+// serve counts one read of the application.
+func (tick *Tick) serve(application *network, t time.Duration) {
+	o, hold, sla := application.applicationRead(t), tick.Hold, &application.scenario.SLA
+	if application.random.Float64() < tick.Split.Share {
+		hold = tick.Split.Short
+	}
+	missed := o.needed > hold
+	if sla.Kind == pcap.Latency {
+		missed = o.latency > sla.Deadline-hold
+	}
+	tick.Reads++
+	if missed {
+		tick.Missed++
+	}
+}
+
+// Bounded returns the share that the SLA bounds: stale or late.
+func (tick Tick) Bounded(sla pcap.SLA) float64 {
+	if sla.Kind == pcap.Latency {
+		return tick.Late
+	}
+	return tick.Stale
+}

@@ -1,0 +1,16 @@
+description: The paper's geo experiment with a latency SLA, under QUICKEST
+duration: 100s
+datacenters: [origin, dc1, dc2, dc3]
+sla: {late: 27%, fresh-within: 0.1ms, deadline: 25ms, rule: quickest, reads: forwarded, laxity: 0}
+paper-trip: 20ms
+trust-clocks: true
+# 10,000 races and pings for each leg and tick.
+probe-rate: 13333
+ping-rate: 10000
+store: {fit: lnkd-ssd, replicas: 1}
+links:
+  - delay: normal 20ms 1.41421ms # variance 2
+changes:
+  - at: 50s
+    links:
+      - delay: normal 22ms 1.48324ms # variance 2.2
