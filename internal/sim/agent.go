@@ -157,7 +157,7 @@ func (a *agent) probe(aims control.Aims) {
 			}
 		}
 	}
-	visibility := a.loop.NeedsVisibility()
+	visibility := a.scenario.SLA.Metric == pcap.Visibility
 	for t := range every(a.writeInterval(), a.now, control.ReportInterval) {
 		a.race(t, aims, visibility)
 	}

@@ -20,7 +20,7 @@ import (
 func BenchmarkBaselineSearch(b *testing.B) {
 	const seed = 1000
 	var simulators []*sim.Simulator
-	for _, name := range []string{"geo-late-all", "geo-stale-all", "single-late-jump", "single-stale-jump", "single-lognormal", "single-tight"} {
+	for _, name := range []string{"geo-stale-all", "single-late-jump", "single-stale-jump", "single-lognormal", "single-tight"} {
 		s := builtIn(b, name)
 		// A tenth of the geo experiments' samples ranks the gains at a tenth of the cost.
 		s.ProbeRate, s.PingRate = min(s.ProbeRate, 1333), min(s.PingRate, 1000)

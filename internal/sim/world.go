@@ -50,7 +50,10 @@ func newWorld(s *Scenario, law Law, seed uint64) *world {
 		if index == origin || sla.Reads == pcap.Forwarded {
 			a := newAgent(w, index)
 			a.loop.Tune(tuning)
-			a.loop.Configure([]pcap.SLA{sla}, s.Datacenters, nil)
+			// In the paper's model nobody reads elsewhere, and those agents only probe.
+			if index == origin || !w.paperModel() {
+				a.loop.Configure([]pcap.SLA{sla}, s.Datacenters, nil)
+			}
 			w.agents = append(w.agents, a)
 		}
 	}
