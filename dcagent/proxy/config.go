@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -24,6 +25,10 @@ type Config struct {
 	// Advertise is the HOST:PORT that drivers are told to dial; a name is resolved
 	// once. By default each is told the address on which it reached the proxy.
 	Advertise string
+	// NodePorts, such as "9100-9131", has a port for each node of the datacenter, so
+	// that drivers on other hosts route by token. They must reach these ports at the
+	// listener's or the advertised IP address. A plain loopback listener on Linux needs none.
+	NodePorts string
 	// TLS secures connections from clients, and UpstreamTLS those to Cassandra.
 	TLS, UpstreamTLS *tls.Config
 	// Registerer receives the geopcap_proxy_* metrics.
@@ -88,6 +93,24 @@ func (c Config) advertised() (netip.AddrPort, error) {
 		return netip.AddrPort{}, fmt.Errorf("advertise: got %q, want an address that drivers can dial", c.Advertise)
 	}
 	return netip.ParseAddrPort(resolved.String())
+}
+
+type portRange struct{ first, last uint16 }
+
+func (r portRange) isSet() bool { return r.first > 0 }
+
+// parsePortRange returns the zero value for empty text.
+func parsePortRange(text string) (portRange, error) {
+	if text == "" {
+		return portRange{}, nil
+	}
+	from, to, _ := strings.Cut(text, "-")
+	first, badFirst := strconv.ParseUint(from, 10, 16)
+	last, badLast := strconv.ParseUint(to, 10, 16)
+	if badFirst != nil || badLast != nil || first == 0 || last < first {
+		return portRange{}, fmt.Errorf("node ports: got %q, want FIRST-LAST, such as 9100-9131", text)
+	}
+	return portRange{uint16(first), uint16(last)}, nil
 }
 
 func isHostPort(address string) bool {

@@ -21,6 +21,8 @@ const (
 	shuttingDown       reason = "shutdown"
 	tooManyConnections reason = "connections"
 	badTLS             reason = "tls"
+	moved              reason = "moved"
+	noListener         reason = "no_listener"
 	stalled            reason = "stalled"
 )
 
@@ -58,7 +60,7 @@ func newMetrics(registerer prometheus.Registerer, upstreams []string) (*metrics,
 	// A series that starts at 1 hides its first increase.
 	for _, r := range []reason{
 		badVersion, malformed, tooLarge, tooMuchHeld, tooMuchBuffered, notPrepared, noUpstream,
-		shuttingDown, tooManyConnections, badTLS, stalled,
+		shuttingDown, tooManyConnections, badTLS, moved, noListener, stalled,
 	} {
 		m.refused.WithLabelValues(string(r))
 	}

@@ -2,8 +2,8 @@
 // a [hold.Table] covers. Everything else passes at once.
 //
 // Each client connection has its own connection to one node, so stream ids,
-// credentials and compression go through untouched. Drivers see a cluster of one
-// node, which is the proxy.
+// credentials and compression go through untouched. Every node that a driver
+// discovers is a listener of the proxy.
 package proxy
 
 import (
@@ -22,6 +22,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/entrance"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
 )
@@ -33,6 +34,7 @@ type Proxy struct {
 	holds     *hold.Table
 	tls       *tls.Config
 	advertise netip.AddrPort
+	nodePorts portRange
 	limits    limits
 	log       *slog.Logger
 	metrics   *metrics
@@ -62,6 +64,9 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 	if p.advertise, err = config.advertised(); err != nil {
 		return nil, err
 	}
+	if p.nodePorts, err = parsePortRange(config.NodePorts); err != nil {
+		return nil, err
+	}
 	if p.prepared, err = newPreparedStatements(limits.prepared); err != nil {
 		return nil, err
 	}
@@ -81,25 +86,43 @@ func (p *Proxy) reportUpstream(f upstream.Failure) {
 
 // Serve accepts clients until ctx ends or the listener is closed, which is an error.
 // Then it refuses new requests, waits up to 10 s for the others to be answered,
-// held reads included, and returns. It closes the listener.
+// held reads included, and returns. It closes the listener, and those that it
+// opened for single nodes.
 func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
 	defer listener.Close()
-	if _, err := p.addressOf(listener.Addr()); err != nil {
-		return fmt.Errorf("proxy: the listener has no IP address to advertise: %w", err)
+	at := &site{proxy: p, main: addressOf(listener.Addr())}
+	if !at.main.IsValid() && (!p.advertise.IsValid() || p.nodePorts.isSet()) {
+		return fmt.Errorf("proxy: the listener has no IP address to advertise: got %q", listener.Addr())
 	}
-	scheduler := delay.NewScheduler(p.limits.held, p.metrics.released)
-	defer scheduler.Close()
-	var sessions sync.WaitGroup
-	defer sessions.Wait()
+	at.scheduler = delay.NewScheduler(p.limits.held, p.metrics.released)
+	defer at.scheduler.Close()
+	var running sync.WaitGroup
+	defer running.Wait()
 	ctx, shutDown := context.WithCancel(ctx)
 	defer shutDown()
 	context.AfterFunc(ctx, func() { _ = listener.Close() })
 
+	accept := func(listener net.Listener, node netip.AddrPort) error {
+		return p.accept(ctx, listener, func(conn net.Conn) {
+			running.Go(func() { p.serveClient(ctx, at, node, conn) })
+		})
+	}
+	if plan := at.plan(); plan != nil {
+		at.entrances = entrance.NewSet(plan, func(listener net.Listener, node netip.AddrPort) {
+			p.log.Info("listening for a node", "node", node, "address", listener.Addr())
+			running.Go(func() { _ = accept(listener, node) }) // it ends when the set closes it
+		})
+		defer at.entrances.Close()
+	}
+	return accept(listener, netip.AddrPort{})
+}
+
+func (p *Proxy) accept(ctx context.Context, listener net.Listener, serve func(net.Conn)) error {
 	for {
 		conn, err := listener.Accept()
 		switch {
 		case err == nil:
-			sessions.Go(func() { p.serveClient(ctx, conn, scheduler) })
+			serve(conn)
 		case ctx.Err() != nil:
 			return nil
 		case errors.Is(err, net.ErrClosed):
@@ -112,7 +135,7 @@ func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
 	}
 }
 
-func (p *Proxy) serveClient(ctx context.Context, conn net.Conn, scheduler *delay.Scheduler) {
+func (p *Proxy) serveClient(ctx context.Context, at *site, node netip.AddrPort, conn net.Conn) {
 	defer conn.Close()
 	defer p.connections.Add(-1)
 	if p.connections.Add(1) > int64(p.limits.connections) {
@@ -122,20 +145,11 @@ func (p *Proxy) serveClient(ctx context.Context, conn net.Conn, scheduler *delay
 	p.metrics.connections.Inc()
 	defer p.metrics.connections.Dec()
 
-	held := scheduler.NewQueue()
+	held := at.scheduler.NewQueue()
 	defer held.Close()
-	err := newSession(p, conn, held).run(ctx)
+	err := newSession(at, node, conn, held).run(ctx)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		p.metrics.refuse(stalled)
 	}
 	p.log.Debug("client left", "client", conn.RemoteAddr(), "cause", err)
-}
-
-// addressOf returns what to tell drivers that came to a local address. A
-// connection's own is never a wildcard, even if the listener's is.
-func (p *Proxy) addressOf(local net.Addr) (netip.AddrPort, error) {
-	if p.advertise.IsValid() {
-		return p.advertise, nil
-	}
-	return netip.ParseAddrPort(local.String())
 }

@@ -19,6 +19,8 @@ type requestPump struct {
 	relay        *frame.Relay
 	decompressor frame.Decompressor
 	recent       recentStatements
+	// What the driver has shown of how it finds nodes.
+	readPorts, ignoresPorts bool
 }
 
 func newRequestPump(s *session) *requestPump {
@@ -120,7 +122,7 @@ func (p *requestPump) startup(ctx context.Context, h frame.Header, body []byte) 
 	if p.segmented.Load() {
 		return p.reject(refuse(h, malformed, message.ProtocolError, "got a second STARTUP"))
 	}
-	name, err := message.ParseStartup(body)
+	name, driver, err := message.ParseStartup(body)
 	if err != nil {
 		return p.passUnclassified()
 	}
@@ -128,6 +130,7 @@ func (p *requestPump) startup(ctx context.Context, h frame.Header, body []byte) 
 	if err != nil {
 		return p.reject(refuse(h, malformed, message.ProtocolError, err.Error()))
 	}
+	p.ignoresPorts = discovery.IgnoresPorts(driver)
 	p.compression.Store(uint32(compression))
 	if h.Version < frame.SegmentVersion {
 		return p.relay.Pass()
@@ -149,7 +152,7 @@ func (p *requestPump) prepare(h frame.Header, body []byte) error {
 	if err != nil {
 		return p.passUnclassified()
 	}
-	p.watched.add(h.Stream, watch{preparing, classify(text, keyspace)})
+	p.watched.add(h.Stream, watch{purpose: preparing, statement: classify(text, keyspace)})
 	return p.relay.Pass()
 }
 
@@ -186,7 +189,7 @@ func (p *requestPump) execute(ctx context.Context, h frame.Header, raw, body []b
 func (p *requestPump) dispatch(ctx context.Context, h frame.Header, raw []byte, s knownStatement, parameters message.Parameters) error {
 	switch s.Kind {
 	case statement.Select:
-		return p.read(h, raw, s, parameters)
+		return p.read(ctx, h, raw, s, parameters)
 	case statement.Use:
 		return p.use(ctx, h)
 	case statement.Unknown:
@@ -196,14 +199,13 @@ func (p *requestPump) dispatch(ctx context.Context, h frame.Header, raw []byte, 
 	}
 }
 
-func (p *requestPump) read(h frame.Header, raw []byte, s knownStatement, parameters message.Parameters) error {
+func (p *requestPump) read(ctx context.Context, h frame.Header, raw []byte, s knownStatement, parameters message.Parameters) error {
 	unqualified := s.Table.Keyspace == ""
 	if unqualified {
 		s.Table.Keyspace = *p.keyspace.Load()
 	}
 	if discovery.Describes(s.Table) {
-		p.watched.add(h.Stream, watch{discovering, s})
-		return p.relay.Pass()
+		return p.describe(ctx, h, s)
 	}
 	if parameters.Continued || s.Table.Keyspace == "" {
 		return p.relay.Pass()

@@ -1,14 +1,11 @@
 package proxy
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 
-	"github.com/geopcap/geopcap/dcagent/proxy/internal/discovery"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
-	"github.com/geopcap/geopcap/dcagent/proxy/internal/statement"
 )
 
 // responsePump carries a node's frames to the client. It opens only the few that
@@ -48,24 +45,21 @@ func (p *responsePump) forwardBatch() (answers int64, err error) {
 		if !h.Response || h.Version < frame.MinVersion || h.Length > frame.MaxBody {
 			return answers, errors.New("the node sent something other than a CQL response")
 		}
-		if err := p.route(h); err != nil {
+		w, watched := p.watched.find(h.Stream)
+		if err := p.route(h, w, watched); err != nil {
 			return answers, err
 		}
-		if h.Stream >= 0 {
+		if h.Stream >= 0 && w.purpose != surveying {
 			answers++
 		}
 	}
 	return answers, nil
 }
 
-// edit is what becomes of a response. The zero value passes it as it came.
-type edit struct {
-	hide    bool
-	message []byte // in place of the node's
-}
-
-func (p *responsePump) route(h frame.Header) error {
-	w, watched := p.watched.find(h.Stream)
+func (p *responsePump) route(h frame.Header, w watch, watched bool) error {
+	if w.purpose == surveying {
+		return p.deliver(h, w.answer)
+	}
 	if watched && w.purpose == starting && (h.Opcode == frame.Ready || h.Opcode == frame.Authenticate) {
 		return p.startSegments(h)
 	}
@@ -105,6 +99,18 @@ func (p *responsePump) route(h frame.Header) error {
 	}
 }
 
+// deliver takes the answer to a statement of the proxy's own.
+func (p *responsePump) deliver(h frame.Header, answer chan<- *message.Rows) error {
+	raw, err := p.relay.Frame()
+	if err != nil {
+		return err
+	}
+	rows := p.rowsIn(h, raw)
+	p.watched.remove(h.Stream)
+	answer <- rows
+	return p.relay.Drop()
+}
+
 // startSegments passes the last frame that travels bare.
 func (p *responsePump) startSegments(h frame.Header) error {
 	if err := errors.Join(p.relay.Pass(), p.relay.Flush()); err != nil {
@@ -123,80 +129,4 @@ func (p *responsePump) replace(response []byte) error {
 		return err
 	}
 	return p.client.Send(response)
-}
-
-func (p *responsePump) inspect(h frame.Header, raw []byte, w watch) (preamble []byte, change edit, err error) {
-	body, err := p.decompressor.Body(raw, frame.Compression(p.compression.Load()))
-	if err != nil {
-		return nil, change, err
-	}
-	if preamble, body, err = message.Split(h, body); err != nil {
-		return nil, change, err
-	}
-	switch kind := message.KindOfResult(body); {
-	case h.Opcode == frame.Event:
-		var eventType string
-		eventType, err = message.ParseEventType(body)
-		change.hide = discovery.Hides(eventType)
-	case h.Opcode == frame.Supported:
-		change.message, err = narrowOptions(body)
-	case w.purpose == preparing && kind == message.PreparedResult:
-		err = p.learnStatement(h.Version, body, w.statement)
-	case w.purpose == switchingKeyspace && kind == message.SetKeyspaceResult:
-		err = p.learnKeyspace(body)
-	case w.purpose == discovering && kind == message.RowsResult:
-		change.message, err = p.hideNodes(body, w.statement)
-	}
-	return preamble, change, err
-}
-
-func narrowOptions(body []byte) ([]byte, error) {
-	options, err := message.ParseSupported(body)
-	if err != nil {
-		return nil, err
-	}
-	discovery.Narrow(options)
-	return options.Encode(), nil
-}
-
-func (p *responsePump) learnStatement(version byte, body []byte, s knownStatement) error {
-	id, columns, err := message.ParsePrepared(version, body)
-	if err != nil {
-		return err
-	}
-	if s.Kind == statement.Select {
-		// The node has bound the statement to a keyspace for good, and its columns say which.
-		if len(columns) > 0 {
-			s.Table.Keyspace = cmp.Or(s.Table.Keyspace, columns[0].Table.Keyspace)
-		}
-		s.Table.Keyspace = cmp.Or(s.Table.Keyspace, *p.keyspace.Load())
-		if discovery.Describes(s.Table) {
-			s.layout = discovery.LayoutOf(columns)
-		}
-	}
-	p.proxy.prepared.add(id, s)
-	return nil
-}
-
-func (p *responsePump) learnKeyspace(body []byte) error {
-	keyspace, err := message.ParseSetKeyspace(body)
-	if err == nil {
-		p.keyspace.Store(&keyspace)
-	}
-	return err
-}
-
-func (p *responsePump) hideNodes(body []byte, s knownStatement) ([]byte, error) {
-	self, err := p.proxy.addressOf(p.socket.LocalAddr())
-	if err != nil {
-		return nil, err
-	}
-	rows, err := message.ParseRows(body)
-	if err != nil {
-		return nil, err
-	}
-	if rows, err = discovery.Rewrite(s.Table, rows, s.layout, self); err != nil {
-		return nil, err
-	}
-	return rows.Encode(), nil
 }

@@ -7,11 +7,13 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/discovery"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
@@ -27,13 +29,16 @@ var errDrained = errors.New("the proxy hung up")
 // holds: for requests, for responses, and for reads that have fallen due.
 type session struct {
 	proxy            *Proxy
-	socket           net.Conn // beneath TLS, so that closing it never waits
+	site             *site
+	node             netip.AddrPort // of the entrance that the client came to, if not the main one
+	socket           net.Conn       // beneath TLS, so that closing it never waits
 	client, upstream frame.Sink
 	held             *delay.Queue
 	watched          *watchList
 
 	compression atomic.Uint32 // a frame.Compression
 	segmented   atomic.Bool
+	view        atomic.Pointer[discovery.View]
 	keyspace    atomic.Pointer[string] // as the node confirmed it
 
 	unanswered atomic.Int64
@@ -42,8 +47,8 @@ type session struct {
 	end        context.CancelCauseFunc
 }
 
-func newSession(p *Proxy, socket net.Conn, held *delay.Queue) *session {
-	s := &session{proxy: p, socket: socket, held: held, watched: newWatchList(), idle: newSignal()}
+func newSession(at *site, node netip.AddrPort, socket net.Conn, held *delay.Queue) *session {
+	s := &session{proxy: at.proxy, site: at, node: node, socket: socket, held: held, watched: newWatchList(), idle: newSignal()}
 	s.client.Conn = socket
 	s.keyspace.Store(new(string))
 	return s
@@ -93,12 +98,16 @@ func (s *session) open(shutdown context.Context) (*requestPump, frame.Header, er
 	if err := s.socket.SetDeadline(time.Time{}); err != nil {
 		return nil, first, err
 	}
-	s.upstream.Conn, err = s.proxy.upstreams.Dial(shutdown, first.Version)
+	s.upstream.Conn, err = s.site.dial(shutdown, s.node, first.Version)
 	if errors.Is(err, upstream.ErrVersion) {
 		return nil, first, s.turnAway(&refusal{badVersion, message.UnsupportedVersion(first, first.Version-1)})
 	} else if err != nil {
 		// The causes are in the log. They name nodes, and this client has not logged in.
-		return nil, first, s.turnAway(refuse(first, noUpstream, message.ServerError, "no Cassandra node can be reached"))
+		text := "no Cassandra node can be reached"
+		if s.node.IsValid() {
+			text = "the Cassandra node behind this address cannot be reached"
+		}
+		return nil, first, s.turnAway(refuse(first, noUpstream, message.ServerError, text))
 	}
 	return requests, first, nil
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
 )
 
 // purpose is why the proxy waits for a response.
@@ -17,7 +18,7 @@ type purpose uint8
 const (
 	// preparing learns a statement's id.
 	preparing purpose = iota
-	// discovering hides the nodes in the rows.
+	// discovering disguises the nodes in the rows.
 	discovering
 	// switchingKeyspace learns where a USE led.
 	switchingKeyspace
@@ -25,13 +26,18 @@ const (
 	pinningKeyspace
 	// starting learns whether segments follow a STARTUP.
 	starting
+	// surveying is for a statement of the proxy's own, whose answer the client never sees.
+	surveying
 )
 
-func (p purpose) dependsOnOrder() bool { return p != preparing && p != discovering }
+func (p purpose) dependsOnOrder() bool {
+	return p == switchingKeyspace || p == pinningKeyspace || p == starting
+}
 
 type watch struct {
 	purpose   purpose
 	statement knownStatement
+	answer    chan<- *message.Rows
 }
 
 // watchList has the few requests of a connection whose responses matter, by stream.

@@ -10,10 +10,9 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
 )
 
-// Hides reports whether events of the type name a node, and so must not reach a driver.
-func Hides(eventType string) bool {
-	return eventType == "TOPOLOGY_CHANGE" || eventType == "STATUS_CHANGE"
-}
+// IgnoresPorts reports whether a driver, by the name in its STARTUP, takes all
+// nodes with one IP address for the same node.
+func IgnoresPorts(driver string) bool { return strings.Contains(strings.ToLower(driver), "gocql") }
 
 // Narrow removes from a server's options what does not work through the proxy.
 func Narrow(options message.Supported) {

@@ -1,5 +1,5 @@
-// Package discovery edits what a cluster tells drivers about itself, so that they
-// see one node, the proxy, and have no address by which to walk around it.
+// Package discovery edits what a cluster tells drivers about itself, so that every
+// node they see is a listener of the proxy, and no address leads around it.
 package discovery
 
 import (
@@ -26,6 +26,8 @@ const (
 	address
 	port
 	hostID
+	// wholeRow is the one column of SELECT JSON.
+	wholeRow
 )
 
 // Layout is the role of each column. It is kept with a prepared statement, whose
@@ -43,6 +45,8 @@ func LayoutOf(columns []message.Column) Layout {
 			layout[i] = port
 		case column.Type == message.UUID && column.Name == "host_id":
 			layout[i] = hostID
+		case column.Name == "[json]":
+			layout[i] = wholeRow
 		}
 	}
 	return layout
@@ -51,7 +55,7 @@ func LayoutOf(columns []message.Column) Layout {
 // Rewrite returns rows of a table that [Describes] nodes as a client is to see
 // them, who reaches the proxy at self. The layout is nil unless they answer a
 // prepared statement.
-func Rewrite(table pcap.Table, rows message.Rows, prepared Layout, self netip.AddrPort) (message.Rows, error) {
+func Rewrite(table pcap.Table, rows message.Rows, prepared Layout, self netip.AddrPort, view *View) (message.Rows, error) {
 	layout := prepared
 	if rows.Columns != nil {
 		layout = LayoutOf(rows.Columns)
@@ -60,28 +64,51 @@ func Rewrite(table pcap.Table, rows message.Rows, prepared Layout, self netip.Ad
 		return rows, errors.New("rows came without their columns, so addresses cannot be found")
 	}
 	if table.Name != "local" {
-		// Counts and schema versions name no node, and are of use.
-		if slices.Contains(layout, address) || slices.Contains(layout, hostID) {
-			rows.Cells, rows.PagingState = nil, nil
-		}
-		return rows, nil
+		return rewritePeers(rows, layout, view), nil
 	}
 	// A prepared statement's columns were promised already.
 	if prepared == nil && needsNativePort(rows.Columns) {
 		rows = withNativePort(rows)
 		layout = append(layout, port)
 	}
-	values := [...][]byte{
-		address: self.Addr().AsSlice(),
-		port:    binary.BigEndian.AppendUint32(nil, uint32(self.Port())),
-		hostID:  idOf(self),
-	}
-	for i := range rows.Cells {
-		if role := layout[i%rows.Width]; role != nothing {
-			rows.Cells[i] = values[role]
-		}
+	for row := range rows.All() {
+		disguise(row, layout, self)
 	}
 	return rows, nil
+}
+
+func rewritePeers(rows message.Rows, layout Layout, view *View) message.Rows {
+	// Counts and schema versions name no node, and are of use.
+	if !slices.ContainsFunc(layout, func(r role) bool { return r != nothing && r != port }) {
+		return rows
+	}
+	var shown [][]byte
+	for row := range rows.All() {
+		if entrance, found := view.entranceOf(row, layout); found {
+			disguise(row, layout, entrance)
+			shown = append(shown, row...)
+		}
+	}
+	if rows.Cells = shown; view == nil {
+		rows.PagingState = nil
+	}
+	return rows
+}
+
+func disguise(row [][]byte, layout Layout, as netip.AddrPort) {
+	for i, role := range layout {
+		switch role {
+		case address:
+			row[i] = as.Addr().AsSlice()
+		case port:
+			row[i] = binary.BigEndian.AppendUint32(nil, uint32(as.Port()))
+		case hostID:
+			row[i] = idOf(as)
+		case wholeRow:
+			row[i] = disguiseJSON(row[i], as)
+		case nothing:
+		}
+	}
 }
 
 // needsNativePort recognises SELECT *. Without a native_port, which Cassandra's
@@ -96,7 +123,7 @@ func needsNativePort(columns []message.Column) bool {
 
 func withNativePort(rows message.Rows) message.Rows {
 	var cells [][]byte
-	for row := range slices.Chunk(rows.Cells, rows.Width) {
+	for row := range rows.All() {
 		cells = append(append(cells, row...), nil)
 	}
 	rows.Columns = append(rows.Columns, message.Column{Table: rows.Columns[0].Table, Name: "native_port", Type: message.Int})
@@ -104,8 +131,8 @@ func withNativePort(rows message.Rows) message.Rows {
 	return rows
 }
 
-// idOf is the same whichever node answers, and after a restart. A driver that saw
-// the id change would remove the old host, and with it the only address it has.
+// idOf belongs to a listener, whichever node answers there. A driver that saw the
+// id change would remove the old host, and with it perhaps the only address it has.
 func idOf(self netip.AddrPort) []byte {
 	sum := sha256.Sum256([]byte("geopcap proxy " + self.String()))
 	id := sum[:16]

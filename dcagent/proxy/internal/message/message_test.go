@@ -94,7 +94,8 @@ func FuzzParse(f *testing.F) {
 			_, _, _ = ParsePrepare(version, b)
 			_, _, _ = ParsePrepared(version, b)
 		}
-		_, _ = ParseStartup(b)
+		_, _, _ = ParseStartup(b)
+		_, _ = ParseEvent(b)
 		_, _ = ParseSupported(b)
 		if preamble, rest, err := Split(frame.Header{Response: true, Flags: 0x0E}, b); err == nil && string(preamble)+string(rest) != string(b) {
 			t.Errorf("split into %q and %q", preamble, rest)

@@ -1,7 +1,7 @@
 package message
 
 import (
-	"bytes"
+	"strings"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
@@ -55,15 +55,18 @@ func ParsePrepare(version byte, message []byte) (text, keyspace []byte, err erro
 	return text, keyspace, d.err
 }
 
-// ParseStartup returns the compression that a STARTUP names, if any.
-func ParseStartup(message []byte) (compression string, err error) {
+// ParseStartup returns the compression that a STARTUP names, if any, and the driver.
+func ParseStartup(message []byte) (compression, driver string, err error) {
 	d := decoder{rest: message}
 	for range d.count(d.short()) {
-		if key, value := d.string(), d.string(); bytes.EqualFold(key, []byte("COMPRESSION")) {
+		switch key, value := d.string(), d.string(); strings.ToUpper(string(key)) {
+		case "COMPRESSION":
 			compression = string(value)
+		case "DRIVER_NAME":
+			driver = string(value)
 		}
 	}
-	return compression, d.err
+	return compression, driver, d.err
 }
 
 func (d *decoder) parameters(version byte) Parameters {

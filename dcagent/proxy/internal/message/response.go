@@ -1,7 +1,9 @@
 package message
 
 import (
+	"errors"
 	"maps"
+	"net/netip"
 	"slices"
 )
 
@@ -47,11 +49,33 @@ func ParsePrepared(version byte, message []byte) (id []byte, result []Column, er
 	return id, result, d.err
 }
 
-// ParseEventType returns the type of an EVENT, such as SCHEMA_CHANGE.
-func ParseEventType(message []byte) (string, error) {
+// Event is an EVENT. Only one about a node's status or membership has a Change and a Node.
+type Event struct {
+	Type, Change string
+	Node         netip.AddrPort
+}
+
+// ParseEvent reads an EVENT.
+func ParseEvent(message []byte) (Event, error) {
 	d := decoder{rest: message}
-	name := d.string()
-	return string(name), d.err
+	event := Event{Type: string(d.string())}
+	if event.Type != "TOPOLOGY_CHANGE" && event.Type != "STATUS_CHANGE" {
+		return event, d.err
+	}
+	event.Change = string(d.string())
+	ip, ok := netip.AddrFromSlice(d.take(int(d.byte())))
+	if !ok {
+		d.fail(errors.New("event has no IP address"))
+	}
+	event.Node = netip.AddrPortFrom(ip.Unmap(), uint16(d.int()))
+	return event, d.err
+}
+
+// Encode returns the message of an event about a node.
+func (e Event) Encode() []byte {
+	ip := e.Node.Addr().AsSlice()
+	b := append(appendString(appendString(nil, e.Type), e.Change), byte(len(ip)))
+	return appendInt(append(b, ip...), int(e.Node.Port()))
 }
 
 // Supported is a server's answer to OPTIONS.

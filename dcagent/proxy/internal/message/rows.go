@@ -2,6 +2,8 @@ package message
 
 import (
 	"errors"
+	"iter"
+	"slices"
 
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -59,6 +61,9 @@ func ParseRows(message []byte) (Rows, error) {
 	}
 	return rows, d.err
 }
+
+// All yields the cells of each row.
+func (r Rows) All() iter.Seq[[][]byte] { return slices.Chunk(r.Cells, max(r.Width, 1)) }
 
 // Encode returns the message. All columns are of the first one's table.
 func (r Rows) Encode() []byte {

@@ -7,7 +7,9 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -32,6 +34,7 @@ type Dialer struct {
 	mu       sync.Mutex
 	turn     int
 	failedAt map[string]time.Time
+	reached  map[string]string // what each address last resolved to
 }
 
 // Failure is an attempt on a node that came to nothing.
@@ -45,7 +48,10 @@ type Failure struct {
 // NewDialer returns a dialer that calls failed whenever a node could not be used.
 // Connections are plain if config is nil.
 func NewDialer(addresses []string, config *tls.Config, failed func(Failure)) *Dialer {
-	return &Dialer{addresses: slices.Clone(addresses), tls: config, failed: failed, failedAt: map[string]time.Time{}}
+	return &Dialer{
+		addresses: slices.Clone(addresses), tls: config, failed: failed,
+		failedAt: map[string]time.Time{}, reached: map[string]string{},
+	}
 }
 
 type attempt struct {
@@ -81,6 +87,9 @@ func (d *Dialer) Dial(ctx context.Context, version byte) (net.Conn, error) {
 				for _, overtaken := range running[:i] {
 					d.penalise(overtaken, fmt.Errorf("no answer within %v", headStart))
 				}
+				d.mu.Lock()
+				d.reached[a.address] = a.conn.RemoteAddr().String()
+				d.mu.Unlock()
 				return a.conn, nil
 			}
 			if errors.Is(a.err, ErrVersion) {
@@ -94,6 +103,34 @@ func (d *Dialer) Dial(ctx context.Context, version byte) (net.Conn, error) {
 		}
 	}
 	return nil, errors.Join(failures...)
+}
+
+// ErrSlow, as the cause of a context's end, makes [Dialer.DialNode] blame the node.
+var ErrSlow = errors.New("no answer in time")
+
+// DialNode returns a connection to one node, which need not be among the dialer's own.
+func (d *Dialer) DialNode(ctx context.Context, node netip.AddrPort, version byte) (net.Conn, error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, timeout, ErrSlow)
+	defer cancel()
+	conn, err := connect(ctx, node.String(), d.tlsFor(node), version)
+	if err != nil && !errors.Is(err, ErrVersion) && (ctx.Err() == nil || errors.Is(context.Cause(ctx), ErrSlow)) {
+		d.penalise(node.String(), err)
+	}
+	return conn, err
+}
+
+// tlsFor keeps the name by which a node was configured, which its certificate may need.
+func (d *Dialer) tlsFor(node netip.AddrPort) *tls.Config {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for address, reached := range d.reached {
+		if d.tls != nil && d.tls.ServerName == "" && reached == node.String() {
+			config := d.tls.Clone()
+			config.ServerName, _, _ = net.SplitHostPort(address)
+			return config
+		}
+	}
+	return d.tls
 }
 
 func (d *Dialer) try(ctx context.Context, address string, version byte, results chan<- attempt, decided <-chan struct{}) {
@@ -126,6 +163,7 @@ func (d *Dialer) order() []string {
 
 func (d *Dialer) penalise(address string, err error) {
 	d.mu.Lock()
+	maps.DeleteFunc(d.failedAt, func(_ string, at time.Time) bool { return time.Since(at) >= penalty })
 	repeated := time.Since(d.failedAt[address]) < penalty
 	if !repeated {
 		d.failedAt[address] = time.Now()

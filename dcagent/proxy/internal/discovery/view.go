@@ -1,0 +1,41 @@
+package discovery
+
+import (
+	"net/netip"
+	"slices"
+)
+
+// View is how one client is shown the other nodes. A nil view shows none.
+type View struct {
+	Ring
+	// Entrances has the proxy's address for each node that is shown, by the node's own.
+	Entrances map[netip.AddrPort]netip.AddrPort
+}
+
+// IsFar reports whether the node is known to be in another datacenter.
+func (v *View) IsFar(node netip.AddrPort) bool {
+	return slices.ContainsFunc(v.Far, func(n Node) bool { return n.Address == node })
+}
+
+// entranceOf finds the node that a row of peers is about, whatever was selected.
+func (v *View) entranceOf(row [][]byte, layout Layout) (netip.AddrPort, bool) {
+	if v == nil {
+		return netip.AddrPort{}, false
+	}
+	i := slices.IndexFunc(v.Near, func(n Node) bool {
+		if id := slices.Index(layout, hostID); id >= 0 {
+			return string(row[id]) == n.hostID
+		}
+		for column, cell := range row {
+			if layout[column] == address && (ipOf(cell) == n.gossip || ipOf(cell) == n.Address.Addr()) && cell != nil {
+				return true
+			}
+		}
+		return false
+	})
+	if i < 0 {
+		return netip.AddrPort{}, false
+	}
+	entrance, shown := v.Entrances[v.Near[i].Address]
+	return entrance, shown
+}

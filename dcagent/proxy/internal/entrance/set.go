@@ -1,0 +1,94 @@
+// Package entrance keeps a listener for each Cassandra node, so that a driver can
+// choose its coordinator without leaving the proxy.
+package entrance
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	// maxNodes is beyond any one datacenter.
+	maxNodes = 1024
+	// grace keeps the listener of a node that one of its peers has not heard of yet.
+	grace = 10 * time.Minute
+)
+
+// Set is safe for concurrent use. Nodes are named by the address of their CQL port.
+type Set struct {
+	plan  Plan
+	serve func(listener net.Listener, node netip.AddrPort)
+	now   func() time.Time
+
+	mu     sync.Mutex
+	open   map[netip.AddrPort]*entrance
+	closed bool
+}
+
+type entrance struct {
+	listener     net.Listener
+	address      netip.AddrPort
+	missingSince time.Time
+}
+
+// NewSet returns a set that hands each new listener to serve, which must not block.
+func NewSet(plan Plan, serve func(listener net.Listener, node netip.AddrPort)) *Set {
+	return &Set{plan: plan, serve: serve, now: time.Now, open: map[netip.AddrPort]*entrance{}}
+}
+
+// Open returns the address of a node's listener, and starts one if there is none.
+func (s *Set) Open(node netip.AddrPort) (netip.AddrPort, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch e := s.open[node]; {
+	case s.closed:
+		return netip.AddrPort{}, net.ErrClosed
+	case e != nil:
+		return e.address, nil
+	case len(s.open) >= maxNodes:
+		return netip.AddrPort{}, fmt.Errorf("%d nodes have a listener already", maxNodes)
+	}
+	var err error
+	for address := range s.plan(node) {
+		var listener *net.TCPListener
+		if listener, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(address)); err == nil {
+			s.open[node] = &entrance{listener: listener, address: address}
+			s.serve(listener, node)
+			return address, nil
+		}
+	}
+	return netip.AddrPort{}, fmt.Errorf("no free address or port: %w", err)
+}
+
+// Keep is told the datacenter's nodes, and closes the listeners of those that have
+// long been missing. Their connections stay.
+func (s *Set) Keep(nodes []netip.AddrPort) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for node, e := range s.open {
+		switch {
+		case slices.Contains(nodes, node):
+			e.missingSince = time.Time{}
+		case e.missingSince.IsZero():
+			e.missingSince = s.now()
+		case s.now().Sub(e.missingSince) >= grace:
+			_ = e.listener.Close()
+			delete(s.open, node)
+		}
+	}
+}
+
+// Close closes every listener. It waits for no connection.
+func (s *Set) Close() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closed = true
+	for _, e := range s.open {
+		_ = e.listener.Close()
+	}
+	clear(s.open)
+}

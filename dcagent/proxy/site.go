@@ -1,0 +1,94 @@
+package proxy
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/entrance"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
+)
+
+const (
+	// homePatience is longer than a dialer's head start, as a move of the home node
+	// upsets routing, and short enough that drivers outwait it and the dialer after it.
+	homePatience = 900 * time.Millisecond
+	// defaultPort is what drivers assume of a node when they are not told.
+	defaultPort = 9042
+)
+
+// site is what one call of Serve listens on: the main listener and, where drivers
+// can reach more, an entrance for each node.
+type site struct {
+	proxy     *Proxy
+	main      netip.AddrPort
+	scheduler *delay.Scheduler
+	// entrances is nil if drivers are shown a single node.
+	entrances *entrance.Set
+	// home is the node that drivers know by the main listener's address. Their contact
+	// point must stay among their nodes: after a restart nothing else listens.
+	home atomic.Pointer[netip.AddrPort]
+}
+
+// plan returns nil where no entrance could be relied on.
+func (s *site) plan() entrance.Plan {
+	p := s.proxy
+	switch {
+	case p.nodePorts.isSet():
+		return entrance.Ports(s.main.Addr(), p.nodePorts.first, p.nodePorts.last)
+	// Only Linux answers on all of 127/8, and no certificate names those addresses.
+	case s.main.Addr().Is4() && s.main.Addr().IsLoopback() && runtime.GOOS == "linux" && p.tls == nil && !p.advertise.IsValid():
+		return entrance.LoopbackAddresses(s.main)
+	default:
+		return nil
+	}
+}
+
+// public returns what to tell a driver that came to the local address about one of
+// the site's listeners. A connection's address is never a wildcard, even if theirs is.
+func (s *site) public(listener, local netip.AddrPort) netip.AddrPort {
+	switch advertise := s.proxy.advertise; {
+	case advertise.IsValid() && listener.Port() == s.main.Port():
+		return advertise
+	case advertise.IsValid():
+		return netip.AddrPortFrom(advertise.Addr(), listener.Port())
+	case listener.Addr().IsUnspecified():
+		return netip.AddrPortFrom(local.Addr(), listener.Port())
+	default:
+		return listener
+	}
+}
+
+// dial connects to an entrance's node and no other, so that drivers see it fail and
+// choose again. The main listener, whose node is the zero value, fails over.
+func (s *site) dial(ctx context.Context, node netip.AddrPort, version byte) (net.Conn, error) {
+	upstreams := s.proxy.upstreams
+	if node.IsValid() {
+		return upstreams.DialNode(ctx, node, version)
+	}
+	home := s.home.Load()
+	if home == nil {
+		return upstreams.Dial(ctx, version)
+	}
+	limited, cancel := context.WithTimeoutCause(ctx, homePatience, upstream.ErrSlow)
+	defer cancel()
+	conn, err := upstreams.DialNode(limited, *home, version)
+	if err == nil || errors.Is(err, upstream.ErrVersion) {
+		return conn, err
+	}
+	if conn, err = upstreams.Dial(ctx, version); err == nil {
+		s.home.CompareAndSwap(home, new(addressOf(conn.RemoteAddr())))
+	}
+	return conn, err
+}
+
+// addressOf returns the zero value for anything but an IP address and port.
+func addressOf(a net.Addr) netip.AddrPort {
+	address, _ := netip.ParseAddrPort(a.String())
+	return address
+}
