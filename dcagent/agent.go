@@ -1,6 +1,6 @@
 // Package dcagent is the daemon that runs in each datacenter. It probes the
 // store, reports to the federators, keeps the SLAs by itself when there are none,
-// and sets the holds that its proxy applies.
+// and sets the holds that its proxy and its sidecars apply.
 package dcagent
 
 import (
@@ -57,11 +57,20 @@ func New(ctx context.Context, config Config) (*Agent, error) {
 }
 
 // Run works until the context ends, answers the reads that are held, and releases everything.
+// It fails if a federator says, from the start, that the datacenter has another agent.
 func (a *Agent) Run(ctx context.Context) error {
 	defer a.release()
 	a.config.Logger.Info("agent started", "listen", a.Addr(), "gossip", a.GossipAddr(), "proxy", a.ProxyAddr())
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return a.server.Run(ctx) })
+	group.Go(func() error {
+		select {
+		case <-ctx.Done():
+			return nil
+		case err := <-a.uplinks.displaced:
+			return err
+		}
+	})
 	if a.proxy != nil {
 		group.Go(func() error { return a.proxy.Serve(ctx, a.proxyListener) })
 	}
@@ -89,7 +98,7 @@ func (a *Agent) ProxyAddr() string {
 }
 
 // Holds returns the table that the agent keeps current, for a read path in this process.
-func (a *Agent) Holds() *hold.Table { return a.governor.table }
+func (a *Agent) Holds() *hold.Table { return a.governor.hub.Table() }
 
 func (a *Agent) openControl(context.Context) error {
 	c := a.config
@@ -121,6 +130,7 @@ func (a *Agent) openServer(ctx context.Context) (err error) {
 	}
 	a.releases = append(a.releases, a.server.Close)
 	geopcapv1.RegisterStatusServiceServer(a.server, statusService{governor: a.governor})
+	geopcapv1.RegisterHoldServiceServer(a.server, a.governor.hub)
 	return a.server.RegisterJSON(ctx, geopcapv1.RegisterStatusServiceHandler)
 }
 
@@ -138,6 +148,7 @@ func (a *Agent) openProxy(ctx context.Context) (err error) {
 		return fmt.Errorf("proxy: %w", err)
 	}
 	a.releases = append(a.releases, func() { _ = a.proxyListener.Close() })
+	a.governor.hub.NameBuiltIn(a.ProxyAddr())
 	return nil
 }
 

@@ -9,9 +9,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/store"
-	"github.com/geopcap/geopcap/federator"
 	"github.com/geopcap/geopcap/internal/lab"
-	"github.com/geopcap/geopcap/internal/transport"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
 	"github.com/geopcap/geopcap/internal/wire"
 	"github.com/geopcap/geopcap/pcap"
@@ -58,20 +56,8 @@ func TestTwoAgentsKeepAnSLAWithoutAFederator(t *testing.T) {
 func TestARestartKeepsTheFederatorsSLAsAndHolds(t *testing.T) {
 	t.Parallel()
 	config := testConfig(t, "dc1", slowWrites{newCluster(t, lab.NewWAN(1), "dc1").Probes("dc1")})
-	f, err := federator.New(t.Context(), federator.Config{
-		ID: "f1", DataDir: t.TempDir(), Listen: config.Listen, Gossip: config.Listen, Raft: config.Listen,
-		Security: config.Security, Logger: config.Logger,
-	})
-	mustSucceed(t, err)
-	done := make(chan error)
-	go func() { done <- f.Run(t.Context()) }()
-	t.Cleanup(func() { mustSucceed(t, <-done) })
-	config.Join = []string{f.GossipAddr()}
+	conn := joinFederator(t, &config)
 	a := startAgent(t, config)
-
-	conn, err := transport.DialGRPC(nil, f.Addr(), nil)
-	mustSucceed(t, err)
-	defer conn.Close()
 	transporttest.Eventually(t, func() error {
 		_, err := geopcapv1.NewSLAServiceClient(conn).SetSLA(t.Context(), &geopcapv1.SetSLARequest{Sla: wire.EncodeSLA(cartsSLA())})
 		return err

@@ -39,6 +39,7 @@ type savedState struct {
 	Datacenter string             `json:"datacenter"`
 	ClusterID  string             `json:"cluster_id"`
 	Term       uint64             `json:"term"`
+	Paused     bool               `json:"paused,omitzero"`
 	Assignment json.RawMessage    `json:"assignment"`
 	HoldsMs    map[string]float64 `json:"holds_ms"`
 }
@@ -100,7 +101,7 @@ func (s savedState) decode() (m memory, err error) {
 	if err := protojson.Unmarshal(s.Assignment, assignment); err != nil {
 		return memory{}, err
 	}
-	m.federation = federation{clusterID: s.ClusterID, term: s.Term}
+	m.federation = federation{clusterID: s.ClusterID, term: s.Term, paused: s.Paused}
 	if m.federation.slas, m.federation.datacenters, err = wire.DecodeAssignment(assignment); err != nil {
 		return memory{}, err
 	}
@@ -119,7 +120,7 @@ func (d *dataDir) save(m memory) error {
 	}
 	content, err := json.MarshalIndent(savedState{
 		Format: formatName, Version: formatVersion, Datacenter: d.datacenter,
-		ClusterID: m.federation.clusterID, Term: m.federation.term,
+		ClusterID: m.federation.clusterID, Term: m.federation.term, Paused: m.federation.paused,
 		Assignment: assignment, HoldsMs: wire.EncodeHolds(m.holds),
 	}, "", "  ")
 	if err != nil {

@@ -37,7 +37,7 @@ func wantContent(t *testing.T, dir, want string) {
 
 func TestStateIsSavedOnlyWhenItMoves(t *testing.T) {
 	dir := dirWith(t, firstFormat)
-	want := memory{federation{"c1", 7, []pcap.SLA{cartsSLA()}, []string{"dc1", "dc2"}}, control.Holds{"carts": 31 * ms}}
+	want := memory{federation{"c1", 7, []pcap.SLA{cartsSLA()}, []string{"dc1", "dc2"}, false}, control.Holds{"carts": 31 * ms}}
 	for round := range 2 {
 		d, got, err := openDataDir(dir, "dc1")
 		mustSucceed(t, err)

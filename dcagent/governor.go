@@ -9,20 +9,18 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/holdfeed"
 	"github.com/geopcap/geopcap/internal/wire"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
-// enforcedFor is how long one covered read shows that traffic passes through a proxy.
-const enforcedFor = time.Minute
-
-// governor joins the local loop to the federator's orders and the hold table. It
-// is safe for concurrent use; reads consult only the table, and never wait for it.
+// governor joins the local loop to the federator's orders and the proxies. It is
+// safe for concurrent use; reads consult only a table, and never wait for it.
 type governor struct {
 	datacenter, probeKeyspace string
 	own                       []pcap.SLA
-	table                     *hold.Table
+	hub                       *holdfeed.Hub
 	logger                    *slog.Logger
 
 	mu    sync.Mutex
@@ -31,10 +29,14 @@ type governor struct {
 	federation federation
 	slas       []pcap.SLA
 	leader     string
+	// joined are the datacenters in the leader's last assignment.
+	joined     []string
+	lastPaused time.Time
 	orderedAt  time.Time
 	outdated   streak // of orders from an earlier term
+	refused    streak // of refusals in favour of another agent
+	refusal    string
 	problem    string
-	usage      map[string]usage
 }
 
 // federation is replaced, never changed in place.
@@ -43,6 +45,7 @@ type federation struct {
 	term        uint64
 	slas        []pcap.SLA
 	datacenters []string
+	paused      bool
 }
 
 // streak is a run of events with no silence between them.
@@ -59,17 +62,11 @@ func (s *streak) extend(now time.Time) time.Duration {
 	return now.Sub(s.first)
 }
 
-type usage struct {
-	reads uint64
-	last  time.Time
-}
-
 // orders are one decoded message from a federator.
 type orders struct {
 	federation
 	leader string
-	delays control.Holds
-	aims   control.Aims
+	control.Orders
 	// reassigned is set when the SLAs or datacenters differ from the stream's last.
 	reassigned bool
 }
@@ -77,8 +74,11 @@ type orders struct {
 func newGovernor(config Config, saved memory) *governor {
 	g := &governor{
 		datacenter: config.Datacenter, probeKeyspace: config.ProbeKeyspace, own: config.SLAs,
-		table: hold.NewTable(), logger: config.Logger,
+		hub: holdfeed.NewHub(), logger: config.Logger,
 		local: control.NewLocal(config.Datacenter), federation: saved.federation, problem: "starting",
+	}
+	if saved.federation.paused {
+		g.logger.Warn("still paused: no read is held")
 	}
 	g.configure(saved.holds)
 	g.publish()
@@ -92,14 +92,18 @@ func (g *governor) observe(now time.Time, report control.Report) {
 	g.local.Observe(now, report)
 }
 
-// tick runs the local loop. Peers are the agents whose probes work, which count
-// as joined even without a federator.
+// tick runs the local loop. Peers are the live agents whose probes work, which count
+// as joined even without a federator. Only a federator can make it forget one.
 func (g *governor) tick(now time.Time, peers []string) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	known := slices.Concat(g.federation.datacenters, peers, []string{g.datacenter})
+	kept := g.federation.datacenters
+	if g.leader != "" {
+		kept = g.joined
+	}
+	known := slices.Concat(kept, peers, []string{g.datacenter})
 	slices.Sort(known)
-	if known = slices.Compact(known); len(known) > len(g.federation.datacenters) && len(known) <= control.MaxDatacenters {
+	if known = slices.Compact(known); !slices.Equal(known, g.federation.datacenters) && len(known) <= control.MaxDatacenters {
 		g.federation.datacenters = known
 		g.configure(nil)
 	}
@@ -107,16 +111,11 @@ func (g *governor) tick(now time.Time, peers []string) {
 		g.logger.Warn("no orders from a federator; the local loop keeps the SLAs", "last_leader", g.leader)
 		g.leader = ""
 	}
+	if g.federation.paused {
+		g.lastPaused = now
+	}
 	g.local.Tick(now)
 	g.publish()
-
-	previous := g.usage
-	g.usage = map[string]usage{}
-	for name, reads := range g.table.Covered() {
-		if g.usage[name] = previous[name]; reads != previous[name].reads {
-			g.usage[name] = usage{reads, now}
-		}
-	}
 }
 
 // obey applies orders, and reports whether it did: those of a deposed leader are ignored.
@@ -138,14 +137,33 @@ func (g *governor) obey(now time.Time, o orders) bool {
 	if o.leader != g.leader {
 		g.logger.Info("following a federator", "leader", o.leader, "term", o.term)
 	}
+	switch {
+	case o.paused && !g.federation.paused:
+		g.logger.Warn("paused: no read is held")
+	case !o.paused && g.federation.paused:
+		g.logger.Info("resumed: reads are held again")
+	}
+	g.federation.paused, g.joined = o.paused, o.datacenters
 	if o.reassigned || o.clusterID != g.federation.clusterID || o.term != g.federation.term {
 		g.federation = o.federation
 		g.configure(nil)
 	}
 	g.leader, g.orderedAt, g.outdated = o.leader, now, streak{}
-	g.local.Order(now, control.Orders{Delays: o.delays, Aims: o.aims})
+	g.local.Order(now, o.Orders)
 	g.publish()
 	return true
+}
+
+// rivalPatience outlasts the claim of a predecessor that crashed.
+const rivalPatience = control.Silence + 2*control.Tick
+
+// noteRefusal takes a federator's word that another agent has this datacenter, and
+// reports whether this one should stop. One that has had orders may be serving reads, and stays.
+func (g *governor) noteRefusal(now time.Time, reason string) (giveUp bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.refusal = reason
+	return g.refused.extend(now) >= rivalPatience && g.orderedAt.IsZero()
 }
 
 func (g *governor) configure(saved control.Holds) {
@@ -163,14 +181,20 @@ func (g *governor) configure(saved control.Holds) {
 	g.local.Configure(slices.Collect(maps.Values(byName)), g.federation.datacenters, saved)
 }
 
-// publish hands the holds to the read path.
+// publish hands the holds to the read path. A pause keeps the rules, so that reads are still counted.
 func (g *governor) publish() {
-	holds := g.local.Holds()
+	holds, splits := g.local.Holds(), g.local.Splits()
+	if g.federation.paused {
+		holds, splits = nil, nil
+	}
 	rules := make([]hold.Rule, len(g.slas))
 	for i, sla := range g.slas {
-		rules[i] = hold.Rule{SLA: sla.Name, Tables: sla.Tables, Reads: sla.Reads, Hold: holds[sla.Name]}
+		split := splits[sla.Name]
+		rules[i] = hold.Rule{
+			SLA: sla.Name, Tables: sla.Tables, Reads: sla.Reads, Hold: holds[sla.Name], Short: split.Short, ShortShare: split.Share,
+		}
 	}
-	g.table.Set(g.probeKeyspace, rules)
+	g.hub.Publish(g.probeKeyspace, rules)
 }
 
 // directions are for the prober.
@@ -180,28 +204,46 @@ func (g *governor) directions() (aims control.Aims, visibility bool, datacenters
 	return g.local.Aims(), g.local.NeedsVisibility(), g.federation.datacenters
 }
 
+func (g *governor) datacenters() []string {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.federation.datacenters
+}
+
 func (g *governor) standing() *geopcapv1.Standing {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	standing := &geopcapv1.Standing{OverridesMs: wire.EncodeHolds(g.local.Overrides())}
+	standing := &geopcapv1.Standing{OverridesMs: wire.EncodeHolds(g.local.Overrides()), Proxies: g.hub.Proxies()}
 	for _, sla := range g.slas {
-		if g.enforced(sla.Name) {
+		if g.hub.Enforced(sla.Name) {
 			standing.Enforced = append(standing.Enforced, sla.Name)
 		}
 	}
 	return standing
 }
 
-func (g *governor) enforced(sla string) bool { return time.Since(g.usage[sla].last) < enforcedFor }
-
 func (g *governor) memory() memory {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return memory{federation: g.federation, holds: g.local.Holds()}
+	holds, splits := g.local.Holds(), g.local.Splits()
+	for _, sla := range g.slas {
+		// A restart begins with a single hold, and the longer one would make every read late.
+		if split, isSplit := splits[sla.Name]; isSplit && sla.Kind == pcap.Latency {
+			holds[sla.Name] = min(holds[sla.Name], split.Short)
+		}
+	}
+	return memory{federation: g.federation, holds: holds}
 }
 
 func (g *governor) lastProblem() string {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	return g.trouble()
+}
+
+func (g *governor) trouble() string {
+	if time.Since(g.refused.last) < control.Silence {
+		return g.refusal
+	}
 	return g.problem
 }

@@ -2,11 +2,13 @@ package dcagent
 
 import (
 	"math"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
+	"github.com/geopcap/geopcap/internal/wire"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -31,14 +33,14 @@ func (s *script) wait(span time.Duration) {
 
 func (s *script) order(cluster string, term uint64, delay time.Duration) {
 	s.obey(s.now, orders{
-		federation: federation{cluster, term, []pcap.SLA{cartsSLA()}, []string{"dc1"}},
-		leader:     "f1", delays: control.Holds{"carts": delay}, reassigned: true,
+		federation: federation{cluster, term, []pcap.SLA{cartsSLA()}, []string{"dc1"}, false},
+		leader:     "f1", Orders: control.Orders{Delays: control.Holds{"carts": delay}}, reassigned: true,
 	})
 }
 
 func (s *script) wantHold(want time.Duration) {
 	s.t.Helper()
-	if got := heldFor(s.table); got != want {
+	if got := heldFor(s.hub.Table()); got != want {
 		s.t.Fatalf("reads are held for %v, want %v", got, want)
 	}
 }
@@ -98,4 +100,85 @@ func TestUnusableOrdersAreRefused(t *testing.T) {
 	transporttest.WantError(t, new(orders).update(&geopcapv1.ExchangeResponse{
 		ClusterId: "c1", Assignment: &geopcapv1.Assignment{}, GeoDelaysMs: map[string]float64{"carts": math.NaN()},
 	}), `"carts" is NaN`)
+}
+
+func TestASplitOrderReachesTheReadsAndARestartKeepsItsSafeSide(t *testing.T) {
+	for kind, saved := range map[pcap.Kind]time.Duration{pcap.Consistency: 90 * ms, pcap.Latency: 10 * ms} {
+		s, sla := newScript(t), cartsSLA()
+		sla.Kind = kind
+		var o orders
+		mustSucceed(t, o.update(&geopcapv1.ExchangeResponse{
+			ClusterId: "c1", Leader: "f1", Assignment: wire.EncodeAssignment([]pcap.SLA{sla}, []string{"dc1"}),
+			GeoDelaysMs: map[string]float64{"carts": 90}, Splits: map[string]*geopcapv1.Split{"carts": {ShortMs: 10, Share: 0.5}},
+		}))
+		s.obey(s.now, o)
+		waits := map[time.Duration]int{}
+		for range 200 {
+			waits[heldFor(s.hub.Table())]++
+		}
+		if waits[10*ms] == 0 || waits[90*ms] == 0 || len(waits) != 2 {
+			t.Errorf("%s: reads waited %v", kind, waits)
+		}
+		if got := s.memory().holds["carts"]; got != saved {
+			t.Errorf("%s: a restart would hold for %v, want %v", kind, got, saved)
+		}
+	}
+}
+
+func TestAPauseOutlastsTheFederatorsAndARestart(t *testing.T) {
+	config := testConfig(t, "dc1", nil, cartsSLA()).withDefaults()
+	s := &script{newGovernor(config, memory{holds: control.Holds{"carts": 30 * ms}}), t, time.Unix(1e9, 0)}
+	s.wantHold(30 * ms)
+	s.obey(s.now, orders{federation: federation{clusterID: "c1", term: 1, paused: true}, leader: "f1"})
+	s.wantHold(0)
+	s.wait(time.Minute)
+	s.wantHold(0)
+
+	dir, _, err := openDataDir(config.DataDir, "dc1")
+	mustSucceed(t, err)
+	mustSucceed(t, dir.save(s.memory()))
+	dir.close()
+	dir, saved, err := openDataDir(config.DataDir, "dc1")
+	mustSucceed(t, err)
+	dir.close()
+	s.governor = newGovernor(config, saved)
+	s.wantHold(0)
+	s.obey(s.now, orders{federation: federation{clusterID: "c1", term: 1}, leader: "f1"})
+	s.wantHold(30 * ms)
+}
+
+func TestOnlyAFederatorMakesTheAgentForgetADatacenter(t *testing.T) {
+	s := newScript(t)
+	want := func(datacenters ...string) {
+		t.Helper()
+		if got := s.datacenters(); !slices.Equal(got, datacenters) {
+			t.Fatalf("the agent knows %v, want %v", got, datacenters)
+		}
+	}
+	s.tick(s.now, []string{"dc2"})
+	s.wait(time.Minute)
+	want("dc1", "dc2")
+	// Retired before gossip has noticed that its agent is gone.
+	s.order("c1", 1, 0)
+	s.tick(s.now, []string{"dc2"})
+	want("dc1", "dc2")
+	s.wait(time.Second)
+	want("dc1")
+	s.wait(time.Minute)
+	want("dc1")
+}
+
+func TestOnlyAnAgentThatNeverHadOrdersGivesWayToARival(t *testing.T) {
+	for _, established := range []bool{false, true} {
+		s := newScript(t)
+		if established {
+			s.order("c1", 1, 0)
+		}
+		for second := range 8 {
+			if got, want := s.noteRefusal(s.now, "taken"), !established && second >= 5; got != want {
+				t.Errorf("established: %v; after %d s of refusals, gives up: %v", established, second, got)
+			}
+			s.wait(time.Second)
+		}
+	}
 }

@@ -2,6 +2,7 @@ package dcagent
 
 import (
 	"context"
+	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/wire"
@@ -18,10 +19,17 @@ func (s statusService) GetStatus(context.Context, *geopcapv1.GetStatusRequest) (
 	g := s.governor
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	enforced := func(o control.Outcome) bool { return g.enforced(o.SLA) }
-	return &geopcapv1.GetStatusResponse{
+	proxies := g.hub.Proxies()
+	enforced := func(o control.Outcome) bool { return g.hub.Enforced(o.SLA) }
+	response := &geopcapv1.GetStatusResponse{
 		Leader: g.leader,
 		Slas:   wire.EncodeStatus(wire.EncodeAssignment(g.slas, nil).GetSlas(), g.local.Outcomes(), enforced),
-		Agents: []*geopcapv1.AgentStatus{{Datacenter: g.datacenter, Reporting: true, Problem: g.problem}},
-	}, nil
+		Agents: []*geopcapv1.AgentStatus{{Datacenter: g.datacenter, Reporting: true, Problem: g.trouble(), Proxies: proxies}},
+	}
+	if g.federation.paused {
+		wire.MarkPaused(response)
+	} else {
+		wire.MarkResumed(response, time.Since(g.lastPaused))
+	}
+	return response, nil
 }

@@ -2,7 +2,9 @@ package dcagent
 
 import (
 	"context"
+	"maps"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/geopcap/geopcap/dcagent/internal/probe"
@@ -18,6 +20,7 @@ func (a *Agent) measure(ctx context.Context) {
 	const reportsPerTick = int(control.Tick / control.ReportInterval)
 	ticker := time.NewTicker(control.ReportInterval)
 	defer ticker.Stop()
+	run, started := rand.Uint64(), time.Now()
 	for reports := 1; ; reports++ {
 		a.uplinks.follow(ctx, a.gossip.Members())
 		select {
@@ -26,10 +29,10 @@ func (a *Agent) measure(ctx context.Context) {
 		case <-ticker.C:
 		}
 		report := a.prober.Report()
-		request := &geopcapv1.ExchangeRequest{Report: wire.EncodeReport(report)}
+		request := &geopcapv1.ExchangeRequest{Report: wire.EncodeReport(report), Run: run, UptimeUs: uint64(time.Since(started).Microseconds())}
 		a.governor.observe(time.Now(), report)
 		if reports%reportsPerTick == 0 {
-			a.governor.tick(time.Now(), a.prober.Peers())
+			a.governor.tick(time.Now(), a.livePeers())
 			request.Standing = a.governor.standing()
 		}
 		a.prober.Direct(a.governor.directions())
@@ -37,13 +40,24 @@ func (a *Agent) measure(ctx context.Context) {
 	}
 }
 
-// ping keeps pinging an agent that gossip has given up on, so that a healed link shows at once.
+// livePeers leaves out the agents that gossip has given up on, since the prober forgets none.
+func (a *Agent) livePeers() []string {
+	members := a.gossip.Members()
+	return slices.DeleteFunc(a.prober.Peers(), func(datacenter string) bool {
+		return !slices.ContainsFunc(members, func(m gossip.Member) bool { return m.Role == gossip.Agent && m.ID == datacenter })
+	})
+}
+
+// ping keeps pinging an agent that gossip has given up on, so that a healed link
+// shows at once, unless its datacenter is retired or has never joined.
 func (a *Agent) ping(ctx context.Context) {
 	peers := map[string]gossip.Member{}
 	for {
+		known := a.governor.datacenters()
+		maps.DeleteFunc(peers, func(datacenter string, _ gossip.Member) bool { return !slices.Contains(known, datacenter) })
 		for _, member := range a.gossip.Members() {
-			_, known := peers[member.ID]
-			if member.Role == gossip.Agent && member.ID != a.config.Datacenter && (known || len(peers) < control.MaxDatacenters) {
+			_, pinged := peers[member.ID]
+			if member.Role == gossip.Agent && member.ID != a.config.Datacenter && (pinged || len(peers) < control.MaxDatacenters) {
 				peers[member.ID] = member
 			}
 		}

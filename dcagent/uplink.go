@@ -4,10 +4,13 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/gossip"
@@ -29,6 +32,8 @@ type uplinks struct {
 	governor *governor
 	links    map[string]uplink // by address
 	running  sync.WaitGroup
+	// displaced says why this agent must leave its datacenter to another.
+	displaced chan error
 }
 
 type uplink struct {
@@ -38,7 +43,7 @@ type uplink struct {
 
 func newUplinks(config Config, g *governor) (*uplinks, error) {
 	clientTLS, err := config.Security.ClientTLS()
-	return &uplinks{config: config, tls: clientTLS, governor: g, links: map[string]uplink{}}, err
+	return &uplinks{config: config, tls: clientTLS, governor: g, links: map[string]uplink{}, displaced: make(chan error, 1)}, err
 }
 
 func (u *uplinks) follow(ctx context.Context, members []gossip.Member) {
@@ -89,6 +94,12 @@ func (u *uplinks) keep(ctx context.Context, federator gossip.Member, reports cha
 		if ctx.Err() != nil {
 			return
 		}
+		if refusal := status.Convert(err); refusal.Code() == codes.AlreadyExists && u.governor.noteRefusal(time.Now(), refusal.Message()) {
+			select {
+			case u.displaced <- fmt.Errorf("federator %s: %s", federator.ID, refusal.Message()):
+			default:
+			}
+		}
 		if err.Error() != lastCause {
 			lastCause = err.Error()
 			logger.Warn("lost the stream to a federator; trying again", "error", err)
@@ -119,7 +130,9 @@ func (u *uplinks) exchange(ctx context.Context, client geopcapv1.ReportServiceCl
 				return nil
 			case request := <-reports:
 				if first {
-					request = &geopcapv1.ExchangeRequest{Report: request.GetReport(), Standing: u.governor.standing()}
+					request = &geopcapv1.ExchangeRequest{
+						Report: request.GetReport(), Standing: u.governor.standing(), Run: request.GetRun(), UptimeUs: request.GetUptimeUs(),
+					}
 				}
 				if stream.Send(request) != nil {
 					return nil //nolint:nilerr // Recv returns the cause.
@@ -148,7 +161,7 @@ func (u *uplinks) takeOrders(stream geopcapv1.ReportService_ExchangeClient) erro
 }
 
 func (o *orders) update(message *geopcapv1.ExchangeResponse) error {
-	var assignmentErr, delaysErr, aimsErr error
+	var assignmentErr, delaysErr, splitsErr, aimsErr error
 	switch {
 	case message.GetAssignment() != nil:
 		o.slas, o.datacenters, assignmentErr = wire.DecodeAssignment(message.GetAssignment())
@@ -157,7 +170,9 @@ func (o *orders) update(message *geopcapv1.ExchangeResponse) error {
 		return errors.New("the federator's first orders name no SLAs")
 	}
 	o.clusterID, o.term, o.leader = message.GetClusterId(), message.GetTerm(), message.GetLeader()
-	o.delays, delaysErr = wire.DecodeHolds(message.GetGeoDelaysMs())
-	o.aims, aimsErr = wire.DecodeAims(message.GetAims())
-	return errors.Join(assignmentErr, delaysErr, aimsErr)
+	o.paused = message.GetPaused()
+	o.Splits, splitsErr = wire.DecodeSplits(message.GetSplits())
+	o.Delays, delaysErr = wire.DecodeHolds(message.GetGeoDelaysMs())
+	o.Aims, aimsErr = wire.DecodeAims(message.GetAims())
+	return errors.Join(assignmentErr, delaysErr, splitsErr, aimsErr)
 }

@@ -30,6 +30,8 @@ type geoLoop struct {
 	term       uint64
 	configured *state.State
 	assignment *geopcapv1.Assignment
+	// lastPaused is the last tick of a pause.
+	lastPaused time.Time
 }
 
 // agent is the last word from one datacenter.
@@ -37,6 +39,9 @@ type agent struct {
 	heard    time.Time
 	problem  string
 	enforced map[string]bool
+	proxies  []*geopcapv1.ProxyStatus
+	claimant *claimant
+	transit  transit
 }
 
 func (a *agent) reporting() bool { return a != nil && time.Since(a.heard) < control.Silence }
@@ -78,6 +83,11 @@ func everyTick(ctx context.Context, task func()) {
 func (g *geoLoop) tick() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	g.forgetStrangers()
+	paused := g.replica.State().Paused()
+	if paused {
+		g.lastPaused = time.Now()
+	}
 	if !g.catchUp() {
 		return
 	}
@@ -87,13 +97,16 @@ func (g *geoLoop) tick() {
 		case <-s.orders:
 		default:
 		}
+		orders := g.geo.Orders(s.datacenter)
 		s.orders <- &geopcapv1.ExchangeResponse{
 			ClusterId:   g.configured.ClusterID(),
 			Term:        g.term,
 			Leader:      g.id,
 			Assignment:  g.assignment,
-			GeoDelaysMs: wire.EncodeHolds(g.geo.Delays(s.datacenter)),
-			Aims:        wire.EncodeAims(g.geo.Orders(s.datacenter).Aims),
+			GeoDelaysMs: wire.EncodeHolds(orders.Delays),
+			Splits:      wire.EncodeSplits(orders.Splits),
+			Aims:        wire.EncodeAims(orders.Aims),
+			Paused:      paused,
 		}
 	}
 }
@@ -161,7 +174,8 @@ func (g *geoLoop) unrecorded() (newcomers []string, moved []state.Hold) {
 	for _, datacenter := range slices.Sorted(maps.Keys(g.agents)) {
 		if !current.HasDatacenter(datacenter) {
 			// An agent under a mistyped name cannot probe, and must not become a leg of every SLA.
-			if a := g.agents[datacenter]; a.reporting() && a.problem == "" && hasRoom {
+			// One that has just stopped must not undo its retirement.
+			if a := g.agents[datacenter]; a.reporting() && !a.claimant.gone && a.problem == "" && hasRoom {
 				newcomers = append(newcomers, datacenter)
 			}
 			continue

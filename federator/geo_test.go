@@ -150,3 +150,52 @@ func TestHoldsAreOrderedAndRecordedEvenWhenANewcomerFindsNoRoom(t *testing.T) {
 		return nil
 	})
 }
+
+func stamped(run uint64, uptime time.Duration, problem string) *geopcapv1.ExchangeRequest {
+	request := laggingReport("dc1", problem)
+	request.Run, request.UptimeUs = run, uint64(uptime.Microseconds())
+	return request
+}
+
+func TestALateReportIsDroppedAndItsStreamKept(t *testing.T) {
+	t.Parallel()
+	n := startCluster(t, 1, Config{})[0]
+	stream, err := geopcapv1.NewReportServiceClient(n.conn).Exchange(t.Context())
+	mustSucceed(t, err)
+	for _, uptime := range []time.Duration{time.Hour, time.Minute, 2 * time.Hour} {
+		mustSucceed(t, stream.Send(stamped(1, uptime, "starting")))
+	}
+	n.awaitHTTP(t, http.MethodGet, "/metrics", "", http.StatusOK,
+		`geopcap_reports_total{result="late"} 1`, `geopcap_reports_total{result="accepted"} 2`)
+}
+
+func TestASecondAgentIsRefusedUntilTheFirstIsGone(t *testing.T) {
+	t.Parallel()
+	n := startCluster(t, 1, Config{})[0]
+	first := n.startReporter(t, stamped(1, 0, "the first"))
+	n.awaitHTTP(t, http.MethodGet, "/v1/status", "", http.StatusOK, "the first")
+	claim := func() error {
+		stream, err := geopcapv1.NewReportServiceClient(n.conn).Exchange(t.Context())
+		mustSucceed(t, err)
+		mustSucceed(t, stream.Send(stamped(2, 0, "the second")))
+		_, err = stream.Recv()
+		return err
+	}
+	wantStatus(t, claim(), codes.AlreadyExists, "another agent, connected from 127.0.0.1:", `"dc1"`)
+	first.stop()
+	transporttest.Eventually(t, claim)
+}
+
+func TestARetiredDatacenterIsForgotten(t *testing.T) {
+	t.Parallel()
+	n := startCluster(t, 1, Config{})[0]
+	stays, leaves := n.startReporter(t, laggingReport("dc1", "")), n.startReporter(t, laggingReport("dc2", ""))
+	stays.awaitOrders(t, assigned("dc1", "dc2"))
+	leaves.stop()
+	transporttest.Eventually(t, func() error {
+		_, err := geopcapv1.NewClusterServiceClient(n.conn).RetireDatacenter(t.Context(), &geopcapv1.RetireDatacenterRequest{Name: "dc2"})
+		return err
+	})
+	stays.awaitOrders(t, assigned("dc1"))
+	n.awaitStatus(t, func(s *geopcapv1.GetStatusResponse) bool { return len(s.GetAgents()) == 1 })
+}

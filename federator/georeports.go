@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 
 	"github.com/geopcap/geopcap/federator/internal/state"
@@ -31,12 +32,17 @@ type reportService struct {
 func newReportService(loop *geoLoop, registerer prometheus.Registerer) *reportService {
 	return &reportService{loop: loop, reports: promauto.With(registerer).NewCounterVec(prometheus.CounterOpts{
 		Name: "geopcap_reports_total",
-		Help: "Reports from agents, by whether they were accepted or refused.",
+		Help: "Reports from agents, by whether they were accepted, refused, or dropped as late.",
 	}, []string{"result"})}
 }
 
 func (s *reportService) Exchange(stream geopcapv1.ReportService_ExchangeServer) error {
-	datacenter, err := s.receive(stream, "")
+	from := &claimant{}
+	if remote, known := peer.FromContext(stream.Context()); known {
+		from.address = remote.Addr.String()
+	}
+	defer s.loop.release(from)
+	datacenter, err := s.receive(stream, from, "")
 	if err != nil {
 		return ended(err)
 	}
@@ -49,7 +55,7 @@ func (s *reportService) Exchange(stream geopcapv1.ReportService_ExchangeServer) 
 	failed := make(chan error, 1)
 	go func() {
 		for {
-			if _, err := s.receive(stream, datacenter); err != nil {
+			if _, err := s.receive(stream, from, datacenter); err != nil {
 				failed <- err
 				return
 			}
@@ -81,53 +87,95 @@ func ended(err error) error {
 }
 
 // receive takes one report, which must be from the given datacenter if there is one.
-func (s *reportService) receive(stream geopcapv1.ReportService_ExchangeServer, datacenter string) (string, error) {
+func (s *reportService) receive(stream geopcapv1.ReportService_ExchangeServer, from *claimant, datacenter string) (string, error) {
 	request, err := stream.Recv()
 	if err != nil {
 		return "", err
 	}
-	report, reportErr := wire.DecodeReport(request.GetReport())
-	overrides, overridesErr := wire.DecodeHolds(request.GetStanding().GetOverridesMs())
-	err = errors.Join(reportErr, overridesErr)
-	if err == nil && datacenter != "" && report.Datacenter != datacenter {
-		err = fmt.Errorf("the stream of %q cannot report for %q", datacenter, report.Datacenter)
+	d, err := decodeDelivery(request)
+	if err == nil && datacenter != "" && d.report.Datacenter != datacenter {
+		err = fmt.Errorf("the stream of %q cannot report for %q", datacenter, d.report.Datacenter)
 	}
 	if err == nil {
-		err = s.loop.observe(report, request.GetStanding(), overrides)
+		err = s.loop.observe(from, d)
 	}
-	if err != nil {
+	switch {
+	case err == nil:
+		s.reports.WithLabelValues("accepted").Inc()
+	case errors.Is(err, errLate):
+		s.reports.WithLabelValues("late").Inc()
+	default:
 		s.reports.WithLabelValues("refused").Inc()
-		return "", status.Errorf(codes.InvalidArgument, "report refused: %v", err)
+		code := codes.InvalidArgument
+		if errors.As(err, new(rivalError)) {
+			code = codes.AlreadyExists
+		}
+		return "", status.Errorf(code, "report refused: %v", err)
 	}
-	s.reports.WithLabelValues("accepted").Inc()
-	return report.Datacenter, nil
+	return d.report.Datacenter, nil
 }
 
-func (g *geoLoop) observe(report control.Report, standing *geopcapv1.Standing, overrides control.Holds) error {
+// delivery is one decoded message from an agent.
+type delivery struct {
+	run uint64
+	// uptime is zero where the agent does not say.
+	uptime    time.Duration
+	report    control.Report
+	standing  *geopcapv1.Standing
+	overrides control.Holds
+}
+
+func decodeDelivery(request *geopcapv1.ExchangeRequest) (delivery, error) {
+	d := delivery{run: request.GetRun(), uptime: time.Duration(request.GetUptimeUs()) * time.Microsecond, standing: request.GetStanding()}
+	var reportErr, overridesErr error
+	d.report, reportErr = wire.DecodeReport(request.GetReport())
+	d.overrides, overridesErr = wire.DecodeHolds(d.standing.GetOverridesMs())
+	return d, errors.Join(reportErr, overridesErr, wire.CheckProxies(d.standing.GetProxies()...))
+}
+
+// errLate drops a report, but keeps its stream.
+var errLate = errors.New("the report no longer speaks for the present")
+
+func (g *geoLoop) observe(from *claimant, d delivery) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	a := g.agents[report.Datacenter]
+	now, datacenter := time.Now(), d.report.Datacenter
+	a := g.agents[datacenter]
 	if a == nil {
 		g.forgetStrangers()
 		if len(g.agents) >= state.MaxDatacenters {
 			return fmt.Errorf("%d datacenters report already, which is the limit", len(g.agents))
 		}
 		a = &agent{}
-		g.agents[report.Datacenter] = a
+		g.agents[datacenter] = a
 	}
-	a.heard, a.problem = time.Now(), report.Problem
-	g.geo.Observe(a.heard, report)
-	if standing != nil {
-		g.geo.Override(report.Datacenter, overrides)
-		a.enforced = map[string]bool{}
-		for _, name := range standing.GetEnforced() {
+	from.run = d.run
+	if err := a.claim(datacenter, from); err != nil {
+		return err
+	}
+	if d.uptime != 0 && !a.transit.prompt(now, d.uptime) {
+		return errLate
+	}
+	a.heard, a.problem = now, d.report.Problem
+	g.geo.Observe(now, d.report)
+	if d.standing != nil {
+		g.geo.Override(datacenter, d.overrides)
+		a.enforced, a.proxies = map[string]bool{}, d.standing.GetProxies()
+		for _, name := range d.standing.GetEnforced() {
 			a.enforced[name] = true
 		}
 	}
 	return nil
 }
 
-// forgetStrangers drops the agents that went away without ever joining.
+// release lets another agent take the datacenter at once.
+func (g *geoLoop) release(c *claimant) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	c.gone = true
+}
+
+// forgetStrangers drops the agents that are gone, and whose datacenters never joined or were retired.
 func (g *geoLoop) forgetStrangers() {
 	maps.DeleteFunc(g.agents, func(datacenter string, a *agent) bool {
 		gone := !a.reporting() && !g.replica.State().HasDatacenter(datacenter)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
@@ -69,6 +70,11 @@ func (g *geoLoop) status() *geopcapv1.GetStatusResponse {
 		return g.agents[o.Datacenter].reporting() && g.agents[o.Datacenter].enforced[o.SLA]
 	})
 	response.Agents = g.agentStatuses(current)
+	if g.replica.State().Paused() {
+		wire.MarkPaused(response)
+	} else {
+		wire.MarkResumed(response, time.Since(g.lastPaused))
+	}
 	return response
 }
 
@@ -79,7 +85,7 @@ func (g *geoLoop) agentStatuses(current *state.State) (statuses []*geopcapv1.Age
 	for _, datacenter := range slices.Compact(datacenters) {
 		entry := &geopcapv1.AgentStatus{Datacenter: datacenter}
 		if a := g.agents[datacenter]; a.reporting() {
-			entry.Reporting, entry.Problem = true, a.problem
+			entry.Reporting, entry.Problem, entry.Proxies = true, a.problem, a.proxies
 		}
 		statuses = append(statuses, entry)
 	}

@@ -1,9 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -15,6 +18,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy"
 	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/holdfeed"
 	"github.com/geopcap/geopcap/internal/serve"
 	"github.com/geopcap/geopcap/internal/transport"
 	"github.com/geopcap/geopcap/pcap"
@@ -25,6 +29,7 @@ const longestHold = 5 * time.Second
 
 type proxyFlags struct {
 	listen, metricsListen string
+	agent, name, dataDir  string
 	hold                  time.Duration
 	cql                   cqlFlags
 	security              securityFlags
@@ -32,64 +37,124 @@ type proxyFlags struct {
 
 func newProxyCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use:   "proxy --listen HOST:PORT --upstream HOST:PORT,... --hold D",
-		Short: "Run a CQL proxy that holds reads for a fixed time",
-		Long: `Run a CQL proxy that holds the application's reads for a fixed time, and passes all
-else at once. It measures nothing: for a hold that keeps an SLA, use 'geopcap agent --proxy'.`,
-		Example: "  geopcap proxy --listen 127.0.0.1:9043 --upstream 127.0.0.1:9042 --hold 30ms",
+		Use:   "proxy --listen HOST:PORT --upstream HOST:PORT,... (--agent HOST:PORT | --hold D)",
+		Short: "Run a CQL proxy that holds reads as an agent says, or for a fixed time",
+		Long: `Run a CQL proxy that holds the application's reads, and passes all else at once.
+
+With --agent it is a sidecar: it applies the holds that keep the SLAs, and keeps
+the last ones while the agent is gone. With --hold it measures nothing, and no
+pause reaches it.`,
+		Example: `  geopcap proxy --listen 127.0.0.1:9043 --upstream 127.0.0.1:9042 --agent 127.0.0.1:7410
+  geopcap proxy --listen 127.0.0.1:9043 --upstream 127.0.0.1:9042 --hold 30ms`,
 	}
 	var p proxyFlags
 	flags := command.Flags()
 	flags.StringVar(&p.listen, "listen", "", "`HOST:PORT` for drivers (required)")
 	flags.Var(config.List(&p.cql.hosts), "upstream", "Cassandra nodes of one datacenter, as `HOST[:PORT],...` (required)")
-	flags.Var(config.Duration(&p.hold), "hold", "how long to hold each read, up to 5s (required)")
+	flags.StringVar(&p.agent, "agent", "", "follow the agent whose --listen is `HOST:PORT`, secured by --tls-*")
+	flags.StringVar(&p.name, "name", "", "with --agent: this proxy's `name` in status (default its host and port)")
+	flags.StringVar(&p.dataDir, "data-dir", "", "with --agent: `directory` for the last holds, for a start while the agent is gone")
+	flags.Var(config.Duration(&p.hold), "hold", "in place of --agent: how long to hold each read, up to 5s")
 	flags.StringVar(&p.metricsListen, "metrics-listen", "", "`HOST:PORT` for metrics and health checks, secured by --tls-*")
 	p.cql.add(flags)
 	p.security.addTLS(flags)
-	return daemon{required: []string{"listen", "upstream", "hold"}, run: p.run}.attach(command)
+	return daemon{required: []string{"listen", "upstream"}, run: func(ctx context.Context, logger *slog.Logger) error {
+		if err := p.check(flags.Lookup("hold").Value.String() != ""); err != nil {
+			return cli.Usage(err)
+		}
+		return p.run(ctx, logger)
+	}}.attach(command)
+}
+
+func (p *proxyFlags) check(fixed bool) error {
+	switch {
+	case !fixed && p.agent == "":
+		return errors.New("--agent or --hold is missing: follow an agent, or hold reads for a fixed time")
+	case fixed && p.agent != "":
+		return errors.New("give --agent or --hold, not both")
+	case fixed && p.name+p.dataDir != "":
+		return errors.New("--name and --data-dir need --agent")
+	case p.hold > longestHold:
+		return fmt.Errorf("hold: got %v, want 0s to %v", p.hold, longestHold)
+	}
+	return nil
 }
 
 func (p *proxyFlags) run(ctx context.Context, logger *slog.Logger) error {
-	if p.hold > longestHold {
-		return cli.Usage(fmt.Errorf("hold: got %v, want 0s to %v", p.hold, longestHold))
-	}
 	c, err := p.cql.proxyConfig(ctx, p.listen, p.security.Insecure)
 	if err != nil {
 		return err
 	}
 	metrics := prometheus.NewRegistry()
 	metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	c.Holds, c.Registerer, c.Logger = hold.NewTable(), metrics, logger
-	c.Holds.Set(defaultProbeKeyspace, []hold.Rule{{SLA: "fixed", Reads: pcap.Local, Hold: p.hold}})
-	sidecar, err := proxy.New(c)
-	if err != nil {
-		return err
-	}
 	listener, err := transport.Host{}.Listen(ctx, p.listen)
 	if err != nil {
 		return err
 	}
 	defer listener.Close()
 
+	c.Registerer, c.Logger = metrics, logger
+	var ready func() error
+	source := slog.String("hold", p.hold.String())
+	if p.agent == "" {
+		c.Holds = hold.NewTable()
+		c.Holds.Set(defaultProbeKeyspace, []hold.Rule{{SLA: "fixed", Reads: pcap.Local, Hold: p.hold}})
+	} else {
+		follower, err := p.follow(ctx, listener.Addr(), metrics, logger)
+		if err != nil {
+			return err
+		}
+		// Only after the proxy has drained, so that the agent hears of every read.
+		defer follower.Close()
+		c.Holds, ready, source = follower.Table(), follower.Ready, slog.String("agent", p.agent)
+	}
+	sidecar, err := proxy.New(c)
+	if err != nil {
+		return err
+	}
+
 	group, ctx := errgroup.WithContext(ctx)
 	if p.metricsListen != "" {
-		server, err := p.listenForMetrics(ctx, metrics, logger)
+		server, err := p.listenForMetrics(ctx, metrics, ready, logger)
 		if err != nil {
 			return fmt.Errorf("metrics-listen: %w", err)
 		}
 		logger.Info("serving metrics", "metrics", server.Addr().String())
 		group.Go(func() error { return server.Run(ctx) })
 	}
-	logger.Info("serving", "proxy", listener.Addr().String(), "hold", p.hold.String())
+	logger.Info("serving", "proxy", listener.Addr().String(), source)
 	group.Go(func() error { return sidecar.Serve(ctx, listener) })
 	return group.Wait()
 }
 
-func (p *proxyFlags) listenForMetrics(ctx context.Context, metrics prometheus.Gatherer, logger *slog.Logger) (*serve.Server, error) {
+func (p *proxyFlags) follow(ctx context.Context, listening net.Addr, metrics prometheus.Registerer, logger *slog.Logger) (*holdfeed.Follower, error) {
+	clientTLS, err := p.security.ClientTLS()
+	if err != nil {
+		return nil, err
+	}
+	follower, err := holdfeed.Follow(ctx, holdfeed.Config{
+		Agent: p.agent, TLS: clientTLS, Name: cmp.Or(p.name, holdfeed.Name(listening.String())), Kind: holdfeed.Sidecar,
+		DataDir: p.dataDir, Logger: logger,
+	})
+	if err != nil {
+		return nil, err
+	}
+	metrics.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "geopcap_proxy_agent_connected", Help: "1 while the holds are the agent's current ones.",
+	}, func() float64 {
+		if follower.Connected() {
+			return 1
+		}
+		return 0
+	}))
+	return follower, nil
+}
+
+func (p *proxyFlags) listenForMetrics(ctx context.Context, metrics prometheus.Gatherer, ready func() error, logger *slog.Logger) (*serve.Server, error) {
 	if p.security.CertFile == "" && !p.security.Insecure {
 		if err := requireLoopback(ctx, p.metricsListen, "--tls-cert, --tls-key and --tls-ca"); err != nil {
 			return nil, err
 		}
 	}
-	return serve.Listen(ctx, serve.Config{Listen: p.metricsListen, Security: p.security.Security, Metrics: metrics, Logger: logger})
+	return serve.Listen(ctx, serve.Config{Listen: p.metricsListen, Security: p.security.Security, Metrics: metrics, Ready: ready, Logger: logger})
 }

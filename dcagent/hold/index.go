@@ -2,7 +2,6 @@ package hold
 
 import (
 	"sync/atomic"
-	"time"
 
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -17,7 +16,7 @@ type index struct {
 
 // scope is one table, or all the tables that no rule names.
 type scope struct {
-	hold [reaches]time.Duration
+	hold [reaches]ladder
 	slas [reaches][]string
 	// reads is handed from one index to the next, so that a read racing Set still counts.
 	reads *[reaches]atomic.Uint64
@@ -39,11 +38,13 @@ func newIndex(probeKeyspace string, rules []Rule, old *index) *index {
 			x.named[table].add(rule)
 		}
 	}
-	for table, scope := range x.named {
-		if x.restCovers(table) {
-			for r := range reaches {
-				scope.hold[r] = max(scope.hold[r], x.rest.hold[r])
+	for r := range reaches {
+		x.rest.hold[r] = x.rest.hold[r].pruned()
+		for table, scope := range x.named {
+			if x.restCovers(table) {
+				scope.hold[r] = append(scope.hold[r], x.rest.hold[r]...)
 			}
+			scope.hold[r] = scope.hold[r].pruned()
 		}
 	}
 	return x
@@ -64,8 +65,9 @@ func (x *index) restCovers(table pcap.Table) bool {
 	return table.Keyspace != x.probeKeyspace && !pcap.IsSystemKeyspace(table.Keyspace)
 }
 
-// collect moves the reads counted by table into the totals by SLA.
-func (x *index) collect(covered map[string]uint64) {
+// collect moves the reads counted by table into the totals by SLA, and returns
+// how many of them any SLA covered.
+func (x *index) collect(covered map[string]uint64) (total uint64) {
 	for r := range reaches {
 		rest := x.rest.reads[r].Swap(0)
 		for table, scope := range x.named {
@@ -73,14 +75,20 @@ func (x *index) collect(covered map[string]uint64) {
 			for _, sla := range scope.slas[r] {
 				covered[sla] += reads
 			}
-			if x.restCovers(table) {
+			if x.restCovers(table) && len(x.rest.slas[r]) > 0 {
 				rest += reads
+			} else if len(scope.slas[r]) > 0 {
+				total += reads
 			}
+		}
+		if len(x.rest.slas[r]) > 0 {
+			total += rest
 		}
 		for _, sla := range x.rest.slas[r] {
 			covered[sla] += rest
 		}
 	}
+	return total
 }
 
 func newScope(old *scope) *scope {
@@ -95,7 +103,7 @@ func (s *scope) add(rule Rule) {
 		if r == everywhere && rule.Reads != pcap.Forwarded {
 			continue
 		}
-		s.hold[r] = max(s.hold[r], rule.Hold)
+		s.hold[r] = s.hold[r].with(rule)
 		// A rule that names a table twice covers its reads once.
 		if n := len(s.slas[r]); n == 0 || s.slas[r][n-1] != rule.SLA {
 			s.slas[r] = append(s.slas[r], rule.SLA)

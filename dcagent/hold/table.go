@@ -19,14 +19,19 @@ type Rule struct {
 	// Reads is [pcap.Forwarded] to hold reads at [All] and [EachQuorum] too.
 	Reads pcap.Reads
 	Hold  time.Duration
+	// ShortShare of the reads, drawn at random, wait only Short.
+	ShortShare float64
+	Short      time.Duration
 }
 
 // Table holds the current rules. It is safe for concurrent use.
 type Table struct {
 	index atomic.Pointer[index]
+	held  atomic.Uint64
 
 	mu      sync.Mutex // orders Set and Covered; Read never takes it
 	covered map[string]uint64
+	total   uint64 // of covered reads, each counted once
 }
 
 // NewTable returns a table that holds nothing.
@@ -42,7 +47,7 @@ func (t *Table) Set(probeKeyspace string, rules []Rule) {
 	defer t.mu.Unlock()
 	old := t.index.Load()
 	next := newIndex(probeKeyspace, rules, old)
-	old.collect(t.covered)
+	t.total += old.collect(t.covered)
 	t.index.Store(next)
 
 	covered := make(map[string]uint64, len(rules))
@@ -53,8 +58,7 @@ func (t *Table) Set(probeKeyspace string, rules []Rule) {
 }
 
 // Read returns the hold for one read, and counts the read for each SLA that covers
-// it. Where rules overlap, the longest hold wins. It neither locks nor allocates,
-// and its cost does not grow with the number of rules.
+// it. Where rules overlap, the longest hold wins. It neither locks nor allocates.
 func (t *Table) Read(table pcap.Table, level Level) time.Duration {
 	reach, held := level.reach()
 	if !held {
@@ -65,13 +69,26 @@ func (t *Table) Read(table pcap.Table, level Level) time.Duration {
 		return 0
 	}
 	scope.reads[reach].Add(1)
-	return scope.hold[reach]
+	hold := scope.hold[reach].draw()
+	if hold > 0 {
+		t.held.Add(1)
+	}
+	return hold
 }
 
 // Covered returns how many reads each current SLA has covered, at a hold of zero too.
 func (t *Table) Covered() map[string]uint64 {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.index.Load().collect(t.covered)
+	t.total += t.index.Load().collect(t.covered)
 	return maps.Clone(t.covered)
+}
+
+// Totals returns how many reads any SLA has ever covered, and how many of those had to wait.
+func (t *Table) Totals() (covered, held uint64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	held = t.held.Load() // first, so that it never exceeds covered
+	t.total += t.index.Load().collect(t.covered)
+	return t.total, held
 }

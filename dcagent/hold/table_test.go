@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/pcap"
@@ -120,5 +121,48 @@ func TestReadDoesNotAllocate(t *testing.T) {
 	holds.Set("geopcap", []hold.Rule{{SLA: "carts", Tables: []pcap.Table{carts}}, {SLA: "all"}})
 	if n := testing.AllocsPerRun(100, func() { holds.Read(carts, hold.One); holds.Read(orders, hold.One) }); n != 0 {
 		t.Errorf("%v allocations", n)
+	}
+}
+
+func TestASplitLetsItsShareOffUnlessAnotherRuleHoldsLonger(t *testing.T) {
+	const reads, ms = 40_000, time.Millisecond
+	table := pcap.Table{Keyspace: "shop", Name: "carts"}
+	split := hold.Rule{SLA: "split", Tables: []pcap.Table{table}, Hold: 90 * ms, Short: 10 * ms, ShortShare: 0.75}
+	for name, c := range map[string]struct {
+		other hold.Rule
+		want  map[time.Duration]float64
+	}{
+		"alone":         {hold.Rule{}, map[time.Duration]float64{10 * ms: 0.75, 90 * ms: 0.25}},
+		"in between":    {hold.Rule{Hold: 40 * ms}, map[time.Duration]float64{40 * ms: 0.75, 90 * ms: 0.25}},
+		"longer":        {hold.Rule{Hold: 95 * ms}, map[time.Duration]float64{95 * ms: 1}},
+		"another split": {hold.Rule{Hold: 40 * ms, ShortShare: 0.5}, map[time.Duration]float64{10 * ms: 0.5, 40 * ms: 0.25, 90 * ms: 0.25}},
+		"inverted":      {hold.Rule{Hold: ms, Short: time.Second, ShortShare: 0.5}, map[time.Duration]float64{10 * ms: 0.75, 90 * ms: 0.25}},
+	} {
+		holds, got := hold.NewTable(), map[time.Duration]float64{}
+		holds.Set("geopcap", []hold.Rule{split, c.other})
+		for range reads {
+			got[holds.Read(table, hold.LocalOne)] += 1.0 / reads
+		}
+		// Eight standard deviations.
+		if diff := cmp.Diff(c.want, got, cmpopts.EquateApprox(0, 0.02)); diff != "" {
+			t.Errorf("%s: %s", name, diff)
+		}
+		if n := testing.AllocsPerRun(100, func() { holds.Read(table, hold.LocalOne) }); n != 0 {
+			t.Errorf("%s: a read allocates %v times", name, n)
+		}
+	}
+}
+
+func TestTotalsCountEachCoveredReadOnce(t *testing.T) {
+	holds, table := hold.NewTable(), pcap.Table{Keyspace: "shop", Name: "carts"}
+	named := hold.Rule{SLA: "named", Tables: []pcap.Table{table}, Hold: time.Millisecond}
+	for _, rules := range [][]hold.Rule{nil, {named}, {named, {SLA: "all"}}} {
+		holds.Set("geopcap", rules)
+		holds.Read(table, hold.One)
+		holds.Read(table, hold.All)
+		holds.Read(pcap.Table{Keyspace: "shop", Name: "users"}, hold.One)
+	}
+	if covered, held := holds.Totals(); covered != 3 || held != 2 {
+		t.Errorf("%d reads were covered and %d held, want 3 and 2", covered, held)
 	}
 }

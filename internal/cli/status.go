@@ -31,12 +31,15 @@ func NewStatusCommand() *cobra.Command {
 		Long: `Show how each SLA is doing in each datacenter. A federator answers for the whole
 federation, an agent for its own datacenter.
 
-  HOLD       what a covered read waits
+  HOLD       what a covered read waits; in brackets, a share that waits less
   OBSERVED   what probes measure at that hold, with its 95% bound and sample count
   COMPOSED   what the model gives at that hold
   LAST       what was observed over the SLA's last window
   WORST LEG  the datacenter that is hardest to keep up with
-  ENFORCED   whether covered reads really pass through a proxy`,
+  ENFORCED   whether covered reads really pass through a proxy
+
+The envelope is the least that stale and late could add up to in any system on
+this network. --json lists every proxy with its own counts.`,
 		Example: "  geopcap status --watch\n  geopcap status --json --server fed1:7400,fed2:7400",
 		Args:    Arguments(),
 	}

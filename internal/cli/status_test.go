@@ -82,6 +82,28 @@ feed: met
 	}
 }
 
+func TestStatusTextShowsSplitsProxiesAndAPause(t *testing.T) {
+	for answer, phrases := range map[string][]string{
+		`{"slas": [{"datacenters": [{"name": "dc1", "hold_ms": 90, "split": {"short_ms": 8, "share": 0.95}, "above_envelope": 0.003}, {"name": "dc2"}]}]}`: {
+			" 90.0ms (95%: 8.0ms) ", "  Stale + late above the envelope: dc1 0.3%\n",
+		},
+		`{"agents": [{"datacenter": "dc1", "proxies": [{"name": "a:1", "kind": "built-in", "covered_reads": 5, "held_reads": 4},
+			{"name": "b\u001b", "kind": "sidecar", "covered_reads": 12000000, "held_reads": 1}]}]}`: {
+			`dc1         12000005       5           a:1 (built-in)`, `b\x1b (sidecar)`,
+		},
+		`{"paused": true, "agents": [{"datacenter": "dc2"}], "slas": [{"datacenters": [{"name": "dc1", "resume_hold_ms": 31}]}]}`: {
+			"\nPAUSED: no read is held", " 0.0ms (31.0ms on resume) ", "dc2 is not reporting: it may not know of the pause",
+		},
+	} {
+		got := cli.StatusText(parseStatus(t, answer), false)
+		for _, phrase := range phrases {
+			if !strings.Contains(got, phrase) {
+				t.Errorf("want %q in\n%s", phrase, got)
+			}
+		}
+	}
+}
+
 const (
 	healthy    = `{"leader": "fed1", "federators": [{"id": "fed1", "alive": true}]}`
 	leaderless = `{"federators": [{"id": "fed2", "alive": true}]}`

@@ -13,6 +13,9 @@ import (
 // always under the rule "quickest", which promises nothing about most of them.
 func StatusText(status *geopcapv1.GetStatusResponse, legs bool) string {
 	sections := []string{membersText(status)}
+	if status.GetPaused() {
+		sections = append(sections, pausedBanner)
+	}
 	for _, sla := range status.GetSlas() {
 		sections = append(sections, slaStatusText(sla, legs || sla.GetSla().GetRule() == string(pcap.Quickest)))
 	}
@@ -20,8 +23,13 @@ func StatusText(status *geopcapv1.GetStatusResponse, legs bool) string {
 	if len(status.GetSlas()) == 0 && !leaderless(status) {
 		sections = append(sections, noSLAs)
 	}
+	if proxies := proxyTable(status.GetAgents()); proxies != "" {
+		sections = append(sections, proxies)
+	}
 	return strings.Join(sections, "\n")
 }
+
+const pausedBanner = "PAUSED: no read is held, and no SLA is kept. 'geopcap resume' brings the holds back.\n"
 
 // leaderless is false for an agent's answer, which lists no federators.
 func leaderless(status *geopcapv1.GetStatusResponse) bool {
@@ -43,6 +51,9 @@ func membersText(status *geopcapv1.GetStatusResponse) string {
 			reporting++
 		} else {
 			problems = append(problems, fmt.Sprintf("agent %s is not reporting", agent.GetDatacenter()))
+			if status.GetPaused() {
+				problems[len(problems)-1] += ": it may not know of the pause, and its proxies may still hold reads"
+			}
 		}
 		if agent.GetProblem() != "" {
 			problems = append(problems, fmt.Sprintf("agent %s: %s", agent.GetDatacenter(), agent.GetProblem()))
@@ -81,7 +92,7 @@ func slaStatusText(status *geopcapv1.SLAStatus, legs bool) string {
 	if len(status.GetDatacenters()) == 0 {
 		return text + notes([]string{"no datacenter is measuring it yet"})
 	}
-	text += datacenterTable(status) + notes(datacenterNotes(status.GetDatacenters()))
+	text += datacenterTable(status) + envelopeLine(status.GetDatacenters()) + notes(datacenterNotes(status.GetDatacenters()))
 	if legs {
 		text += legTable(status.GetDatacenters())
 	}
@@ -108,11 +119,56 @@ func datacenterTable(status *geopcapv1.SLAStatus) string {
 			enforced = "yes"
 		}
 		rows = append(rows, []string{
-			dc.GetName(), dc.GetState(), measuredTime(&dc.HoldMs), observed, measuredPercent(dc.Composed),
+			dc.GetName(), dc.GetState(), holdText(dc), observed, measuredPercent(dc.Composed),
 			lastWindow, measuredPercent(dc.Cost), cmp.Or(dc.GetWorstLeg(), absent), enforced,
 		})
 	}
 	return table("  ", rows)
+}
+
+func holdText(dc *geopcapv1.DatacenterStatus) string {
+	text := measuredTime(&dc.HoldMs)
+	if split := dc.GetSplit(); split != nil {
+		return fmt.Sprintf("%s (%s: %s)", text, measuredPercent(&split.Share), measuredTime(&split.ShortMs))
+	}
+	if dc.ResumeHoldMs != nil {
+		return fmt.Sprintf("%s (%s on resume)", text, measuredTime(dc.ResumeHoldMs))
+	}
+	return text
+}
+
+// envelopeLine is not a column, because the table is as wide as a terminal already.
+func envelopeLine(datacenters []*geopcapv1.DatacenterStatus) string {
+	var distances []string
+	for _, dc := range datacenters {
+		if dc.AboveEnvelope != nil {
+			distances = append(distances, dc.GetName()+" "+measuredPercent(dc.AboveEnvelope))
+		}
+	}
+	if len(distances) == 0 {
+		return ""
+	}
+	return "  Stale + late above the envelope: " + printable(firstFew(distances)) + "\n"
+}
+
+// proxyTable has a row for each datacenter, which may have hundreds of sidecars.
+func proxyTable(agents []*geopcapv1.AgentStatus) string {
+	rows := [][]string{{"PROXIES IN", "COVERED READS", "HELD READS", "PROXIES"}}
+	for _, agent := range agents {
+		var covered, held float64
+		var names []string
+		for _, proxy := range agent.GetProxies() {
+			covered, held = covered+proxy.GetCoveredReads(), held+proxy.GetHeldReads()
+			names = append(names, proxy.GetName()+" ("+proxy.GetKind()+")")
+		}
+		if len(names) > 0 {
+			rows = append(rows, []string{agent.GetDatacenter(), fmt.Sprintf("%.0f", covered), fmt.Sprintf("%.0f", held), firstFew(names)})
+		}
+	}
+	if len(rows) == 1 {
+		return ""
+	}
+	return table("", rows)
 }
 
 func datacenterNotes(datacenters []*geopcapv1.DatacenterStatus) []string {

@@ -24,12 +24,61 @@ func EncodeHolds(holds control.Holds) map[string]float64 {
 func DecodeHolds(milliseconds map[string]float64) (control.Holds, error) {
 	holds := make(control.Holds, len(milliseconds))
 	for name, hold := range milliseconds {
-		if valid := hold >= 0 && hold <= Milliseconds(time.Hour); !valid {
+		if !isHold(hold) {
 			return nil, fmt.Errorf("the hold of %.140q is %g ms", name, hold)
 		}
 		holds[name] = Duration(hold)
 	}
 	return holds, nil
+}
+
+// DecodeHold refuses what [DecodeHolds] does.
+func DecodeHold(milliseconds float64) (time.Duration, error) {
+	if !isHold(milliseconds) {
+		return 0, fmt.Errorf("the hold is %g ms", milliseconds)
+	}
+	return Duration(milliseconds), nil
+}
+
+// isHold is written so that NaN fails.
+func isHold(milliseconds float64) bool {
+	return milliseconds >= 0 && milliseconds <= Milliseconds(time.Hour)
+}
+
+// EncodeSplit returns nil for a single hold.
+func EncodeSplit(split control.Split) *geopcapv1.Split {
+	if split.Share <= 0 {
+		return nil
+	}
+	return &geopcapv1.Split{ShortMs: Milliseconds(split.Short), Share: split.Share}
+}
+
+// DecodeSplit refuses a split whose numbers are not usable. Nil is a single hold.
+func DecodeSplit(m *geopcapv1.Split) (control.Split, error) {
+	if valid := isHold(m.GetShortMs()) && m.GetShare() >= 0 && m.GetShare() <= 1; !valid {
+		return control.Split{}, fmt.Errorf("a split holds a share of %g for %g ms", m.GetShare(), m.GetShortMs())
+	}
+	return control.Split{Short: Duration(m.GetShortMs()), Share: m.GetShare()}, nil
+}
+
+// EncodeSplits writes splits.
+func EncodeSplits(splits control.Splits) map[string]*geopcapv1.Split {
+	messages := make(map[string]*geopcapv1.Split, len(splits))
+	for name, split := range splits {
+		messages[name] = EncodeSplit(split)
+	}
+	return messages
+}
+
+// DecodeSplits names the SLA whose split is not usable.
+func DecodeSplits(messages map[string]*geopcapv1.Split) (splits control.Splits, err error) {
+	splits = make(control.Splits, len(messages))
+	for name, m := range messages {
+		if splits[name], err = DecodeSplit(m); err != nil {
+			return nil, fmt.Errorf("SLA %.140q: %w", name, err)
+		}
+	}
+	return splits, nil
 }
 
 // EncodeAims writes aims.

@@ -26,10 +26,22 @@ func TestHoldsAndAimsSurviveTheWire(t *testing.T) {
 	}
 }
 
+func TestSplitsSurviveTheWire(t *testing.T) {
+	splits := control.Splits{"carts": {Short: 8_123_456, Share: 0.95}}
+	got, err := wire.DecodeSplits(wire.EncodeSplits(splits))
+	if diff := cmp.Diff(splits, got); err != nil || diff != "" {
+		t.Error(err, diff)
+	}
+}
+
 func TestUnusableNumbersAreRefused(t *testing.T) {
 	for _, bad := range []float64{math.NaN(), math.Inf(1), math.Inf(-1), math.MaxFloat64, -1e7} {
 		_, err := wire.DecodeHolds(map[string]float64{"carts": bad})
 		transporttest.WantError(t, err, `the hold of "carts"`)
+		for _, split := range []*geopcapv1.Split{{ShortMs: bad}, {Share: bad}} {
+			_, err := wire.DecodeSplits(map[string]*geopcapv1.Split{"carts": split})
+			transporttest.WantError(t, err, `SLA "carts": a split`)
+		}
 		for _, aim := range []*geopcapv1.Aim{{FromMs: bad, Weight: 1}, {ToMs: bad, Weight: 1}, {Weight: bad}} {
 			_, err := wire.DecodeAims([]*geopcapv1.Aim{aim})
 			transporttest.WantError(t, err, "an aim runs")

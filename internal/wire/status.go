@@ -1,9 +1,13 @@
 package wire
 
 import (
+	"errors"
+	"fmt"
+	"math"
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -30,6 +34,57 @@ func EncodeStatus(slas []*geopcapv1.SLA, outcomes []control.Outcome, enforced fu
 	return statuses
 }
 
+// statePaused stands in for every other state during a pause.
+const statePaused = "paused"
+
+// MarkPaused takes from a status all that rests on the loops' holds, which no read
+// waits during a pause.
+func MarkPaused(status *geopcapv1.GetStatusResponse) {
+	status.Paused = true
+	for _, sla := range status.GetSlas() {
+		sla.State = statePaused
+		for i, dc := range sla.GetDatacenters() {
+			for _, leg := range dc.GetLegs() {
+				leg.ObservedStale, leg.ComposedStale = nil, nil
+			}
+			sla.Datacenters[i] = &geopcapv1.DatacenterStatus{
+				Name: dc.GetName(), State: statePaused, ResumeHoldMs: new(dc.GetHoldMs()), WorstLeg: dc.GetWorstLeg(), Legs: dc.GetLegs(),
+			}
+		}
+	}
+}
+
+// MarkResumed drops the windows that reach back into a pause which ended so long
+// ago: the loops judged that time at holds which were not in force.
+func MarkResumed(status *geopcapv1.GetStatusResponse, ago time.Duration) {
+	for _, sla := range status.GetSlas() {
+		if ago < Duration(sla.GetSla().GetWindowMs()) {
+			for _, dc := range sla.GetDatacenters() {
+				dc.LastWindow = nil
+			}
+		}
+	}
+}
+
+// MaxProxies is the most that one datacenter's status lists.
+const MaxProxies = 1000
+
+// CheckProxies refuses a list that is too long, or has a name or count that is not usable.
+func CheckProxies(proxies ...*geopcapv1.ProxyStatus) error {
+	if len(proxies) > MaxProxies {
+		return fmt.Errorf("%d proxies; the limit is %d", len(proxies), MaxProxies)
+	}
+	for _, p := range proxies {
+		if err := errors.Join(pcap.ValidateName("proxy name", p.GetName()), pcap.ValidateName("proxy kind", p.GetKind())); err != nil {
+			return err
+		}
+		if valid := 0 <= p.GetHeldReads() && p.GetHeldReads() <= p.GetCoveredReads() && p.GetCoveredReads() <= math.MaxUint64; !valid {
+			return fmt.Errorf("the proxy %q has held %g of %g covered reads", p.GetName(), p.GetHeldReads(), p.GetCoveredReads())
+		}
+	}
+	return nil
+}
+
 func encodeOutcome(o control.Outcome, enforced bool) *geopcapv1.DatacenterStatus {
 	message := &geopcapv1.DatacenterStatus{
 		Name:      o.Datacenter,
@@ -41,6 +96,10 @@ func encodeOutcome(o control.Outcome, enforced bool) *geopcapv1.DatacenterStatus
 		Enforced:  enforced,
 		Cost:      o.Cost,
 		WorstLeg:  o.WorstLeg,
+
+		Split:         EncodeSplit(control.Split{Short: min(o.Split.Short, o.Hold).Round(time.Microsecond), Share: o.Split.Share}),
+		Envelope:      o.Envelope,
+		AboveEnvelope: o.AboveEnvelope,
 	}
 	if o.Observed != nil {
 		message.Observed = encodeEstimate(*o.Observed)

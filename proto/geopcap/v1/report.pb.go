@@ -25,7 +25,12 @@ type ExchangeRequest struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Report *Report                `protobuf:"bytes,1,opt,name=report,proto3" json:"report,omitempty"`
 	// In a stream's first request, and then once a second.
-	Standing      *Standing `protobuf:"bytes,2,opt,name=standing,proto3" json:"standing,omitempty"`
+	Standing *Standing `protobuf:"bytes,2,opt,name=standing,proto3" json:"standing,omitempty"`
+	// Differs after a restart, and so tells two agents of one datacenter apart.
+	Run uint64 `protobuf:"fixed64,3,opt,name=run,proto3" json:"run,omitempty"`
+	// How far into that run the report was made, so that one that was stuck on its
+	// way is not taken for the present.
+	UptimeUs      uint64 `protobuf:"varint,4,opt,name=uptime_us,json=uptimeUs,proto3" json:"uptime_us,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -72,6 +77,20 @@ func (x *ExchangeRequest) GetStanding() *Standing {
 		return x.Standing
 	}
 	return nil
+}
+
+func (x *ExchangeRequest) GetRun() uint64 {
+	if x != nil {
+		return x.Run
+	}
+	return 0
+}
+
+func (x *ExchangeRequest) GetUptimeUs() uint64 {
+	if x != nil {
+		return x.UptimeUs
+	}
+	return 0
 }
 
 // Report is what one agent measured in a quarter of a second.
@@ -351,7 +370,8 @@ type Standing struct {
 	// By SLA, the holds that are not a live geo-delay.
 	OverridesMs map[string]float64 `protobuf:"bytes,1,rep,name=overrides_ms,json=overridesMs,proto3" json:"overrides_ms,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// The SLAs whose reads passed through a proxy in the last minute.
-	Enforced      []string `protobuf:"bytes,2,rep,name=enforced,proto3" json:"enforced,omitempty"`
+	Enforced      []string       `protobuf:"bytes,2,rep,name=enforced,proto3" json:"enforced,omitempty"`
+	Proxies       []*ProxyStatus `protobuf:"bytes,3,rep,name=proxies,proto3" json:"proxies,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -400,6 +420,13 @@ func (x *Standing) GetEnforced() []string {
 	return nil
 }
 
+func (x *Standing) GetProxies() []*ProxyStatus {
+	if x != nil {
+		return x.Proxies
+	}
+	return nil
+}
+
 // ExchangeResponse is one tick's orders.
 type ExchangeResponse struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -412,7 +439,11 @@ type ExchangeResponse struct {
 	// By SLA.
 	GeoDelaysMs map[string]float64 `protobuf:"bytes,5,rep,name=geo_delays_ms,json=geoDelaysMs,proto3" json:"geo_delays_ms,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// What forwarded reads from other datacenters need this one to probe.
-	Aims          []*Aim `protobuf:"bytes,6,rep,name=aims,proto3" json:"aims,omitempty"`
+	Aims []*Aim `protobuf:"bytes,6,rep,name=aims,proto3" json:"aims,omitempty"`
+	// By SLA, for those that have one.
+	Splits map[string]*Split `protobuf:"bytes,7,rep,name=splits,proto3" json:"splits,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// While set, no read is held. The loops keep solving.
+	Paused        bool `protobuf:"varint,8,opt,name=paused,proto3" json:"paused,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -487,6 +518,20 @@ func (x *ExchangeResponse) GetAims() []*Aim {
 		return x.Aims
 	}
 	return nil
+}
+
+func (x *ExchangeResponse) GetSplits() map[string]*Split {
+	if x != nil {
+		return x.Splits
+	}
+	return nil
+}
+
+func (x *ExchangeResponse) GetPaused() bool {
+	if x != nil {
+		return x.Paused
+	}
+	return false
 }
 
 type Assignment struct {
@@ -766,10 +811,12 @@ var File_geopcap_v1_report_proto protoreflect.FileDescriptor
 const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"\x17geopcap/v1/report.proto\x12\n" +
-	"geopcap.v1\x1a\x14geopcap/v1/sla.proto\"o\n" +
+	"geopcap.v1\x1a\x14geopcap/v1/sla.proto\x1a\x17geopcap/v1/status.proto\"\x9e\x01\n" +
 	"\x0fExchangeRequest\x12*\n" +
 	"\x06report\x18\x01 \x01(\v2\x12.geopcap.v1.ReportR\x06report\x120\n" +
-	"\bstanding\x18\x02 \x01(\v2\x14.geopcap.v1.StandingR\bstanding\"\xba\x01\n" +
+	"\bstanding\x18\x02 \x01(\v2\x14.geopcap.v1.StandingR\bstanding\x12\x10\n" +
+	"\x03run\x18\x03 \x01(\x06R\x03run\x12\x1b\n" +
+	"\tuptime_us\x18\x04 \x01(\x04R\buptimeUs\"\xba\x01\n" +
 	"\x06Report\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
@@ -793,13 +840,14 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\x05never\x18\x03 \x01(\rR\x05never\":\n" +
 	"\x05Races\x12\x19\n" +
 	"\bsteps_us\x18\x01 \x03(\x12R\astepsUs\x12\x16\n" +
-	"\x06counts\x18\x02 \x03(\x11R\x06counts\"\xb0\x01\n" +
+	"\x06counts\x18\x02 \x03(\x11R\x06counts\"\xe3\x01\n" +
 	"\bStanding\x12H\n" +
 	"\foverrides_ms\x18\x01 \x03(\v2%.geopcap.v1.Standing.OverridesMsEntryR\voverridesMs\x12\x1a\n" +
-	"\benforced\x18\x02 \x03(\tR\benforced\x1a>\n" +
+	"\benforced\x18\x02 \x03(\tR\benforced\x121\n" +
+	"\aproxies\x18\x03 \x03(\v2\x17.geopcap.v1.ProxyStatusR\aproxies\x1a>\n" +
 	"\x10OverridesMsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xcd\x02\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xf5\x03\n" +
 	"\x10ExchangeResponse\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x12\n" +
@@ -809,10 +857,15 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"assignment\x18\x04 \x01(\v2\x16.geopcap.v1.AssignmentR\n" +
 	"assignment\x12Q\n" +
 	"\rgeo_delays_ms\x18\x05 \x03(\v2-.geopcap.v1.ExchangeResponse.GeoDelaysMsEntryR\vgeoDelaysMs\x12#\n" +
-	"\x04aims\x18\x06 \x03(\v2\x0f.geopcap.v1.AimR\x04aims\x1a>\n" +
+	"\x04aims\x18\x06 \x03(\v2\x0f.geopcap.v1.AimR\x04aims\x12@\n" +
+	"\x06splits\x18\a \x03(\v2(.geopcap.v1.ExchangeResponse.SplitsEntryR\x06splits\x12\x16\n" +
+	"\x06paused\x18\b \x01(\bR\x06paused\x1a>\n" +
 	"\x10GeoDelaysMsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"S\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1aL\n" +
+	"\vSplitsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
+	"\x05value\x18\x02 \x01(\v2\x11.geopcap.v1.SplitR\x05value:\x028\x01\"S\n" +
 	"\n" +
 	"Assignment\x12#\n" +
 	"\x04slas\x18\x01 \x03(\v2\x0f.geopcap.v1.SLAR\x04slas\x12 \n" +
@@ -855,7 +908,7 @@ func file_geopcap_v1_report_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_report_proto_rawDescData
 }
 
-var file_geopcap_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_geopcap_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_geopcap_v1_report_proto_goTypes = []any{
 	(*ExchangeRequest)(nil),  // 0: geopcap.v1.ExchangeRequest
 	(*Report)(nil),           // 1: geopcap.v1.Report
@@ -869,7 +922,10 @@ var file_geopcap_v1_report_proto_goTypes = []any{
 	(*Ping)(nil),             // 9: geopcap.v1.Ping
 	nil,                      // 10: geopcap.v1.Standing.OverridesMsEntry
 	nil,                      // 11: geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
-	(*SLA)(nil),              // 12: geopcap.v1.SLA
+	nil,                      // 12: geopcap.v1.ExchangeResponse.SplitsEntry
+	(*ProxyStatus)(nil),      // 13: geopcap.v1.ProxyStatus
+	(*SLA)(nil),              // 14: geopcap.v1.SLA
+	(*Split)(nil),            // 15: geopcap.v1.Split
 }
 var file_geopcap_v1_report_proto_depIdxs = []int32{
 	1,  // 0: geopcap.v1.ExchangeRequest.report:type_name -> geopcap.v1.Report
@@ -880,17 +936,20 @@ var file_geopcap_v1_report_proto_depIdxs = []int32{
 	4,  // 5: geopcap.v1.LegReport.visibility:type_name -> geopcap.v1.Races
 	3,  // 6: geopcap.v1.LegReport.link:type_name -> geopcap.v1.Distribution
 	10, // 7: geopcap.v1.Standing.overrides_ms:type_name -> geopcap.v1.Standing.OverridesMsEntry
-	7,  // 8: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
-	11, // 9: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
-	8,  // 10: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
-	12, // 11: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
-	0,  // 12: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
-	6,  // 13: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
-	13, // [13:14] is the sub-list for method output_type
-	12, // [12:13] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	13, // 8: geopcap.v1.Standing.proxies:type_name -> geopcap.v1.ProxyStatus
+	7,  // 9: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
+	11, // 10: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
+	8,  // 11: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
+	12, // 12: geopcap.v1.ExchangeResponse.splits:type_name -> geopcap.v1.ExchangeResponse.SplitsEntry
+	14, // 13: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
+	15, // 14: geopcap.v1.ExchangeResponse.SplitsEntry.value:type_name -> geopcap.v1.Split
+	0,  // 15: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
+	6,  // 16: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
+	16, // [16:17] is the sub-list for method output_type
+	15, // [15:16] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_report_proto_init() }
@@ -899,13 +958,14 @@ func file_geopcap_v1_report_proto_init() {
 		return
 	}
 	file_geopcap_v1_sla_proto_init()
+	file_geopcap_v1_status_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_report_proto_rawDesc), len(file_geopcap_v1_report_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -60,10 +60,12 @@ func (*GetStatusRequest) Descriptor() ([]byte, []int) {
 type GetStatusResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The id of the leading federator; empty when there is none.
-	Leader        string             `protobuf:"bytes,1,opt,name=leader,proto3" json:"leader,omitempty"`
-	Slas          []*SLAStatus       `protobuf:"bytes,2,rep,name=slas,proto3" json:"slas,omitempty"`
-	Agents        []*AgentStatus     `protobuf:"bytes,3,rep,name=agents,proto3" json:"agents,omitempty"`
-	Federators    []*FederatorStatus `protobuf:"bytes,4,rep,name=federators,proto3" json:"federators,omitempty"`
+	Leader     string             `protobuf:"bytes,1,opt,name=leader,proto3" json:"leader,omitempty"`
+	Slas       []*SLAStatus       `protobuf:"bytes,2,rep,name=slas,proto3" json:"slas,omitempty"`
+	Agents     []*AgentStatus     `protobuf:"bytes,3,rep,name=agents,proto3" json:"agents,omitempty"`
+	Federators []*FederatorStatus `protobuf:"bytes,4,rep,name=federators,proto3" json:"federators,omitempty"`
+	// Set while an operator has switched every hold off.
+	Paused        bool `protobuf:"varint,5,opt,name=paused,proto3" json:"paused,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -126,10 +128,18 @@ func (x *GetStatusResponse) GetFederators() []*FederatorStatus {
 	return nil
 }
 
+func (x *GetStatusResponse) GetPaused() bool {
+	if x != nil {
+		return x.Paused
+	}
+	return false
+}
+
 type SLAStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// The worst of its datacenters' states: "met", "converging", "unknown", "violated" or "infeasible".
+	// During a pause every state is "paused".
 	State         string              `protobuf:"bytes,2,opt,name=state,proto3" json:"state,omitempty"`
 	Sla           *SLA                `protobuf:"bytes,3,opt,name=sla,proto3" json:"sla,omitempty"`
 	Datacenters   []*DatacenterStatus `protobuf:"bytes,4,rep,name=datacenters,proto3" json:"datacenters,omitempty"`
@@ -222,7 +232,15 @@ type DatacenterStatus struct {
 	WorstLeg string       `protobuf:"bytes,11,opt,name=worst_leg,json=worstLeg,proto3" json:"worst_leg,omitempty"`
 	Legs     []*LegStatus `protobuf:"bytes,12,rep,name=legs,proto3" json:"legs,omitempty"`
 	// For "infeasible": the nearest SLA that could be met, if there is one.
-	Nearest       *SLA `protobuf:"bytes,13,opt,name=nearest,proto3" json:"nearest,omitempty"`
+	Nearest *SLA `protobuf:"bytes,13,opt,name=nearest,proto3" json:"nearest,omitempty"`
+	// Set where a share of the reads waits less than hold_ms.
+	Split *Split `protobuf:"bytes,14,opt,name=split,proto3" json:"split,omitempty"`
+	// The least that the stale and late fractions could add up to in any system,
+	// and how far their sum is over it.
+	Envelope      *float64 `protobuf:"fixed64,15,opt,name=envelope,proto3,oneof" json:"envelope,omitempty"`
+	AboveEnvelope *float64 `protobuf:"fixed64,16,opt,name=above_envelope,json=aboveEnvelope,proto3,oneof" json:"above_envelope,omitempty"`
+	// During a pause: the hold that resuming would bring back.
+	ResumeHoldMs  *float64 `protobuf:"fixed64,17,opt,name=resume_hold_ms,json=resumeHoldMs,proto3,oneof" json:"resume_hold_ms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -348,6 +366,87 @@ func (x *DatacenterStatus) GetNearest() *SLA {
 	return nil
 }
 
+func (x *DatacenterStatus) GetSplit() *Split {
+	if x != nil {
+		return x.Split
+	}
+	return nil
+}
+
+func (x *DatacenterStatus) GetEnvelope() float64 {
+	if x != nil && x.Envelope != nil {
+		return *x.Envelope
+	}
+	return 0
+}
+
+func (x *DatacenterStatus) GetAboveEnvelope() float64 {
+	if x != nil && x.AboveEnvelope != nil {
+		return *x.AboveEnvelope
+	}
+	return 0
+}
+
+func (x *DatacenterStatus) GetResumeHoldMs() float64 {
+	if x != nil && x.ResumeHoldMs != nil {
+		return *x.ResumeHoldMs
+	}
+	return 0
+}
+
+// Split lets a share of an SLA's reads, drawn at random, off with a shorter hold.
+type Split struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ShortMs       float64                `protobuf:"fixed64,1,opt,name=short_ms,json=shortMs,proto3" json:"short_ms,omitempty"`
+	Share         float64                `protobuf:"fixed64,2,opt,name=share,proto3" json:"share,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Split) Reset() {
+	*x = Split{}
+	mi := &file_geopcap_v1_status_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Split) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Split) ProtoMessage() {}
+
+func (x *Split) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_status_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Split.ProtoReflect.Descriptor instead.
+func (*Split) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Split) GetShortMs() float64 {
+	if x != nil {
+		return x.ShortMs
+	}
+	return 0
+}
+
+func (x *Split) GetShare() float64 {
+	if x != nil {
+		return x.Share
+	}
+	return 0
+}
+
 // Fraction is a measured share with its 95% interval.
 type Fraction struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -361,7 +460,7 @@ type Fraction struct {
 
 func (x *Fraction) Reset() {
 	*x = Fraction{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[4]
+	mi := &file_geopcap_v1_status_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -373,7 +472,7 @@ func (x *Fraction) String() string {
 func (*Fraction) ProtoMessage() {}
 
 func (x *Fraction) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[4]
+	mi := &file_geopcap_v1_status_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -386,7 +485,7 @@ func (x *Fraction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fraction.ProtoReflect.Descriptor instead.
 func (*Fraction) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{4}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Fraction) GetValue() float64 {
@@ -435,7 +534,7 @@ type LegStatus struct {
 
 func (x *LegStatus) Reset() {
 	*x = LegStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[5]
+	mi := &file_geopcap_v1_status_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -447,7 +546,7 @@ func (x *LegStatus) String() string {
 func (*LegStatus) ProtoMessage() {}
 
 func (x *LegStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[5]
+	mi := &file_geopcap_v1_status_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -460,7 +559,7 @@ func (x *LegStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LegStatus.ProtoReflect.Descriptor instead.
 func (*LegStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{5}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *LegStatus) GetDatacenter() string {
@@ -511,14 +610,15 @@ type AgentStatus struct {
 	// Whether it has reported in the last few seconds.
 	Reporting bool `protobuf:"varint,2,opt,name=reporting,proto3" json:"reporting,omitempty"`
 	// What keeps it from measuring, in words.
-	Problem       string `protobuf:"bytes,3,opt,name=problem,proto3" json:"problem,omitempty"`
+	Problem       string         `protobuf:"bytes,3,opt,name=problem,proto3" json:"problem,omitempty"`
+	Proxies       []*ProxyStatus `protobuf:"bytes,4,rep,name=proxies,proto3" json:"proxies,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AgentStatus) Reset() {
 	*x = AgentStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[6]
+	mi := &file_geopcap_v1_status_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -530,7 +630,7 @@ func (x *AgentStatus) String() string {
 func (*AgentStatus) ProtoMessage() {}
 
 func (x *AgentStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[6]
+	mi := &file_geopcap_v1_status_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -543,7 +643,7 @@ func (x *AgentStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentStatus.ProtoReflect.Descriptor instead.
 func (*AgentStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{6}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *AgentStatus) GetDatacenter() string {
@@ -567,6 +667,85 @@ func (x *AgentStatus) GetProblem() string {
 	return ""
 }
 
+func (x *AgentStatus) GetProxies() []*ProxyStatus {
+	if x != nil {
+		return x.Proxies
+	}
+	return nil
+}
+
+// ProxyStatus is one process that holds reads as its agent says.
+type ProxyStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// "built-in", "sidecar" or "in-process".
+	Kind string `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
+	// Since it started: the reads that an SLA covered, and those of them that waited.
+	// Doubles, because JSON would write 64-bit integers as strings.
+	CoveredReads  float64 `protobuf:"fixed64,3,opt,name=covered_reads,json=coveredReads,proto3" json:"covered_reads,omitempty"`
+	HeldReads     float64 `protobuf:"fixed64,4,opt,name=held_reads,json=heldReads,proto3" json:"held_reads,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ProxyStatus) Reset() {
+	*x = ProxyStatus{}
+	mi := &file_geopcap_v1_status_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ProxyStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ProxyStatus) ProtoMessage() {}
+
+func (x *ProxyStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_status_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ProxyStatus.ProtoReflect.Descriptor instead.
+func (*ProxyStatus) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *ProxyStatus) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *ProxyStatus) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *ProxyStatus) GetCoveredReads() float64 {
+	if x != nil {
+		return x.CoveredReads
+	}
+	return 0
+}
+
+func (x *ProxyStatus) GetHeldReads() float64 {
+	if x != nil {
+		return x.HeldReads
+	}
+	return 0
+}
+
 type FederatorStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -579,7 +758,7 @@ type FederatorStatus struct {
 
 func (x *FederatorStatus) Reset() {
 	*x = FederatorStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[7]
+	mi := &file_geopcap_v1_status_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -591,7 +770,7 @@ func (x *FederatorStatus) String() string {
 func (*FederatorStatus) ProtoMessage() {}
 
 func (x *FederatorStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[7]
+	mi := &file_geopcap_v1_status_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -604,7 +783,7 @@ func (x *FederatorStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FederatorStatus.ProtoReflect.Descriptor instead.
 func (*FederatorStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{7}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *FederatorStatus) GetId() string {
@@ -634,19 +813,20 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\n" +
 	"\x17geopcap/v1/status.proto\x12\n" +
 	"geopcap.v1\x1a\x14geopcap/v1/sla.proto\"\x12\n" +
-	"\x10GetStatusRequest\"\xc4\x01\n" +
+	"\x10GetStatusRequest\"\xdc\x01\n" +
 	"\x11GetStatusResponse\x12\x16\n" +
 	"\x06leader\x18\x01 \x01(\tR\x06leader\x12)\n" +
 	"\x04slas\x18\x02 \x03(\v2\x15.geopcap.v1.SLAStatusR\x04slas\x12/\n" +
 	"\x06agents\x18\x03 \x03(\v2\x17.geopcap.v1.AgentStatusR\x06agents\x12;\n" +
 	"\n" +
 	"federators\x18\x04 \x03(\v2\x1b.geopcap.v1.FederatorStatusR\n" +
-	"federators\"\x98\x01\n" +
+	"federators\x12\x16\n" +
+	"\x06paused\x18\x05 \x01(\bR\x06paused\"\x98\x01\n" +
 	"\tSLAStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12!\n" +
 	"\x03sla\x18\x03 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla\x12>\n" +
-	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\xd2\x03\n" +
+	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\xa6\x05\n" +
 	"\x10DatacenterStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x14\n" +
@@ -663,9 +843,19 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	" \x01(\x01H\x01R\x04cost\x88\x01\x01\x12\x1b\n" +
 	"\tworst_leg\x18\v \x01(\tR\bworstLeg\x12)\n" +
 	"\x04legs\x18\f \x03(\v2\x15.geopcap.v1.LegStatusR\x04legs\x12)\n" +
-	"\anearest\x18\r \x01(\v2\x0f.geopcap.v1.SLAR\anearestB\v\n" +
+	"\anearest\x18\r \x01(\v2\x0f.geopcap.v1.SLAR\anearest\x12'\n" +
+	"\x05split\x18\x0e \x01(\v2\x11.geopcap.v1.SplitR\x05split\x12\x1f\n" +
+	"\benvelope\x18\x0f \x01(\x01H\x02R\benvelope\x88\x01\x01\x12*\n" +
+	"\x0eabove_envelope\x18\x10 \x01(\x01H\x03R\raboveEnvelope\x88\x01\x01\x12)\n" +
+	"\x0eresume_hold_ms\x18\x11 \x01(\x01H\x04R\fresumeHoldMs\x88\x01\x01B\v\n" +
 	"\t_composedB\a\n" +
-	"\x05_cost\"f\n" +
+	"\x05_costB\v\n" +
+	"\t_envelopeB\x11\n" +
+	"\x0f_above_envelopeB\x11\n" +
+	"\x0f_resume_hold_ms\"8\n" +
+	"\x05Split\x12\x19\n" +
+	"\bshort_ms\x18\x01 \x01(\x01R\ashortMs\x12\x14\n" +
+	"\x05share\x18\x02 \x01(\x01R\x05share\"f\n" +
 	"\bFraction\x12\x14\n" +
 	"\x05value\x18\x01 \x01(\x01R\x05value\x12\x14\n" +
 	"\x05lower\x18\x02 \x01(\x01R\x05lower\x12\x14\n" +
@@ -684,13 +874,20 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x0f_composed_staleB\x10\n" +
 	"\x0e_median_lag_msB\n" +
 	"\n" +
-	"\b_link_ms\"e\n" +
+	"\b_link_ms\"\x98\x01\n" +
 	"\vAgentStatus\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
 	"datacenter\x12\x1c\n" +
 	"\treporting\x18\x02 \x01(\bR\treporting\x12\x18\n" +
-	"\aproblem\x18\x03 \x01(\tR\aproblem\"Q\n" +
+	"\aproblem\x18\x03 \x01(\tR\aproblem\x121\n" +
+	"\aproxies\x18\x04 \x03(\v2\x17.geopcap.v1.ProxyStatusR\aproxies\"y\n" +
+	"\vProxyStatus\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04kind\x18\x02 \x01(\tR\x04kind\x12#\n" +
+	"\rcovered_reads\x18\x03 \x01(\x01R\fcoveredReads\x12\x1d\n" +
+	"\n" +
+	"held_reads\x18\x04 \x01(\x01R\theldReads\"Q\n" +
 	"\x0fFederatorStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
@@ -710,35 +907,39 @@ func file_geopcap_v1_status_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_status_proto_rawDescData
 }
 
-var file_geopcap_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_geopcap_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_geopcap_v1_status_proto_goTypes = []any{
 	(*GetStatusRequest)(nil),  // 0: geopcap.v1.GetStatusRequest
 	(*GetStatusResponse)(nil), // 1: geopcap.v1.GetStatusResponse
 	(*SLAStatus)(nil),         // 2: geopcap.v1.SLAStatus
 	(*DatacenterStatus)(nil),  // 3: geopcap.v1.DatacenterStatus
-	(*Fraction)(nil),          // 4: geopcap.v1.Fraction
-	(*LegStatus)(nil),         // 5: geopcap.v1.LegStatus
-	(*AgentStatus)(nil),       // 6: geopcap.v1.AgentStatus
-	(*FederatorStatus)(nil),   // 7: geopcap.v1.FederatorStatus
-	(*SLA)(nil),               // 8: geopcap.v1.SLA
+	(*Split)(nil),             // 4: geopcap.v1.Split
+	(*Fraction)(nil),          // 5: geopcap.v1.Fraction
+	(*LegStatus)(nil),         // 6: geopcap.v1.LegStatus
+	(*AgentStatus)(nil),       // 7: geopcap.v1.AgentStatus
+	(*ProxyStatus)(nil),       // 8: geopcap.v1.ProxyStatus
+	(*FederatorStatus)(nil),   // 9: geopcap.v1.FederatorStatus
+	(*SLA)(nil),               // 10: geopcap.v1.SLA
 }
 var file_geopcap_v1_status_proto_depIdxs = []int32{
 	2,  // 0: geopcap.v1.GetStatusResponse.slas:type_name -> geopcap.v1.SLAStatus
-	6,  // 1: geopcap.v1.GetStatusResponse.agents:type_name -> geopcap.v1.AgentStatus
-	7,  // 2: geopcap.v1.GetStatusResponse.federators:type_name -> geopcap.v1.FederatorStatus
-	8,  // 3: geopcap.v1.SLAStatus.sla:type_name -> geopcap.v1.SLA
+	7,  // 1: geopcap.v1.GetStatusResponse.agents:type_name -> geopcap.v1.AgentStatus
+	9,  // 2: geopcap.v1.GetStatusResponse.federators:type_name -> geopcap.v1.FederatorStatus
+	10, // 3: geopcap.v1.SLAStatus.sla:type_name -> geopcap.v1.SLA
 	3,  // 4: geopcap.v1.SLAStatus.datacenters:type_name -> geopcap.v1.DatacenterStatus
-	4,  // 5: geopcap.v1.DatacenterStatus.observed:type_name -> geopcap.v1.Fraction
-	4,  // 6: geopcap.v1.DatacenterStatus.last_window:type_name -> geopcap.v1.Fraction
-	5,  // 7: geopcap.v1.DatacenterStatus.legs:type_name -> geopcap.v1.LegStatus
-	8,  // 8: geopcap.v1.DatacenterStatus.nearest:type_name -> geopcap.v1.SLA
-	0,  // 9: geopcap.v1.StatusService.GetStatus:input_type -> geopcap.v1.GetStatusRequest
-	1,  // 10: geopcap.v1.StatusService.GetStatus:output_type -> geopcap.v1.GetStatusResponse
-	10, // [10:11] is the sub-list for method output_type
-	9,  // [9:10] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	5,  // 5: geopcap.v1.DatacenterStatus.observed:type_name -> geopcap.v1.Fraction
+	5,  // 6: geopcap.v1.DatacenterStatus.last_window:type_name -> geopcap.v1.Fraction
+	6,  // 7: geopcap.v1.DatacenterStatus.legs:type_name -> geopcap.v1.LegStatus
+	10, // 8: geopcap.v1.DatacenterStatus.nearest:type_name -> geopcap.v1.SLA
+	4,  // 9: geopcap.v1.DatacenterStatus.split:type_name -> geopcap.v1.Split
+	8,  // 10: geopcap.v1.AgentStatus.proxies:type_name -> geopcap.v1.ProxyStatus
+	0,  // 11: geopcap.v1.StatusService.GetStatus:input_type -> geopcap.v1.GetStatusRequest
+	1,  // 12: geopcap.v1.StatusService.GetStatus:output_type -> geopcap.v1.GetStatusResponse
+	12, // [12:13] is the sub-list for method output_type
+	11, // [11:12] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_status_proto_init() }
@@ -748,14 +949,14 @@ func file_geopcap_v1_status_proto_init() {
 	}
 	file_geopcap_v1_sla_proto_init()
 	file_geopcap_v1_status_proto_msgTypes[3].OneofWrappers = []any{}
-	file_geopcap_v1_status_proto_msgTypes[5].OneofWrappers = []any{}
+	file_geopcap_v1_status_proto_msgTypes[6].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_status_proto_rawDesc), len(file_geopcap_v1_status_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -1,0 +1,193 @@
+package holdfeed
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/geopcap/geopcap/dcagent/hold"
+	"github.com/geopcap/geopcap/internal/wire"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+const (
+	// maxFollowers leaves a place in status for the built-in proxy.
+	maxFollowers = wire.MaxProxies - 1
+	// enforcedFor is how long one covered read shows that traffic passes through a proxy.
+	enforcedFor = time.Minute
+)
+
+// Hub hands holds to the agent's own table and to its followers, and knows which
+// SLAs their reads fall under. It is safe for concurrent use, and never waits for a follower.
+type Hub struct {
+	geopcapv1.UnimplementedHoldServiceServer
+	table *hold.Table
+
+	mu        sync.Mutex
+	own       meter
+	holds     *geopcapv1.FollowResponse
+	followers map[*seat]struct{}
+	// lastRead has an entry for each current SLA, and no others.
+	lastRead map[string]time.Time
+}
+
+// seat is one follower's stream.
+type seat struct {
+	changed chan struct{}
+	status  *geopcapv1.ProxyStatus
+}
+
+// NewHub returns a hub that holds nothing.
+func NewHub() *Hub {
+	table := hold.NewTable()
+	return &Hub{
+		table: table, own: meter{kind: InProcess, name: "agent", table: table},
+		holds: &geopcapv1.FollowResponse{}, followers: map[*seat]struct{}{},
+	}
+}
+
+// Table is for reads in the agent's own process.
+func (h *Hub) Table() *hold.Table { return h.table }
+
+// NameBuiltIn says that a proxy of this name uses [Hub.Table].
+func (h *Hub) NameBuiltIn(name string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.own.name, h.own.kind = name, BuiltIn
+}
+
+// Publish replaces the rules everywhere.
+func (h *Hub) Publish(probeKeyspace string, rules []hold.Rule) {
+	holds := encodeRules(probeKeyspace, rules)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.note(h.own.read())
+	if proto.Equal(holds, h.holds) {
+		return
+	}
+	h.table.Set(probeKeyspace, rules)
+	lastRead := make(map[string]time.Time, len(rules))
+	for _, rule := range rules {
+		lastRead[rule.SLA] = h.lastRead[rule.SLA]
+	}
+	h.holds, h.lastRead = holds, lastRead
+	for s := range h.followers {
+		select {
+		case s.changed <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// Enforced reports whether the SLA has covered a read in the last minute, here or in a follower.
+func (h *Hub) Enforced(sla string) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return time.Since(h.lastRead[sla]) < enforcedFor
+}
+
+// Proxies lists the built-in proxy and the connected followers, by kind and name.
+func (h *Hub) Proxies() (proxies []*geopcapv1.ProxyStatus) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	own := h.own.read()
+	h.note(own)
+	if h.own.kind == BuiltIn || own.GetProxy().GetCoveredReads() > 0 {
+		proxies = append(proxies, own.GetProxy())
+	}
+	for s := range h.followers {
+		proxies = append(proxies, s.status)
+	}
+	slices.SortFunc(proxies, func(a, b *geopcapv1.ProxyStatus) int {
+		return cmp.Or(cmp.Compare(a.GetKind(), b.GetKind()), cmp.Compare(a.GetName(), b.GetName()))
+	})
+	return proxies
+}
+
+func (h *Hub) note(usage *geopcapv1.FollowRequest) {
+	now := time.Now()
+	for _, sla := range usage.GetActiveSlas() {
+		if _, current := h.lastRead[sla]; current {
+			h.lastRead[sla] = now
+		}
+	}
+}
+
+// Follow serves one follower. A slow one skips to the latest holds.
+func (h *Hub) Follow(stream geopcapv1.HoldService_FollowServer) error {
+	s := &seat{changed: make(chan struct{}, 1)}
+	s.changed <- struct{}{}
+	if err := h.receive(stream, s); err != nil {
+		return err
+	}
+	if !h.admit(s) {
+		return status.Errorf(codes.ResourceExhausted, "%d proxies follow this agent already, which is the limit", maxFollowers)
+	}
+	defer h.dismiss(s)
+
+	failed := make(chan error, 1)
+	go func() {
+		var err error
+		for err == nil {
+			err = h.receive(stream, s)
+		}
+		failed <- err
+	}()
+	for {
+		select {
+		case err := <-failed:
+			if errors.Is(err, io.EOF) {
+				return nil
+			}
+			return err
+		case <-s.changed:
+			if err := stream.Send(h.current()); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+func (h *Hub) receive(stream geopcapv1.HoldService_FollowServer, s *seat) error {
+	usage, err := stream.Recv()
+	if err != nil {
+		return err
+	}
+	if err := wire.CheckProxies(usage.GetProxy()); err != nil {
+		return status.Error(codes.InvalidArgument, err.Error())
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	s.status = usage.GetProxy()
+	h.note(usage)
+	return nil
+}
+
+func (h *Hub) current() *geopcapv1.FollowResponse {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.holds
+}
+
+func (h *Hub) admit(s *seat) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if len(h.followers) >= maxFollowers {
+		return false
+	}
+	h.followers[s] = struct{}{}
+	return true
+}
+
+func (h *Hub) dismiss(s *seat) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	delete(h.followers, s)
+}
