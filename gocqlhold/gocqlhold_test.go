@@ -1,0 +1,66 @@
+package gocqlhold_test
+
+import (
+	"fmt"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/gocql/gocql"
+
+	"github.com/geopcap/geopcap/dcagent/hold"
+	"github.com/geopcap/geopcap/gocqlhold"
+	"github.com/geopcap/geopcap/internal/holdfeed/holdfeedtest"
+	"github.com/geopcap/geopcap/internal/transport"
+	"github.com/geopcap/geopcap/internal/transport/transporttest"
+	"github.com/geopcap/geopcap/pcap"
+)
+
+var carts = pcap.Table{Keyspace: "shop", Name: "carts"}
+
+func startAgent(wait time.Duration) holdfeedtest.Agent {
+	return holdfeedtest.Start("127.0.0.1:0", transport.Security{}, hold.Rule{SLA: "carts", Tables: []pcap.Table{carts}, Hold: wait})
+}
+
+func TestReadsAreNeverEarlyAndAreCounted(t *testing.T) {
+	const wait, reads = 15 * time.Millisecond, 500
+	agent := startAgent(wait)
+	defer agent.Kill()
+	holder, err := gocqlhold.Follow(t.Context(), gocqlhold.Config{Agent: agent.Addr, Name: "web1"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer holder.Close()
+	query := new(gocql.Query).Consistency(gocql.LocalQuorum)
+	read := func() {
+		began := time.Now()
+		if err := holder.Wait(query, carts); err != nil || time.Since(began) < wait {
+			t.Errorf("a read was released after %v, with the error %v", time.Since(began), err)
+		}
+	}
+	// More at once than there are precise timers.
+	var readers sync.WaitGroup
+	for range reads {
+		readers.Go(read)
+	}
+	readers.Wait()
+	transporttest.Eventually(t, func() error {
+		if p := agent.Proxies(); len(p) != 1 || p[0].GetName() != "web1" || p[0].GetKind() != "in-process" || p[0].GetHeldReads() != reads || !agent.Enforced("carts") {
+			return fmt.Errorf("the agent knows of %v", p)
+		}
+		return nil
+	})
+	transporttest.WantError(t, holder.Wait(query, pcap.Table{Name: "carts"}), `keyspace ""`)
+
+	for range reads {
+		readers.Go(read)
+	}
+	holder.Close()
+	readers.Wait()
+	read()
+}
+
+func TestABadAddressIsRefused(t *testing.T) {
+	_, err := gocqlhold.Follow(t.Context(), gocqlhold.Config{Agent: "nowhere"})
+	transporttest.WantError(t, err, "gocqlhold: agent:", "nowhere")
+}
