@@ -1,15 +1,34 @@
 package proxy
 
 import (
+	"bytes"
 	"io"
+	"slices"
 	"testing"
 )
 
 func TestForwardedPreparedReadDoesNotAllocate(t *testing.T) {
-	const id = "0123456789abcdef"
-	request, response := execute(1, id).bytes(), packet{0x84, 0, 1, opResult, integer(resultVoid)}.bytes()
+	t.Run("v4", func(t *testing.T) { expectNoAllocations(t, 4, slices.Clone) })
+	t.Run("v5", func(t *testing.T) { expectNoAllocations(t, 5, new(segments).pack) })
+}
 
-	// Allocations are counted across the process, so this node makes none once it is set up.
+func expectNoAllocations(t *testing.T, version byte, wrap func([]byte) []byte) {
+	ids, parameters := str("0123456789abcdef"), []byte{0, levelOne, 0}
+	if version == 5 {
+		ids, parameters = join(ids, str("the result's id")), join(short(levelOne), integer(0))
+	}
+	exchange := func(op byte, body []byte, answerOp byte, answer []byte) [2][]byte {
+		return [2][]byte{packet{version, 0, 1, op, body}.bytes(), packet{0x80 | version, 0, 1, answerOp, answer}.bytes()}
+	}
+	greeting := exchange(opOptions, nil, opSupported, short(0))
+	startup := exchange(opStartup, short(0), opReady, nil)
+	prepare := exchange(opPrepare, join(long(readCarts), integer(0)), opResult, join(integer(resultPrepared), ids, make([]byte, 20)))
+	read := exchange(opExecute, join(ids, parameters), opResult, integer(resultVoid))
+	for side := range 2 {
+		prepare[side], read[side] = wrap(prepare[side]), wrap(read[side])
+	}
+
+	// Allocations are counted across the process, so neither end makes any once it is set up.
 	listener := listen(t)
 	go func() {
 		conn, err := listener.Accept()
@@ -17,32 +36,27 @@ func TestForwardedPreparedReadDoesNotAllocate(t *testing.T) {
 			return
 		}
 		defer conn.Close()
-		for _, answer := range []packet{
-			{0x84, 0, 0, opSupported, short(0)},
-			{0x84, 0, 0, opResult, join(integer(resultPrepared), str(id), make([]byte, 20))},
-		} {
-			_, _ = readPacket(conn)
-			_, _ = conn.Write(answer.bytes())
-		}
-		for buf := make([]byte, len(request)); err == nil; {
-			if _, err = io.ReadFull(conn, buf); err == nil {
-				_, err = conn.Write(response)
+		script, buf := [][2][]byte{greeting, startup, prepare, read}, make([]byte, 1000)
+		for i := 0; err == nil; i = min(i+1, len(script)-1) {
+			if _, err = io.ReadFull(conn, buf[:len(script[i][0])]); err == nil {
+				_, err = conn.Write(script[i][1])
 			}
 		}
 	}()
 	r := startProxy(t, setup{}, listener.Addr().String())
 	r.holdCarts(0)
-	c := r.dial()
-	c.prepare(readCarts)
+	c, buf := r.dial(), make([]byte, 1000)
+	call := func(exchange [2][]byte) {
+		c.write(exchange[0])
+		if n, err := io.ReadFull(c.Conn, buf[:len(exchange[1])]); err != nil || !bytes.Equal(buf[:n], exchange[1]) {
+			t.Fatalf("got %q, %v; want %q", buf[:n], err, exchange[1])
+		}
+	}
+	call(startup)
+	call(prepare)
 
 	const reads = 200
-	buf := make([]byte, len(response))
-	allocations := testing.AllocsPerRun(reads, func() {
-		c.write(request)
-		if _, err := io.ReadFull(c.Conn, buf); err != nil {
-			t.Fatal(err)
-		}
-	})
+	allocations := testing.AllocsPerRun(reads, func() { call(read) })
 	if covered := r.holds.Covered()["carts"]; allocations != 0 || covered < reads {
 		t.Errorf("%v allocations a read; %d of %d reads were covered", allocations, covered, reads)
 	}

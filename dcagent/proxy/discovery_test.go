@@ -87,7 +87,7 @@ func TestAddressTold(t *testing.T) {
 	}
 }
 
-func TestEveryNodeLooksTheSame(t *testing.T) {
+func TestEveryNodeLooksTheSameAtTheMainListener(t *testing.T) {
 	a, b := new(node).start(t), new(node).start(t)
 	r := startProxy(t, setup{}, a.address(), b.address())
 	local := query(1, "SELECT * FROM system.local")
@@ -97,7 +97,7 @@ func TestEveryNodeLooksTheSame(t *testing.T) {
 	}
 }
 
-func TestOnlySchemaEventsPass(t *testing.T) {
+func TestOnlySchemaEventsPassWhereNoPeerIsShown(t *testing.T) {
 	r, n := start(t, 0, setup{})
 	c := r.dial()
 	c.compress("lz4")

@@ -64,6 +64,7 @@ func TestOtherRequestsAreNotHeld(t *testing.T) {
 		"another table": session.Query("SELECT v FROM shop.orders").Exec(),
 		"at ALL":        session.Query(readCarts).Consistency(gocql.All).Exec(),
 		"at SERIAL":     session.Query(readCarts).Consistency(levelSerial).Exec(),
+		"opted out":     session.Query(readCarts + " /* geopcap:no-hold */").Exec(),
 		"second page":   session.Query(readCarts).PageState([]byte("page two")).Exec(),
 	} {
 		if err != nil {
@@ -71,6 +72,7 @@ func TestOtherRequestsAreNotHeld(t *testing.T) {
 		}
 	}
 	r.awaitHeld(0)
+	r.awaitMetric("opted_out_total", "", 1)
 }
 
 func TestCustomPayloadDoesNotHideARead(t *testing.T) {
@@ -103,17 +105,19 @@ func TestPasswordsAreRelayedAndNothingPrivateIsLogged(t *testing.T) {
 	}
 }
 
-func TestTLSOnBothSides(t *testing.T) {
+func TestMutualTLSOnBothSides(t *testing.T) {
 	donor := httptest.NewTLSServer(nil) // for its certificate, which names 127.0.0.1
 	donor.Close()
-	server := &tls.Config{Certificates: donor.TLS.Certificates}
-	trusting := &tls.Config{RootCAs: x509.NewCertPool()}
-	trusting.RootCAs.AddCert(donor.Certificate())
+	anonymous := &tls.Config{RootCAs: x509.NewCertPool()}
+	anonymous.RootCAs.AddCert(donor.Certificate())
+	known := &tls.Config{RootCAs: anonymous.RootCAs, Certificates: donor.TLS.Certificates}
+	server := &tls.Config{Certificates: donor.TLS.Certificates, ClientAuth: tls.RequireAnyClientCert}
+	n := (&node{tls: server}).start(t)
 
-	r := startProxy(t, setup{Config: Config{TLS: server, UpstreamTLS: trusting}}, (&node{tls: server}).start(t).address())
+	r := startProxy(t, setup{Config: Config{TLS: server, UpstreamTLS: known}}, n.address())
 	r.holdCarts(brief)
 	config := r.driver()
-	config.SslOpts = &gocql.SslOptions{Config: trusting, EnableHostVerification: true}
+	config.SslOpts = &gocql.SslOptions{Config: known, EnableHostVerification: true}
 	if err := connect(t, config).Query(readCarts).Exec(); err != nil {
 		t.Fatal(err)
 	}
@@ -121,6 +125,18 @@ func TestTLSOnBothSides(t *testing.T) {
 
 	r.dial().send(query(1, readCarts))
 	r.awaitMetric("refused_total", "tls", 1)
+	withoutCertificate := anonymous.Clone()
+	withoutCertificate.ServerName = "127.0.0.1"
+	_ = tls.Client(r.dial().Conn, withoutCertificate).Handshake() // in TLS 1.3 the client is done first
+	r.awaitMetric("refused_total", "tls", 2)
+
+	unknown := startProxy(t, setup{Config: Config{UpstreamTLS: anonymous}}, n.address())
+	c := unknown.dial()
+	c.send(query(1, readCarts))
+	c.expectError(1, codeServer, "no Cassandra node can be reached")
+	if !strings.Contains(unknown.log.String(), "cannot use upstream") {
+		t.Errorf("log:\n%s", unknown.log)
+	}
 }
 
 func TestDriverStaysWhenItsNodeDies(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -127,6 +128,66 @@ func TestHeldBytesAreBounded(t *testing.T) {
 	other.expectError(1, codeProtocol, "stream 1 is in use")
 }
 
+func TestHalfSentRequestsShareOneBudget(t *testing.T) {
+	r, _ := start(t, 0, setup{limits: func(l *limits) { l.buffered = 300_000 }})
+	large := query(1, readCarts+strings.Repeat(" ", 200_000))
+	bomb, _ := lz4Compressor{}.Encode(large.body)
+	slow, other := r.dial(), r.dial()
+	other.compress("lz4")
+	slow.write(large.bytes()[:150_000])
+	eventually(t, "the half has been read", func() bool { return r.proxy.buffers.Used() >= 150_000 })
+
+	for _, request := range []packet{large, {4, flagCompressed, 1, opQuery, bomb}} {
+		other.send(request)
+		other.expectError(1, codeOverloaded, "300000 bytes for all connections")
+		other.call(query(1, readCarts))
+	}
+	r.awaitMetric("refused_total", "buffered_bytes", 2)
+
+	_ = slow.Close()
+	eventually(t, "the budget is whole", func() bool { return r.proxy.buffers.Used() == 0 })
+	other.call(large)
+	other.call(packet{4, flagCompressed, 1, opQuery, bomb})
+	eventually(t, "the budget is whole again", func() bool { return r.proxy.buffers.Used() == 0 })
+}
+
+func TestClientThatStopsReadingCostsOnlyItself(t *testing.T) {
+	r, n := start(t, brief, setup{})
+	deaf := r.dial()
+	deaf.call(query(1, "TRUNCATE shop.carts"))
+
+	// The node's writes block once the sockets are full, unless the proxy hoards them.
+	const tooMuch = 256
+	var conn net.Conn
+	n.each(func(c *nodeConn) { conn = c.Conn })
+	response := packet{0x84, 0, 2, opResult, make([]byte, 1<<20)}.bytes()
+	var err error
+	for sent := 0; sent < tooMuch && err == nil; sent++ {
+		_ = conn.SetWriteDeadline(time.Now().Add(200 * time.Millisecond))
+		_, err = conn.Write(response)
+	}
+	if !errors.Is(err, os.ErrDeadlineExceeded) {
+		t.Errorf("the proxy took %d MiB that nobody reads: %v", tooMuch, err)
+	}
+	r.dial().call(query(1, readCarts))
+	_ = deaf.Close()
+	r.awaitMetric("connections", "", 1)
+}
+
+func TestAllStreamsCanBeHeldAtOnce(t *testing.T) {
+	const streams = 1 << 15
+	r, _ := start(t, forever, setup{})
+	c := r.dial()
+	id := c.prepare(readCarts)
+	var requests []packet
+	for stream := range streams - 1 {
+		requests = append(requests, execute(stream, id))
+	}
+	c.send(requests...)
+	c.call(query(streams-1, "TRUNCATE shop.carts"))
+	r.awaitMetric("waiting_reads", "", streams-1)
+}
+
 func TestPreparedStatementsAreBounded(t *testing.T) {
 	r, _ := start(t, 0, setup{limits: func(l *limits) { l.prepared = 2 }})
 	c := r.dial()
@@ -197,6 +258,8 @@ func TestBadConfigIsRefused(t *testing.T) {
 		`upstream: got "db:70000"`:  {Holds: holds, Upstreams: []string{"db:70000"}},
 		`advertise: got ":9042"`:    {Holds: holds, Upstreams: upstreams, Advertise: ":9042"},
 		"address that drivers can ": {Holds: holds, Upstreams: upstreams, Advertise: "0.0.0.0:9042"},
+		`node ports: got "9100"`:    {Holds: holds, Upstreams: upstreams, NodePorts: "9100"},
+		`node ports: got "9-1"`:     {Holds: holds, Upstreams: upstreams, NodePorts: "9-1"},
 		"registering metrics":       {Holds: holds, Upstreams: upstreams, Registerer: registry},
 	} {
 		if _, err := New(config); err == nil || !strings.Contains(err.Error(), want) {

@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"net"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -20,6 +21,12 @@ import (
 type node struct {
 	password string
 	tls      *tls.Config
+	// cluster has its peers. Without one, it lists itself as a peer.
+	cluster    *cluster
+	bind       string
+	datacenter string
+	// legacy has neither system.peers_v2 nor protocol version 5.
+	legacy bool
 
 	listener net.Listener
 	accepted atomic.Int32
@@ -37,16 +44,22 @@ type arrival struct {
 }
 
 type nodeConn struct {
-	net.Conn
+	segments
 	keyspace string
 
 	mu         sync.Mutex
 	compressor gocql.Compressor
+	registered bool
 }
 
 func listen(t testing.TB) net.Listener {
 	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	return listenAt(t, "127.0.0.1:0")
+}
+
+func listenAt(t testing.TB, address string) net.Listener {
+	t.Helper()
+	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -55,7 +68,7 @@ func listen(t testing.TB) net.Listener {
 }
 
 func (n *node) start(t testing.TB) *node {
-	n.listener, n.prepared = listen(t), map[string]arrival{}
+	n.listener, n.prepared = listenAt(t, cmp.Or(n.bind, "127.0.0.1:0")), map[string]arrival{}
 	if n.tls != nil {
 		n.listener = tls.NewListener(n.listener, n.tls)
 	}
@@ -67,7 +80,7 @@ func (n *node) start(t testing.TB) *node {
 				return
 			}
 			n.accepted.Add(1)
-			go n.serve(&nodeConn{Conn: conn})
+			go n.serve(&nodeConn{segments: segments{Conn: conn}})
 		}
 	}()
 	return n
@@ -110,6 +123,13 @@ func (c *nodeConn) send(p packet) {
 	_, _ = c.Write(p.bytes())
 }
 
+func (c *nodeConn) startSegments(last packet) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	_, _ = c.Write(last.bytes())
+	c.segments.on, c.segments.lz4, c.compressor = true, c.compressor != nil, nil
+}
+
 func (n *node) serve(c *nodeConn) {
 	defer c.Close()
 	n.mu.Lock()
@@ -125,11 +145,18 @@ func (n *node) serve(c *nodeConn) {
 		}
 		response := packet{version: 0x80 | request.version, stream: request.stream}
 		response.op, response.body = n.respond(c, request)
+		if request.version == 5 && n.legacy {
+			response = packet{0x84, 0, request.stream, opError, join(integer(codeProtocol), str("Beta version of the protocol used"))}
+		}
 		if request.flags&flagTracing != 0 {
 			response.flags = flagTracing | flagWarnings
 			response.body = join([]byte("a 16-byte tracer"), short(1), str("a warning"), response.body)
 		}
-		c.send(response)
+		if request.version == 5 && request.op == opStartup {
+			c.startSegments(response)
+		} else {
+			c.send(response)
+		}
 	}
 }
 
@@ -153,20 +180,34 @@ func (n *node) respond(c *nodeConn, request packet) (op byte, body []byte) {
 		}
 		return opAuthSuccess, integer(-1)
 	case opRegister:
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.registered = true
 		return opReady, nil
 	case opPrepare:
-		return opResult, n.prepare(request.version, arrival{text: f.long(), keyspace: c.keyspace})
+		statement := arrival{text: f.long(), keyspace: c.keyspace}
+		if request.version == 5 && f.integer() == 1 {
+			statement.keyspace = f.str()
+		}
+		return opResult, n.prepare(request.version, statement)
 	case opQuery:
-		return n.run(c, arrival{text: f.long(), keyspace: c.keyspace}, &f)
+		statement := arrival{text: f.long(), keyspace: c.keyspace}
+		if rest := f[2:]; request.version == 5 && rest.integer() == 0x80 {
+			statement.keyspace = rest.str()
+		}
+		return n.run(c, request.version, statement, &f)
 	case opExecute:
 		id := f.str()
+		if request.version == 5 {
+			f.str()
+		}
 		n.mu.Lock()
 		statement, found := n.prepared[id]
 		n.mu.Unlock()
 		if !found {
 			return opError, join(integer(codeUnprepared), str("unknown id"), str(id))
 		}
-		return n.run(c, statement, &f)
+		return n.run(c, request.version, statement, &f)
 	}
 	return opResult, integer(resultVoid)
 }
@@ -195,6 +236,9 @@ func (n *node) prepare(version byte, statement arrival) []byte {
 	if version >= 4 {
 		markers = join(markers, integer(0))
 	}
+	if version == 5 {
+		markers = join(str("the result's id"), markers)
+	}
 	columns := join(integer(4), integer(0))
 	if table, found := n.tableOf(statement); found {
 		columns = join(integer(1), integer(len(table.row)), table.columns())
@@ -202,7 +246,7 @@ func (n *node) prepare(version byte, statement arrival) []byte {
 	return join(integer(resultPrepared), str(id), markers, columns)
 }
 
-func (n *node) run(c *nodeConn, statement arrival, parameters *fields) (op byte, body []byte) {
+func (n *node) run(c *nodeConn, version byte, statement arrival, parameters *fields) (op byte, body []byte) {
 	statement.at = time.Now()
 	n.mu.Lock()
 	n.arrivals = append(n.arrivals, statement)
@@ -219,7 +263,13 @@ func (n *node) run(c *nodeConn, statement arrival, parameters *fields) (op byte,
 	if !found {
 		return opResult, integer(resultVoid)
 	}
+	if table.name == "peers_v2" && n.legacy {
+		return opError, join(integer(codeInvalid), str("unconfigured table peers_v2"))
+	}
 	parameters.short()
+	if version == 5 {
+		parameters.take(3)
+	}
 	asked := parameters.take(1)[0]
 	flags, pagingState, columns := 1, []byte(nil), table.columns()
 	if asked&0x02 != 0 {
@@ -228,8 +278,12 @@ func (n *node) run(c *nodeConn, statement arrival, parameters *fields) (op byte,
 	if table.keyspace != "system" && asked&0x0C == 0x04 {
 		flags, pagingState = flags|2, long("page two")
 	}
-	body = join(integer(resultRows), integer(flags), integer(len(table.row)), pagingState, columns, integer(1))
-	for _, cell := range table.row {
+	rows := [][]cell{table.row}
+	if strings.HasPrefix(table.name, "peers") && n.cluster != nil {
+		rows = n.cluster.rowsFor(n, table.name)
+	}
+	body = join(integer(resultRows), integer(flags), integer(len(table.row)), pagingState, columns, integer(len(rows)))
+	for _, cell := range slices.Concat(rows...) {
 		body = join(body, long(cell.value))
 	}
 	return opResult, body
@@ -266,24 +320,6 @@ func (n *node) tableOf(statement arrival) (table, bool) {
 		t.row = []cell{{"v", short(typeText), t.keyspace + "." + t.name}}
 		return t, true
 	}
-	self := n.listener.Addr().(*net.TCPAddr)
-	id := sha256.Sum256([]byte(n.address() + t.name))
-	t.row = []cell{
-		{"data_center", short(typeText), "dc1"},
-		{"rack", short(typeText), "rack1"},
-		{"release_version", short(typeText), "5.0.9"},
-		{"host_id", short(typeUUID), string(id[:16])},
-		{"rpc_address", short(typeInet), string(self.IP.To4())},
-		{"tokens", join(short(typeSet), short(typeText)), string(join(integer(1), long("0")))},
-	}
-	if t.name == "local" {
-		t.row = append(t.row, cell{"key", short(typeText), "local"},
-			cell{"broadcast_address", short(typeInet), string(self.IP.To4())},
-			cell{"rpc_port", short(typeInt), string(integer(self.Port))},
-			cell{"partitioner", short(typeText), "org.apache.cassandra.dht.Murmur3Partitioner"})
-	} else {
-		t.row = append(t.row, cell{"peer", short(typeInet), string(self.IP.To4())},
-			cell{"native_port", short(typeInt), string(integer(self.Port))})
-	}
+	t.row = n.describe(t.name)
 	return t, true
 }

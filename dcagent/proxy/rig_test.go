@@ -31,6 +31,7 @@ const (
 // rig is a running proxy.
 type rig struct {
 	t        testing.TB
+	proxy    *Proxy
 	address  string
 	holds    *hold.Table
 	registry *prometheus.Registry
@@ -59,10 +60,11 @@ func startProxy(t testing.TB, s setup, upstreams ...string) *rig {
 	if err != nil {
 		t.Fatal(err)
 	}
+	r.proxy = p
 	if s.listener == nil {
 		s.listener = listen(t)
 	}
-	r.address = fmt.Sprintf("127.0.0.1:%d", s.listener.Addr().(*net.TCPAddr).Port)
+	r.address = strings.Replace(s.listener.Addr().String(), "[::]", "127.0.0.1", 1)
 
 	ctx, cancel := context.WithCancel(context.Background())
 	served := make(chan error, 1)
@@ -154,7 +156,7 @@ func (r *rig) driver() *gocql.ClusterConfig {
 type proxyOnly struct{ *rig }
 
 func (d proxyOnly) DialContext(ctx context.Context, network, address string) (net.Conn, error) {
-	if address != d.address {
+	if address != d.address && !strings.Contains(d.log.String(), "address="+address+"\n") {
 		d.t.Errorf("the driver walked around the proxy at %s, to %s", d.address, address)
 		return nil, net.ErrClosed
 	}
@@ -179,7 +181,12 @@ type client struct {
 
 func (r *rig) dial() client {
 	r.t.Helper()
-	conn, err := net.Dial("tcp", r.address)
+	return r.dialAt(r.address)
+}
+
+func (r *rig) dialAt(address string) client {
+	r.t.Helper()
+	conn, err := net.Dial("tcp", address)
 	if err != nil {
 		r.t.Fatal(err)
 	}

@@ -33,6 +33,8 @@ type site struct {
 	// home is the node that drivers know by the main listener's address. Their contact
 	// point must stay among their nodes: after a restart nothing else listens.
 	home atomic.Pointer[netip.AddrPort]
+	// members are the datacenter's nodes at the last survey. They are set before home is.
+	members atomic.Pointer[[]netip.AddrPort]
 }
 
 // plan returns nil where no entrance could be relied on.
@@ -81,7 +83,7 @@ func (s *site) dial(ctx context.Context, node netip.AddrPort, version byte) (net
 	if err == nil || errors.Is(err, upstream.ErrVersion) {
 		return conn, err
 	}
-	if conn, err = upstreams.Dial(ctx, version); err == nil {
+	if conn, err = upstreams.Dial(ctx, version, *s.members.Load()...); err == nil {
 		s.home.CompareAndSwap(home, new(addressOf(conn.RemoteAddr())))
 	}
 	return conn, err

@@ -91,14 +91,18 @@ func (p *requestPump) ask(ctx context.Context, h frame.Header, text string) (*me
 }
 
 func (s *session) viewOf(ring discovery.Ring, reached netip.AddrPort) *discovery.View {
+	members := []netip.AddrPort{reached}
+	for _, node := range ring.Near {
+		members = append(members, node.Address)
+	}
+	s.site.members.Store(&members)
+	s.site.entrances.Keep(members)
 	if !s.node.IsValid() {
 		s.site.home.CompareAndSwap(nil, &reached)
 	}
 	home := s.site.home.Load()
 	view := &discovery.View{Ring: ring, Entrances: map[netip.AddrPort]netip.AddrPort{}}
-	members := []netip.AddrPort{reached}
 	for _, node := range ring.Near {
-		members = append(members, node.Address)
 		// At the main listener, its address is taken by the node that answers.
 		if s.node.IsValid() && home != nil && *home == node.Address {
 			view.Entrances[node.Address] = s.public(s.site.main)
@@ -106,7 +110,6 @@ func (s *session) viewOf(ring discovery.Ring, reached netip.AddrPort) *discovery
 			view.Entrances[node.Address] = entrance
 		}
 	}
-	s.site.entrances.Keep(members)
 	return view
 }
 

@@ -61,13 +61,14 @@ type attempt struct {
 }
 
 // Dial returns a connection to the first node that answers in the protocol version.
-func (d *Dialer) Dial(ctx context.Context, version byte) (net.Conn, error) {
+// The spares are tried after the dialer's own healthy nodes.
+func (d *Dialer) Dial(ctx context.Context, version byte, spares ...netip.AddrPort) (net.Conn, error) {
 	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	results, decided := make(chan attempt), make(chan struct{})
 	defer close(decided)
 
-	untried := d.order()
+	untried := d.order(spares...)
 	var running []string
 	var failures []error
 	for len(untried)+len(running) > 0 {
@@ -145,7 +146,7 @@ func (d *Dialer) try(ctx context.Context, address string, version byte, results 
 }
 
 // order starts with the healthy node whose turn it is, and ends with those that failed lately.
-func (d *Dialer) order() []string {
+func (d *Dialer) order(spares ...netip.AddrPort) []string {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	var healthy, suspect []string
@@ -158,7 +159,17 @@ func (d *Dialer) order() []string {
 	}
 	first := d.turn % max(len(healthy), 1)
 	d.turn++
-	return slices.Concat(healthy[first:], healthy[:first], suspect)
+	healthy = slices.Concat(healthy[first:], healthy[:first])
+	for _, spare := range spares {
+		switch address := spare.String(); {
+		case slices.Contains(d.addresses, address):
+		case time.Since(d.failedAt[address]) < penalty:
+			suspect = append(suspect, address)
+		default:
+			healthy = append(healthy, address)
+		}
+	}
+	return append(healthy, suspect...)
 }
 
 func (d *Dialer) penalise(address string, err error) {
