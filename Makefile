@@ -19,7 +19,7 @@ with = $(foreach tool,$1,dir="$(TOOLS)/$(notdir $(tool))"; \
 	[ -x "$$dir/$(firstword $(subst @, ,$(notdir $(tool))))" ] || { echo "Installing $(tool)"; GOBIN="$$dir" go install $(tool); }; \
 	export PATH="$$dir:$$PATH";)
 
-.PHONY: build generate lint test test-race test-real bench check-generated
+.PHONY: build generate lint test test-race test-real bench check-generated check-breaking renew-api-image
 
 build:
 	go build -trimpath -o bin/geopcap ./cmd/geopcap
@@ -35,7 +35,15 @@ check-generated:
 	cp -R proto/. "$$copy"; find "$$copy" -name '*.pb*.go' -delete; (cd "$$copy"; buf generate); \
 	diff -ru proto "$$copy" || { echo "Generated code is out of date: run 'make generate'." >&2; exit 1; }
 
-lint: check-generated
+# The image is the API as last released. Renew it with each release, and at no other time.
+API_IMAGE := released.binpb
+check-breaking:
+	@echo "buf breaking"; $(call with,$(BUF)) cd proto; buf breaking --against $(API_IMAGE)
+
+renew-api-image:
+	@$(call with,$(BUF)) cd proto; buf build --exclude-source-info -o $(API_IMAGE)
+
+lint: check-generated check-breaking
 	@echo "buf lint"; $(call with,$(BUF)) cd proto; buf lint
 	go mod tidy -diff
 	@echo "golangci-lint run"; $(call with,$(GOLANGCI_LINT)) golangci-lint run

@@ -85,12 +85,14 @@ func (f *Federator) open(ctx context.Context, config Config) (err error) {
 // register adds the services and their metrics.
 func (f *Federator) register(ctx context.Context) error {
 	f.registerHealthMetrics()
-	geopcapv1.RegisterSLAServiceServer(f.server, &slaService{replica: f.replica, forwarder: f.forwarder, logger: f.logger})
+	geopcapv1.RegisterSLAServiceServer(f.server, &slaService{forwarder: f.forwarder, logger: f.logger})
+	geopcapv1.RegisterClusterServiceServer(f.server, &clusterService{replica: f.replica, forwarder: f.forwarder, gossip: f.gossip, logger: f.logger})
 	f.geo = newGeoLoop(f.id, f.replica, f.logger)
 	geopcapv1.RegisterReportServiceServer(f.server, newReportService(f.geo, f.metrics))
 	geopcapv1.RegisterStatusServiceServer(f.server, &statusService{loop: f.geo, forwarder: f.forwarder, gossip: f.gossip})
 	return errors.Join(
 		f.server.RegisterJSON(ctx, geopcapv1.RegisterSLAServiceHandler),
+		f.server.RegisterJSON(ctx, geopcapv1.RegisterClusterServiceHandler),
 		f.server.RegisterJSON(ctx, geopcapv1.RegisterStatusServiceHandler))
 }
 

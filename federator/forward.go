@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -19,6 +20,7 @@ import (
 
 	"github.com/geopcap/geopcap/federator/internal/replica"
 	"github.com/geopcap/geopcap/federator/internal/state"
+	"github.com/geopcap/geopcap/internal/serve"
 	"github.com/geopcap/geopcap/internal/transport"
 )
 
@@ -141,7 +143,7 @@ func (f *forwarder) forward(ctx context.Context, kind effect, request proto.Mess
 		return leaderless{err}
 	}
 	method, _ := grpc.Method(ctx)
-	ctx, cancel := context.WithTimeout(metadata.AppendToOutgoingContext(ctx, forwardedKey, "1"), forwardTimeout)
+	ctx, cancel := context.WithTimeout(metadata.AppendToOutgoingContext(serve.OnBehalfOfCaller(ctx), forwardedKey, "1"), forwardTimeout)
 	defer cancel()
 	ctx = f.whileLeading(ctx, leader)
 
@@ -151,7 +153,7 @@ func (f *forwarder) forward(ctx context.Context, kind effect, request proto.Mess
 	)
 	err = conn.Invoke(ctx, method, request, response, grpc.Trailer(&trailer), grpc.Peer(&reached))
 	verdict := cmp.Or(trailer.Get(verdictKey)...)
-	if err == nil || verdict == verdictAnswered {
+	if err == nil || verdict == verdictAnswered || isRefusal(err) {
 		return err
 	}
 	cause := cmp.Or(context.Cause(ctx), errors.New(status.Convert(err).Message()))
@@ -159,6 +161,13 @@ func (f *forwarder) forward(ctx context.Context, kind effect, request proto.Mess
 		return leaderless{fmt.Errorf("no answer from the leader, %q at %s: %w", leader, address, cause)}
 	}
 	return fmt.Errorf("%w: lost touch with the leader, %q: %w", replica.ErrOutcomeUnknown, leader, cause)
+}
+
+// isRefusal reports an error that the far end gave before it did anything, and so without a verdict.
+func isRefusal(err error) bool {
+	return slices.Contains([]codes.Code{
+		codes.InvalidArgument, codes.FailedPrecondition, codes.PermissionDenied, codes.Unauthenticated, codes.Unimplemented,
+	}, status.Code(err))
 }
 
 // whileLeading returns a context that ends soon after this node stops following the
@@ -211,9 +220,11 @@ func toStatus(err error) error {
 		return status.Errorf(codes.Unknown, "%v. The change may have been made: check, or send it again", err)
 	case errors.Is(err, replica.ErrNotLeader), errors.Is(err, replica.ErrBusy):
 		return status.Errorf(codes.Unavailable, "%v; nothing was changed", err)
-	case errors.Is(err, state.ErrNotFound):
+	case errors.Is(err, state.ErrNotFound), errors.Is(err, state.ErrNoDatacenter), errors.Is(err, replica.ErrNoMember):
 		return status.Error(codes.NotFound, err.Error())
-	case errors.Is(err, state.ErrLimit):
+	case errors.Is(err, state.ErrConflict):
+		return status.Error(codes.Aborted, err.Error())
+	case errors.Is(err, state.ErrLimit), errors.Is(err, state.ErrInUse), errors.Is(err, state.ErrNotEmpty), errors.Is(err, replica.ErrUnfit):
 		return status.Error(codes.FailedPrecondition, err.Error())
 	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
 		return status.FromContextError(err).Err()

@@ -4,12 +4,14 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
-	"github.com/geopcap/geopcap/federator/internal/replica"
 	"github.com/geopcap/geopcap/federator/internal/state"
+	"github.com/geopcap/geopcap/internal/serve"
 	"github.com/geopcap/geopcap/internal/wire"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -19,7 +21,6 @@ import (
 // without a leader, and does the rest on the leader.
 type slaService struct {
 	geopcapv1.UnimplementedSLAServiceServer
-	replica   *replica.Replica
 	forwarder *forwarder
 	logger    *slog.Logger
 }
@@ -29,12 +30,10 @@ func (s *slaService) SetSLA(ctx context.Context, request *geopcapv1.SetSLAReques
 	if err != nil {
 		return nil, invalid(err)
 	}
-	return onLeader(ctx, s.forwarder, mutating, request, func(ctx context.Context) (*geopcapv1.SetSLAResponse, error) {
-		stored, warnings, err := s.store(ctx, sla)
-		if err != nil {
-			return nil, err
-		}
-		return &geopcapv1.SetSLAResponse{Sla: stored[0], Warnings: warnings}, nil
+	command := state.SetSLAs(sla).Expecting(expectation(sla.Name, request.ExpectedRevision))
+	return change(ctx, s.forwarder, request, command, func(after *state.State) *geopcapv1.SetSLAResponse {
+		stored, warnings := s.confirm(ctx, after, sla)
+		return &geopcapv1.SetSLAResponse{Sla: stored[0], Warnings: warnings}
 	})
 }
 
@@ -43,9 +42,15 @@ func (s *slaService) ApplySLAs(ctx context.Context, request *geopcapv1.ApplySLAs
 	if err != nil {
 		return nil, invalid(err)
 	}
-	return onLeader(ctx, s.forwarder, mutating, request, func(ctx context.Context) (*geopcapv1.ApplySLAsResponse, error) {
-		stored, warnings, err := s.store(ctx, slas...)
-		return &geopcapv1.ApplySLAsResponse{Slas: stored, Warnings: warnings}, err
+	for name := range request.GetExpectedRevisions() {
+		if !slices.ContainsFunc(slas, func(sla pcap.SLA) bool { return sla.Name == name }) {
+			return nil, invalid(fmt.Errorf("expected_revisions: got %.140q, want only names from slas", name))
+		}
+	}
+	command := state.SetSLAs(slas...).Expecting(request.GetExpectedRevisions())
+	return change(ctx, s.forwarder, request, command, func(after *state.State) *geopcapv1.ApplySLAsResponse {
+		stored, warnings := s.confirm(ctx, after, slas...)
+		return &geopcapv1.ApplySLAsResponse{Slas: stored, Warnings: warnings}
 	})
 }
 
@@ -53,11 +58,7 @@ func (s *slaService) GetSLA(ctx context.Context, request *geopcapv1.GetSLAReques
 	if err := pcap.ValidateName("name", request.GetName()); err != nil {
 		return nil, invalid(err)
 	}
-	return onLeader(ctx, s.forwarder, readOnly, request, func(ctx context.Context) (*geopcapv1.GetSLAResponse, error) {
-		current, err := s.replica.Read(ctx)
-		if err != nil {
-			return nil, err
-		}
+	return read(ctx, s.forwarder, request, func(current *state.State) (*geopcapv1.GetSLAResponse, error) {
 		sla, found := current.SLA(request.GetName())
 		if !found {
 			return nil, fmt.Errorf("%w: %q", state.ErrNotFound, request.GetName())
@@ -67,11 +68,7 @@ func (s *slaService) GetSLA(ctx context.Context, request *geopcapv1.GetSLAReques
 }
 
 func (s *slaService) ListSLAs(ctx context.Context, request *geopcapv1.ListSLAsRequest) (*geopcapv1.ListSLAsResponse, error) {
-	return onLeader(ctx, s.forwarder, readOnly, request, func(ctx context.Context) (*geopcapv1.ListSLAsResponse, error) {
-		current, err := s.replica.Read(ctx)
-		if err != nil {
-			return nil, err
-		}
+	return read(ctx, s.forwarder, request, func(current *state.State) (*geopcapv1.ListSLAsResponse, error) {
 		response := new(geopcapv1.ListSLAsResponse)
 		for _, sla := range current.SLAs() {
 			response.Slas = append(response.Slas, encodeStored(sla))
@@ -81,31 +78,55 @@ func (s *slaService) ListSLAs(ctx context.Context, request *geopcapv1.ListSLAsRe
 }
 
 func (s *slaService) DeleteSLA(ctx context.Context, request *geopcapv1.DeleteSLARequest) (*geopcapv1.DeleteSLAResponse, error) {
-	if err := pcap.ValidateName("name", request.GetName()); err != nil {
+	name := request.GetName()
+	if err := pcap.ValidateName("name", name); err != nil {
 		return nil, invalid(err)
 	}
-	return onLeader(ctx, s.forwarder, mutating, request, func(ctx context.Context) (*geopcapv1.DeleteSLAResponse, error) {
-		after, err := s.replica.Apply(ctx, state.DeleteSLA(request.GetName()))
-		if err != nil {
-			return nil, err
-		}
-		s.logger.Info("deleted an SLA", "sla", request.GetName(), "revision", after.Revision())
-		return new(geopcapv1.DeleteSLAResponse), nil
+	command := state.DeleteSLA(name).Expecting(expectation(name, request.ExpectedRevision))
+	return change(ctx, s.forwarder, request, command, func(after *state.State) *geopcapv1.DeleteSLAResponse {
+		s.logger.Info("deleted an SLA", "sla", name, "revision", after.Revision(), "by", serve.Caller(ctx).String())
+		return new(geopcapv1.DeleteSLAResponse)
 	})
 }
 
-// store commits the SLAs, and returns them as stored and in the same order.
-func (s *slaService) store(ctx context.Context, slas ...pcap.SLA) (stored []*geopcapv1.SLA, warnings []string, err error) {
-	after, err := s.replica.Apply(ctx, state.SetSLAs(slas...))
-	if err != nil {
-		return nil, nil, err
+func (s *slaService) ListChanges(ctx context.Context, request *geopcapv1.ListChangesRequest) (*geopcapv1.ListChangesResponse, error) {
+	return read(ctx, s.forwarder, request, func(current *state.State) (*geopcapv1.ListChangesResponse, error) {
+		response := new(geopcapv1.ListChangesResponse)
+		for _, c := range current.History() {
+			if request.GetName() != "" && !c.Touches(request.GetName()) {
+				continue
+			}
+			message := &geopcapv1.Change{
+				Revision: c.Revision, TimeMs: float64(c.Time.UnixMilli()), Author: c.Author, Action: string(c.Action), Name: c.Name,
+			}
+			if c.SLA != nil {
+				message.Sla = encodeStored(*c.SLA)
+			}
+			response.Changes = append(response.Changes, message)
+		}
+		return response, nil
+	})
+}
+
+func expectation(name string, revision *uint32) map[string]uint32 {
+	if revision == nil {
+		return nil
 	}
+	return map[string]uint32{name: *revision}
+}
+
+// confirm returns SLAs that have been set, as stored and in the same order. The answer
+// to a retry has no revision for one that has been changed or deleted meanwhile.
+func (s *slaService) confirm(ctx context.Context, after *state.State, slas ...pcap.SLA) (stored []*geopcapv1.SLA, warnings []string) {
 	for _, sla := range slas {
-		current, _ := after.SLA(sla.Name)
-		stored = append(stored, encodeStored(current))
-		s.logger.Info("set an SLA", "sla", sla.Name, "revision", current.Revision)
+		message := wire.EncodeSLA(sla)
+		if current, found := after.SLA(sla.Name); found && proto.Equal(message, wire.EncodeSLA(current.SLA)) {
+			message.Revision = current.Revision
+			s.logger.Info("set an SLA", "sla", sla.Name, "revision", current.Revision, "by", serve.Caller(ctx).String())
+		}
+		stored = append(stored, message)
 	}
-	return stored, warningsFor(slas, after), nil
+	return stored, warningsFor(slas, after)
 }
 
 func decodeSLAs(messages []*geopcapv1.SLA) ([]pcap.SLA, error) {

@@ -18,7 +18,8 @@ func TestSLALifeOnOneNode(t *testing.T) {
 	n := startCluster(t, 1, Config{})[0]
 	want := &geopcapv1.SLA{
 		Name: "carts", Stale: new(0.01), FreshWithinMs: new(10.0), DeadlineMs: new(100.0), Tables: []string{"shop.carts"},
-		Rule: "all", Reads: "local", MaxHoldMs: new(500.0), WindowMs: new(60000.0), Controller: "pid", Metric: "freshness", Revision: 1,
+		Rule: "all", Reads: "local", MaxHoldMs: new(500.0), WindowMs: new(60000.0), Controller: "pid", Metric: "freshness",
+		Hold: "single", Revision: 1,
 	}
 	if diff := cmp.Diff(&geopcapv1.SetSLAResponse{Sla: want}, n.set(t, staleSLA("carts", "Shop.Carts")), protocmp.Transform()); diff != "" {
 		t.Error(diff)

@@ -17,3 +17,25 @@ http:
       delete: /v1/slas/{name}
     - selector: geopcap.v1.StatusService.GetStatus
       get: /v1/status
+    - selector: geopcap.v1.SLAService.ListChanges
+      get: /v1/changes
+    - selector: geopcap.v1.ClusterService.Pause
+      post: /v1/pause
+      body: "*"
+    - selector: geopcap.v1.ClusterService.Resume
+      post: /v1/resume
+      body: "*"
+    - selector: geopcap.v1.ClusterService.RetireDatacenter
+      delete: /v1/datacenters/{name}
+    - selector: geopcap.v1.ClusterService.ListMembers
+      get: /v1/members
+    - selector: geopcap.v1.ClusterService.RemoveMember
+      delete: /v1/members/{id}
+    - selector: geopcap.v1.ClusterService.TransferLeader
+      post: /v1/leader
+      body: "*"
+    - selector: geopcap.v1.ClusterService.Backup
+      get: /v1/backup
+    - selector: geopcap.v1.ClusterService.Restore
+      post: /v1/restore
+      body: "*"

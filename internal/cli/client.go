@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/pflag"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
@@ -27,9 +28,11 @@ type client struct {
 	servers                   []string
 	timeout                   time.Duration
 	caFile, certFile, keyFile string
+	tokenFile                 string
 	json                      bool
 
-	tls *tls.Config
+	tls   *tls.Config
+	token string
 	// preferred answered last, so that a watch does not wait for a dead server each time.
 	preferred int
 }
@@ -43,6 +46,7 @@ func newClient(command *cobra.Command) *client {
 	flags.StringVar(&c.caFile, "tls-ca", "", "PEM `file` of the authority that signed the servers' certificates")
 	flags.StringVar(&c.certFile, "tls-cert", "", "PEM `file` of this client's certificate")
 	flags.StringVar(&c.keyFile, "tls-key", "", "PEM `file` of this client's key")
+	flags.StringVar(&c.tokenFile, "token-file", "", "`file` of a token, in place of a certificate; or set GEOPCAP_TOKEN")
 	command.Flags().BoolVar(&c.json, "json", false, "print JSON")
 	command.Flags().AddFlagSet(flags)
 	command.Flags().SortFlags = false
@@ -67,17 +71,21 @@ func (c *client) prepare() (err error) {
 	if c.timeout == 0 {
 		return errors.New("--timeout: got 0, want a time such as 10s")
 	}
-	if c.caFile+c.certFile+c.keyFile != "" {
+	if c.token, err = config.Secret("token", c.tokenFile); err != nil {
+		return err
+	}
+	// A token never travels in plain text.
+	if c.caFile+c.certFile+c.keyFile+c.token != "" {
 		c.tls, err = transport.ClientTLS(c.caFile, c.certFile, c.keyFile)
 	}
 	return err
 }
 
 // call runs a request on one server after another, until one gives an answer that
-// the others would give too.
+// the others would give too. A change keeps its request id, so repeating it is safe.
 func (c *client) call(ctx context.Context, request func(context.Context, *grpc.ClientConn) error) error {
 	var failures []error
-	for i := range c.servers {
+	for i, attempts := 0, len(c.servers); i < attempts; i++ {
 		index := (c.preferred + i) % len(c.servers)
 		err := c.callOne(ctx, c.servers[index], request)
 		if ctx.Err() != nil && err != nil {
@@ -87,6 +95,10 @@ func (c *client) call(ctx context.Context, request func(context.Context, *grpc.C
 		case codes.OK:
 			c.preferred = index
 			return nil
+		case codes.Unknown:
+			// The leader was lost in mid-call. One more round lets its successor settle the matter.
+			attempts = 2 * len(c.servers)
+			fallthrough
 		case codes.Unavailable, codes.DeadlineExceeded, codes.Canceled, codes.Unimplemented, codes.Unauthenticated:
 			failures = append(failures, fmt.Errorf("%s: %s", c.servers[index], c.explain(status.Convert(err))))
 		default:
@@ -104,7 +116,24 @@ func (c *client) callOne(ctx context.Context, server string, request func(contex
 	defer conn.Close()
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
+	if c.token != "" {
+		ctx = metadata.AppendToOutgoingContext(ctx, "authorization", "Bearer "+strings.TrimSpace(c.token))
+	}
 	return request(ctx, conn)
+}
+
+// rpc is a unary method of a generated client.
+type rpc[Service, Request, Response any] func(Service, context.Context, Request, ...grpc.CallOption) (Response, error)
+
+// invoke runs a method with fail-over.
+func invoke[Service, Request, Response any](ctx context.Context, c *client,
+	connect func(grpc.ClientConnInterface) Service, method rpc[Service, Request, Response], request Request,
+) (response Response, err error) {
+	err = c.call(ctx, func(ctx context.Context, conn *grpc.ClientConn) (err error) {
+		response, err = method(connect(conn), ctx, request)
+		return err
+	})
+	return response, err
 }
 
 // refusal is a server's answer, shown without gRPC's framing.
@@ -123,11 +152,11 @@ func (c *client) explain(failure *status.Status) string {
 	case failure.Code() == codes.Unimplemented:
 		return "it does not offer this call: point --server at a federator's --listen address, not an agent's"
 	case failure.Code() == codes.Unauthenticated:
-		return message + ": pass --tls-cert and --tls-key"
+		return message + ": pass --tls-cert and --tls-key, or --token-file"
 	case strings.Contains(message, "connection refused"):
 		return "connection refused: start 'geopcap federator' there, or name another with --server or GEOPCAP_SERVER"
 	case strings.Contains(message, "does not look like a TLS handshake"):
-		return "it does not speak TLS: leave out the --tls flags and GEOPCAP_TLS_* variables"
+		return "it does not speak TLS: leave out the --tls flags, the GEOPCAP_TLS_* variables and any token"
 	case strings.Contains(message, "tls: "):
 		return message + ": check --tls-ca, --tls-cert and --tls-key"
 	case strings.Contains(message, "server preface"), strings.Contains(message, "broken pipe"), strings.Contains(message, "connection reset"):

@@ -2,12 +2,12 @@ package cli
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -25,17 +25,17 @@ func NewSLACommand() *cobra.Command {
 		Use:     "sla",
 		Short:   "Set, show and delete SLAs",
 		Example: "  " + exampleSLA + "\n  geopcap sla list",
-	}, newSetCommand(), newGetCommand(), newListCommand(), newDeleteCommand(), newApplyCommand())
+	}, newSetCommand(), newGetCommand(), newListCommand(), newDeleteCommand(), newApplyCommand(), newHistoryCommand())
 }
 
 // callSLAs runs a method of the SLA service, with fail-over.
 func callSLAs[Request, Response any](ctx context.Context, c *client,
-	method func(geopcapv1.SLAServiceClient, context.Context, Request, ...grpc.CallOption) (Response, error), request Request,
-) (response Response, err error) {
-	err = c.call(ctx, func(ctx context.Context, conn *grpc.ClientConn) (err error) {
-		response, err = method(geopcapv1.NewSLAServiceClient(conn), ctx, request)
-		return err
-	})
+	method rpc[geopcapv1.SLAServiceClient, Request, Response], request Request,
+) (Response, error) {
+	response, err := invoke(ctx, c, geopcapv1.NewSLAServiceClient, method, request)
+	if status.Code(err) == codes.Aborted {
+		err = fmt.Errorf("%w; 'geopcap sla history' shows who changed it", err)
+	}
 	if status.Code(err) == codes.NotFound {
 		err = fmt.Errorf("%w; 'geopcap sla list' shows those that exist", err)
 	}
@@ -59,13 +59,15 @@ to its default. A read that several SLAs cover waits for the longest of their ho
 		Args:    oneSLAName,
 	}
 	sla := config.SLAFlags(command.Flags())
+	request := &geopcapv1.SetSLARequest{Sla: sla, RequestId: rand.Text()}
+	addIfRevision(command, &request.ExpectedRevision)
 	c := newClient(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		sla.Name = args[0]
 		if _, err := wire.DecodeSLA(sla); err != nil {
 			return Usage(err)
 		}
-		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.SetSLA, &geopcapv1.SetSLARequest{Sla: sla})
+		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.SetSLA, request)
 		if err != nil {
 			return err
 		}
@@ -125,9 +127,12 @@ func newDeleteCommand() *cobra.Command {
 		Example: "  geopcap sla delete carts",
 		Args:    oneSLAName,
 	}
+	request := &geopcapv1.DeleteSLARequest{RequestId: rand.Text()}
+	addIfRevision(command, &request.ExpectedRevision)
 	c := newClient(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
-		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.DeleteSLA, &geopcapv1.DeleteSLARequest{Name: args[0]})
+		request.Name = args[0]
+		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.DeleteSLA, request)
 		if err != nil {
 			return err
 		}
@@ -166,7 +171,7 @@ not name stay as they are. Its keys are the flags of 'sla set':
 		if len(slas) == 0 {
 			return c.report(command, &geopcapv1.ApplySLAsResponse{}, "The file lists no SLAs: nothing changed.\n")
 		}
-		request := &geopcapv1.ApplySLAsRequest{}
+		request := &geopcapv1.ApplySLAsRequest{RequestId: rand.Text()}
 		for _, sla := range slas {
 			request.Slas = append(request.Slas, wire.EncodeSLA(sla))
 		}

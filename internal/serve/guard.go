@@ -38,21 +38,9 @@ func refuseOtherHosts(listen string, next http.Handler) http.Handler {
 	})
 }
 
-// requireCertificate lets only the HTTP health checks through without one.
-func requireCertificate(next http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		open := !isGRPC(r) && (r.URL.Path == "/healthz" || r.URL.Path == "/readyz")
-		if !open && (r.TLS == nil || len(r.TLS.VerifiedChains) == 0) {
-			refuse(w, r, http.StatusUnauthorized, codes.Unauthenticated, "this call needs a client certificate signed by the daemon's CA")
-			return
-		}
-		next.ServeHTTP(w, r)
-	})
-}
-
 // refuse answers in the form of the caller's other errors.
 func refuse(w http.ResponseWriter, r *http.Request, httpStatus int, code codes.Code, message string) {
-	if r.ProtoMajor == 2 && isGRPC(r) {
+	if isGRPC(r) {
 		w.Header().Set("Content-Type", "application/grpc")
 		w.Header().Set("Grpc-Status", strconv.Itoa(int(code)))
 		w.Header().Set("Grpc-Message", url.PathEscape(message))

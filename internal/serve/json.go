@@ -7,22 +7,32 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"net"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
 	"google.golang.org/grpc/test/bufconn"
 	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
 )
 
-// bodyTimeout bounds the upload of a JSON body. The server has no read timeout of
-// its own, which would end gRPC streams.
-const bodyTimeout = 30 * time.Second
+const (
+	jsonPrefix = "/v1/"
+	// bodyTimeout bounds the upload of a JSON body. The server has no read timeout of
+	// its own, which would end gRPC streams.
+	bodyTimeout = 30 * time.Second
+	// queryKey is the metadata that lists a JSON call's query parameters.
+	queryKey = "geopcap-query-bin"
+)
 
 // MarshalOptions is how the API writes JSON: with the field names of the .proto
 // files, and with zeros, so that a script finds every field.
@@ -40,7 +50,26 @@ func newGateway() *runtime.ServeMux {
 		// Metadata is between daemons; a header must not pose as it.
 		runtime.WithIncomingHeaderMatcher(func(string) (string, bool) { return "", false }),
 		runtime.WithOutgoingHeaderMatcher(func(string) (string, bool) { return "", false }),
+		runtime.WithMetadata(func(_ context.Context, r *http.Request) metadata.MD {
+			return metadata.MD{callerKey: {encodeCaller(r.Context())}, queryKey: slices.Sorted(maps.Keys(r.URL.Query()))}
+		}),
 	)
+}
+
+// checkQuery refuses a parameter that the gateway has passed over. A misspelt
+// expected_revision would otherwise make a change unconditional.
+func checkQuery(ctx context.Context, request any) error {
+	message, isProto := request.(proto.Message)
+	if !isProto {
+		return nil
+	}
+	fields := message.ProtoReflect().Descriptor().Fields()
+	for _, name := range metadata.ValueFromIncomingContext(ctx, queryKey) {
+		if fields.ByTextName(name) == nil && fields.ByJSONName(name) == nil {
+			return status.Errorf(codes.InvalidArgument, "unknown query parameter %.140q", name)
+		}
+	}
+	return nil
 }
 
 func newPipe() (*bufconn.Listener, *grpc.ClientConn, error) {
@@ -66,6 +95,11 @@ func (s *Server) serveJSON(w http.ResponseWriter, r *http.Request) {
 	}
 	if err != nil {
 		refuse(w, r, http.StatusBadRequest, codes.InvalidArgument, "the body is not one JSON value: "+err.Error())
+		return
+	}
+	if r.Method == http.MethodPost && r.URL.RawQuery != "" {
+		// The gateway reads none where the body is the whole request.
+		refuse(w, r, http.StatusBadRequest, codes.InvalidArgument, "a POST takes its fields in the body, not as query parameters")
 		return
 	}
 	r = r.Clone(r.Context())

@@ -1,4 +1,5 @@
-// Package serve puts a daemon's gRPC, JSON, metrics and health checks on one port.
+// Package serve puts a daemon's gRPC, JSON, metrics and health checks on one port,
+// and decides who may call what.
 package serve
 
 import (
@@ -37,7 +38,7 @@ const (
 type Config struct {
 	// Listen is the HOST:PORT to bind.
 	Listen string
-	// Security turns on mutual TLS. The caller has checked it against its addresses.
+	// Security turns on mutual TLS and roles. The caller has checked it against its addresses.
 	Security transport.Security
 	// Metrics is served at /metrics, if set.
 	Metrics prometheus.Gatherer
@@ -70,8 +71,13 @@ func Listen(ctx context.Context, config Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
+	guards := []grpc.ServerOption{grpc.ChainUnaryInterceptor(authorizeUnary), grpc.ChainStreamInterceptor(authorizeStream)}
 	limits := []grpc.ServerOption{grpc.MaxRecvMsgSize(MaxRequestBytes), grpc.StatsHandler(backlogMeter{})}
-	s := &Server{routes: http.NewServeMux(), grpc: grpc.NewServer(slices.Concat(config.Options, limits)...), gateway: newGateway()}
+	s := &Server{routes: http.NewServeMux(), grpc: grpc.NewServer(slices.Concat(guards, config.Options, limits)...), gateway: newGateway()}
+	gate, err := newGate(config.Security.CAFile, http.HandlerFunc(s.route))
+	if err != nil {
+		return nil, err
+	}
 	if s.listener, err = transport.OrHost(config.Network).Listen(ctx, config.Listen); err != nil {
 		return nil, fmt.Errorf("API: %w", err)
 	}
@@ -84,18 +90,17 @@ func Listen(ctx context.Context, config Config) (*Server, error) {
 	reflection.Register(s.grpc)
 	s.routes.HandleFunc("GET /healthz", health.serveLive)
 	s.routes.HandleFunc("GET /readyz", health.serveReady)
-	s.routes.HandleFunc("/v1/", s.serveJSON)
+	s.routes.HandleFunc(jsonPrefix, s.serveJSON)
 	if config.Metrics != nil {
-		s.routes.Handle("GET /metrics", promhttp.HandlerFor(config.Metrics, promhttp.HandlerOpts{}))
+		s.routes.Handle("GET /metrics", promhttp.HandlerFor(withExpiry(config.Metrics, tlsConfig), promhttp.HandlerOpts{}))
 	}
 
-	handler := refuseOtherOrigins(http.HandlerFunc(s.route))
+	handler := refuseOtherOrigins(gate)
 	if tlsConfig != nil {
-		// An orchestrator's health checks have no certificate, so the handler asks for it.
+		// Health checks and holders of tokens have no certificate, so the gate asks for it.
 		tlsConfig.ClientAuth = tls.VerifyClientCertIfGiven
 		tlsConfig.NextProtos = []string{"h2", "http/1.1"}
 		s.listener = tls.NewListener(s.listener, tlsConfig)
-		handler = requireCertificate(handler)
 	} else if isLoopback(s.Addr()) {
 		handler = refuseOtherHosts(config.Listen, handler)
 	}
@@ -161,7 +166,7 @@ func (s *Server) Close() {
 }
 
 func (s *Server) route(w http.ResponseWriter, r *http.Request) {
-	if r.ProtoMajor == 2 && isGRPC(r) {
+	if isGRPC(r) {
 		s.grpc.ServeHTTP(w, withBacklog(r))
 		return
 	}
@@ -170,7 +175,7 @@ func (s *Server) route(w http.ResponseWriter, r *http.Request) {
 }
 
 func isGRPC(r *http.Request) bool {
-	return strings.HasPrefix(r.Header.Get("Content-Type"), "application/grpc")
+	return r.ProtoMajor == 2 && strings.HasPrefix(r.Header.Get("Content-Type"), "application/grpc")
 }
 
 func ignore(err, expected error) error {

@@ -44,7 +44,14 @@ type daemon struct {
 	stop    func() error
 }
 
-func start(t *testing.T, config serve.Config) *daemon {
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func start(t *testing.T, config serve.Config, prepare ...func(*serve.Server)) *daemon {
 	t.Helper()
 	config.Listen, config.Logger = "127.0.0.1:0", slog.New(slog.DiscardHandler)
 	server, err := serve.Listen(t.Context(), config)
@@ -55,6 +62,9 @@ func start(t *testing.T, config serve.Config) *daemon {
 	geopcapv1.RegisterSLAServiceServer(server, d)
 	if err := server.RegisterJSON(t.Context(), geopcapv1.RegisterSLAServiceHandler); err != nil {
 		t.Fatal(err)
+	}
+	for _, p := range prepare {
+		p(server)
 	}
 	ctx, cancel := context.WithCancel(t.Context())
 	done := make(chan error)
@@ -127,6 +137,9 @@ func TestJSON(t *testing.T) {
 	put := func(body string) call { return call{method: "PUT", path: "/v1/slas/carts", body: body} }
 	d.want(t, put(`{"fresh_within_ms": 10}`), 200, `"fresh_within_ms":`, `"warnings":`, `"revision":`)
 	d.want(t, put(`{"fresh_witin_ms": 10}`), 400, "unknown field", "fresh_witin_ms")
+	d.want(t, call{method: "PUT", path: "/v1/slas/carts?expected_revision=3&requestId=a", body: "{}"}, 200)
+	d.want(t, call{method: "PUT", path: "/v1/slas/carts?expected_revison=3", body: "{}"}, 400, "expected_revison")
+	d.want(t, call{method: "POST", path: "/v1/slas?request_id=a", body: "{}"}, 400, "in the body")
 	d.want(t, put(`{} {}`), 400, "not one JSON value")
 	d.want(t, put(strings.Repeat(" ", serve.MaxRequestBytes+1)), 413, "4194304 bytes")
 	d.want(t, call{path: "/v1/nothing"}, 404)

@@ -59,6 +59,7 @@ func (s Security) ServerTLS() (*tls.Config, error) {
 }
 
 // ClientTLS returns the configuration for calling another daemon, or nil when TLS is off.
+// New connections follow the files of the certificate and key; the CA is read once.
 func (s Security) ClientTLS() (*tls.Config, error) {
 	if err := s.checkFiles(); err != nil || !s.hasTLS() {
 		return nil, err
@@ -67,7 +68,10 @@ func (s Security) ClientTLS() (*tls.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	config.MinVersion = tls.VersionTLS13
+	pair := &keyPair{certFile: s.CertFile, keyFile: s.KeyFile, current: &config.Certificates[0]}
+	config.MinVersion, config.Certificates = tls.VersionTLS13, nil
+	config.GetCertificate = func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return pair.get(), nil }
+	config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return pair.get(), nil }
 	return config, nil
 }
 

@@ -139,13 +139,17 @@ func (d *dataDir) path(name string) string { return filepath.Join(d.root, name) 
 
 func (d *dataDir) close() error { return d.lock.Unlock() }
 
-// writeSealed replaces a file whole, and durably.
 func writeSealed[T any](d *dataDir, name, format string, body T) error {
 	data, err := state.Seal(format, body)
 	if err != nil {
 		return err
 	}
-	if err := renameio.WriteFile(d.path(name), append(data, '\n'), 0o600, renameio.WithTempDir(d.root)); err != nil {
+	return d.write(name, append(data, '\n'))
+}
+
+// write replaces a file whole, and durably.
+func (d *dataDir) write(name string, content []byte) error {
+	if err := renameio.WriteFile(d.path(name), content, 0o600, renameio.WithTempDir(d.root)); err != nil {
 		return err
 	}
 	directory, err := os.Open(d.root)

@@ -99,11 +99,16 @@ func objection(self Config, ids []string, id string, other standing) error {
 	return nil
 }
 
-func (r *Replica) standing() standing {
+func (r *Replica) standing(hello greeting) standing {
+	var digest Digest
+	if hello.WantHash {
+		digest = digestOf(r.State())
+	}
 	// The flag is read first: a founder lowers it only after it has set its cluster id.
 	founding := r.founding.Load()
 	return standing{
 		Founding:  founding,
+		Digest:    digest,
 		ClusterID: r.dir.clusterID(),
 		LastIndex: r.raft.LastIndex(),
 		Expect:    r.config.Expect,

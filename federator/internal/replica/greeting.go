@@ -21,6 +21,8 @@ type greeting struct {
 	// ClusterID is the caller's, and Raft's own traffic follows. Without one the
 	// caller only asks for the standing.
 	ClusterID string `json:"cluster_id"`
+	// WantHash asks for the standing's Digest, which is not free.
+	WantHash bool `json:"want_hash,omitzero"`
 }
 
 // standing answers a greeting.
@@ -32,7 +34,8 @@ type standing struct {
 	Expect int      `json:"expect"`
 	Sees   []string `json:"sees"`
 	// Founding is set while it may be about to found a cluster.
-	Founding bool `json:"founding"`
+	Founding bool   `json:"founding"`
+	Digest   Digest `json:"digest,omitzero"`
 }
 
 func writeFrame[T any](w io.Writer, format string, body T) error {

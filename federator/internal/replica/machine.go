@@ -61,6 +61,7 @@ func (m *machine) Apply(entry *raft.Log) any {
 		return outcome{err: m.halt(fmt.Errorf("log entry %d: %w", entry.Index, err))}
 	}
 	next, err := m.current.Load().Apply(command)
+	next = next.AtIndex(entry.Index)
 	m.current.Store(next)
 	return outcome{next, err}
 }

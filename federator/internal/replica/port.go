@@ -12,6 +12,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/geopcap/geopcap/internal/pki"
 	"github.com/geopcap/geopcap/internal/transport"
 )
 
@@ -40,8 +41,17 @@ type port struct {
 	serving sync.WaitGroup
 }
 
+// onlyFederators refuses the CA's other certificates, at either end of a connection.
+func onlyFederators(connection tls.ConnectionState) error {
+	peer, err := pki.IdentityOf(connection.PeerCertificates[0])
+	if err == nil && peer.Role != pki.Federator {
+		err = fmt.Errorf("only federators speak Raft, and the certificate is that of %s", peer)
+	}
+	return err
+}
+
 // serve answers greetings in the background, until the port closes.
-func (p *port) serve(describe func() standing) {
+func (p *port) serve(describe func(greeting) standing) {
 	slots := make(chan struct{}, maxGreetings)
 	p.serving.Go(func() {
 		for p.open.Err() == nil {
@@ -60,7 +70,7 @@ func (p *port) serve(describe func() standing) {
 	})
 }
 
-func (p *port) welcome(conn net.Conn, describe func() standing) {
+func (p *port) welcome(conn net.Conn, describe func(greeting) standing) {
 	forRaft, err := p.answer(conn, describe)
 	if err == nil && forRaft {
 		select {
@@ -75,7 +85,7 @@ func (p *port) welcome(conn net.Conn, describe func() standing) {
 	_ = conn.Close()
 }
 
-func (p *port) answer(conn net.Conn, describe func() standing) (forRaft bool, err error) {
+func (p *port) answer(conn net.Conn, describe func(greeting) standing) (forRaft bool, err error) {
 	if err := conn.SetDeadline(time.Now().Add(greetTimeout)); err != nil {
 		return false, err
 	}
@@ -91,7 +101,7 @@ func (p *port) answer(conn net.Conn, describe func() standing) (forRaft bool, er
 		_ = writeFrame(conn, standingFormat, standing{Refusal: err.Error()}) // A courtesy.
 		return false, err
 	}
-	return hello.ClusterID != "", errors.Join(writeFrame(conn, standingFormat, describe()), conn.SetDeadline(time.Time{}))
+	return hello.ClusterID != "", errors.Join(writeFrame(conn, standingFormat, describe(hello)), conn.SetDeadline(time.Time{}))
 }
 
 // ask returns another federator's standing as of now.

@@ -119,7 +119,7 @@ func (r *Replica) start(ctx context.Context) (err error) {
 	if err := r.bind(ctx); err != nil {
 		return fmt.Errorf("raft: %w", err)
 	}
-	if err := r.startRaft(); err != nil {
+	if err := r.withStores(r.startRaft); err != nil {
 		return inDataDir(err)
 	}
 	r.port.serve(r.standing)
@@ -141,6 +141,7 @@ func (r *Replica) bind(ctx context.Context) error {
 		return err
 	}
 	if serverTLS != nil {
+		serverTLS.VerifyConnection, clientTLS.VerifyConnection = onlyFederators, onlyFederators
 		listener = tls.NewListener(listener, serverTLS)
 	}
 	r.port = &port{
@@ -151,7 +152,8 @@ func (r *Replica) bind(ctx context.Context) error {
 	return err
 }
 
-func (r *Replica) startRaft() (err error) {
+// withStores opens the log and the snapshots, and hands them to use.
+func (r *Replica) withStores(use func(*raft.Config, raft.SnapshotStore) error) (err error) {
 	// Bolt and Raft meet a damaged file with a panic, or a fault in mapped memory.
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
@@ -173,6 +175,10 @@ func (r *Replica) startRaft() (err error) {
 	if err != nil {
 		return err
 	}
+	return use(settings, snapshots)
+}
+
+func (r *Replica) startRaft(settings *raft.Config, snapshots raft.SnapshotStore) error {
 	used, err := raft.HasExistingState(r.store, r.store, snapshots)
 	if err != nil {
 		return err

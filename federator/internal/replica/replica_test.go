@@ -20,6 +20,7 @@ import (
 
 	"github.com/geopcap/geopcap/federator/internal/state"
 	"github.com/geopcap/geopcap/internal/gossip"
+	"github.com/geopcap/geopcap/internal/pki"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -221,7 +222,8 @@ func TestTwoClustersNeverMix(t *testing.T) {
 
 func TestRaftPortRefusesStrangers(t *testing.T) {
 	t.Parallel()
-	own, other := transporttest.Security(t), transporttest.Security(t)
+	authority := transporttest.NewAuthority(t)
+	own, other := authority.Security(t, pki.Federator, "a"), transporttest.Security(t)
 	other.CAFile = own.CAFile // It trusts us; we do not trust it.
 	target := start(t, new(room), Config{ID: "a", Security: own})
 	for _, caller := range []struct {
@@ -231,6 +233,9 @@ func TestRaftPortRefusesStrangers(t *testing.T) {
 		{Config{ID: "b", Security: own}, "moved", `this is federator "a", not "moved"`},
 		{Config{ID: "b", Security: other}, "a", target.Addr()},
 		{Config{ID: "b"}, "a", target.Addr()},
+		{Config{ID: "b", Security: authority.Security(t, pki.Agent, "b")}, "a", target.Addr()},
+		{Config{ID: "b", Security: authority.Security(t, pki.Operator, "b")}, "a", target.Addr()},
+		{Config{ID: "b", Security: authority.Security(t, pki.Reader, "b")}, "a", target.Addr()},
 	} {
 		r, err := Open(t.Context(), complete(t, caller.config))
 		check(t, err)
@@ -242,6 +247,14 @@ func TestRaftPortRefusesStrangers(t *testing.T) {
 	if id := target.dir.clusterID(); id != "" {
 		t.Errorf("a stranger enlisted it in cluster %q", id)
 	}
+
+	impostor := start(t, new(room), Config{ID: "b", Security: authority.Security(t, pki.Agent, "dc1")})
+	caller, err := Open(t.Context(), complete(t, Config{ID: "c", Security: own}))
+	check(t, err)
+	check(t, caller.book.update([]gossip.Member{{ID: "b", RaftAddr: impostor.Addr()}}, nil))
+	_, err = caller.port.ask(t.Context(), "b")
+	transporttest.WantError(t, err, "only federators speak Raft", "agent dc1")
+	check(t, caller.Close())
 }
 
 func TestFoundingWaitsAndSaysWhy(t *testing.T) {

@@ -19,6 +19,10 @@ var (
 	ErrLimit = errors.New("limit reached")
 	// ErrInUse is wrapped by the refusal to retire a datacenter that is still needed.
 	ErrInUse = errors.New("the datacenter is in use")
+	// ErrNoDatacenter is wrapped by the refusal to retire one that has not joined.
+	ErrNoDatacenter = errors.New("no such datacenter")
+	// ErrConflict is wrapped by the refusal of a command that expects another revision.
+	ErrConflict = errors.New("nothing was changed")
 )
 
 // Command is one change. Repeating it leaves the state as it is, so one whose
@@ -27,7 +31,7 @@ type Command struct {
 	change change
 }
 
-// change has exactly one field set. Its JSON is the stored format.
+// change has exactly one of the first group of fields set. Its JSON is the stored format.
 type change struct {
 	NameCluster      *string      `json:"name_cluster,omitzero"`
 	SetSLAs          *[]slaRecord `json:"set_slas,omitzero"`
@@ -36,6 +40,10 @@ type change struct {
 	Checkpoint       *[]Hold      `json:"checkpoint,omitzero"`
 	SetPaused        *bool        `json:"set_paused,omitzero"`
 	RetireDatacenter *string      `json:"retire_datacenter,omitzero"`
+	Restore          *restoration `json:"restore,omitzero"`
+
+	Origin   Origin             `json:"origin,omitzero"`
+	Expected *map[string]uint32 `json:"expected,omitzero"`
 }
 
 // Hold is the hold of one SLA in one datacenter.
@@ -78,12 +86,36 @@ func Checkpoint(holds ...Hold) Command {
 	return Command{change{Checkpoint: new(append([]Hold{}, holds...))}}
 }
 
+// From returns the command with its origin, which goes into the history.
+func (c Command) From(origin Origin) Command {
+	c.change.Origin = origin
+	return c
+}
+
+// Expecting returns the command on condition that the named SLAs have these
+// revisions. One that does not exist has revision 0.
+func (c Command) Expecting(revisions map[string]uint32) Command {
+	if len(revisions) > 0 {
+		c.change.Expected = &revisions
+	}
+	return c
+}
+
 // Apply returns the state after the command. An error is a refusal, and changes nothing.
 func (s *State) Apply(command Command) (*State, error) {
+	c := command.change
+	if slices.Contains(s.requests, c.Origin.RequestID) {
+		return s, nil
+	}
+	if c.Expected != nil {
+		if err := s.checkRevisions(*c.Expected); err != nil {
+			return s, err
+		}
+	}
 	// The steps replace what they change in this shallow copy, and share the rest.
 	next := *s
 	var err error
-	switch c := command.change; {
+	switch {
 	case c.NameCluster != nil:
 		next.clusterID = cmp.Or(s.clusterID, *c.NameCluster)
 	case c.SetSLAs != nil:
@@ -98,11 +130,27 @@ func (s *State) Apply(command Command) (*State, error) {
 		next.paused = *c.SetPaused
 	case c.RetireDatacenter != nil:
 		err = next.retireDatacenter(*c.RetireDatacenter)
+	case c.Restore != nil:
+		err = next.restore(*c.Restore)
 	}
 	if err != nil {
 		return s, err
 	}
+	next.remember(s, c)
 	return &next, nil
+}
+
+func (s *State) checkRevisions(expected map[string]uint32) error {
+	for _, name := range slices.Sorted(maps.Keys(expected)) {
+		switch sla, found := s.SLA(name); {
+		case sla.Revision == expected[name]:
+		case found:
+			return fmt.Errorf("the SLA %q is at revision %d, not %d: %w", name, sla.Revision, expected[name], ErrConflict)
+		default:
+			return fmt.Errorf("the SLA %q does not exist, and revision %d was expected: %w", name, expected[name], ErrConflict)
+		}
+	}
+	return nil
 }
 
 func (s *State) setSLAs(records []slaRecord) error {
@@ -186,6 +234,9 @@ func (s *State) addDatacenter(name string) error {
 }
 
 func (s *State) retireDatacenter(name string) error {
+	if !s.HasDatacenter(name) {
+		return fmt.Errorf("%w: %q is not among %q", ErrNoDatacenter, name, s.datacenters)
+	}
 	s.holds = maps.Clone(s.holds)
 	for _, sla := range s.slas {
 		if slices.Contains(sla.Datacenters, name) {

@@ -74,16 +74,21 @@ type snapshot struct {
 	Datacenters []string                            `json:"datacenters,omitempty"`
 	Holds       map[string]map[string]time.Duration `json:"holds_ns,omitempty"`
 	Paused      bool                                `json:"paused,omitzero"`
+	Index       uint64                              `json:"index,omitzero"`
+	History     []event                             `json:"history,omitempty"`
+	Requests    []string                            `json:"requests,omitempty"`
 }
 
 // Encode writes a snapshot. Equal states give equal bytes, so replicas can be compared by hash.
-func (s *State) Encode() ([]byte, error) {
+func (s *State) Encode() ([]byte, error) { return Seal(snapshotFormat, s.snapshot()) }
+
+func (s *State) snapshot() snapshot {
 	records := make([]slaRecord, len(s.slas))
 	for i, sla := range s.slas {
 		records[i] = recordOf(sla.SLA)
 		records[i].Revision = sla.Revision
 	}
-	return Seal(snapshotFormat, snapshot{s.clusterID, s.revision, records, s.datacenters, s.holds, s.paused})
+	return snapshot{s.clusterID, s.revision, records, s.datacenters, s.holds, s.paused, s.index, s.history, s.requests}
 }
 
 // Decode reads what [State.Encode] wrote.
@@ -92,7 +97,10 @@ func Decode(data []byte) (*State, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &State{clusterID: stored.ClusterID, revision: stored.Revision, datacenters: stored.Datacenters, holds: stored.Holds, paused: stored.Paused}
+	s := &State{
+		clusterID: stored.ClusterID, revision: stored.Revision, datacenters: stored.Datacenters, holds: stored.Holds,
+		paused: stored.Paused, index: stored.Index, history: stored.History, requests: stored.Requests,
+	}
 	for _, record := range stored.SLAs {
 		s.slas = append(s.slas, SLA{record.sla(), record.Revision})
 	}

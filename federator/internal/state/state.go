@@ -39,6 +39,9 @@ type State struct {
 	slas        []SLA                               // by name
 	datacenters []string                            // sorted
 	holds       map[string]map[string]time.Duration // by SLA, then datacenter
+	index       uint64
+	history     []event  // oldest first
+	requests    []string // the ids of the last accepted commands, oldest first
 }
 
 // ClusterID tells this federation from any other. It is empty until the first leader sets it.
@@ -46,6 +49,23 @@ func (s *State) ClusterID() string { return s.clusterID }
 
 // Revision rises whenever an SLA is created, changed or deleted.
 func (s *State) Revision() uint32 { return s.revision }
+
+// Index is the log index of the last command in this state.
+func (s *State) Index() uint64 { return s.index }
+
+// AtIndex returns the same state with another [State.Index].
+func (s *State) AtIndex(index uint64) *State {
+	next := *s
+	next.index = index
+	return &next
+}
+
+// InCluster returns the same state for a cluster that takes the place of this one.
+func (s *State) InCluster(id string) *State {
+	next := *s
+	next.clusterID = id
+	return &next
+}
 
 // Paused reports whether an operator has set every hold to zero.
 func (s *State) Paused() bool { return s.paused }

@@ -134,7 +134,11 @@ func TestLimitsRefuseTheWholeCommand(t *testing.T) {
 func TestReplicasAgreeAndOldStatesStayAsTheyWere(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	direct, stored := new(state.State), new(state.State)
-	for range 2000 {
+	for step := range 2000 {
+		if step%40 == 0 {
+			// A long history would only make each step slow.
+			direct, stored = new(state.State), new(state.State)
+		}
 		sla, datacenter := named(fmt.Sprint("sla", random.IntN(4))), fmt.Sprint("dc", random.IntN(3))
 		sla.MaxHold = time.Duration(random.IntN(3)) * 10 * ms
 		sla.Datacenters = [][]string{nil, {}, {datacenter}}[random.IntN(3)]
@@ -142,7 +146,9 @@ func TestReplicasAgreeAndOldStatesStayAsTheyWere(t *testing.T) {
 		command := []state.Command{
 			state.SetSLAs(sla), state.DeleteSLA(sla.Name), state.AddDatacenter(datacenter), state.NameCluster(sla.Name), state.Checkpoint(),
 			state.Checkpoint(state.Hold{SLA: sla.Name, Revision: current.Revision, Datacenter: datacenter, Hold: 15 * ms}),
-		}[random.IntN(6)]
+			state.RetireDatacenter(datacenter), state.SetPaused(step%2 == 0),
+			state.SetSLAs(sla).Expecting(map[string]uint32{sla.Name: current.Revision}).From(state.Origin{RequestID: fmt.Sprint(step)}),
+		}[random.IntN(9)]
 
 		old, before := direct, encode(t, direct)
 		direct, _ = direct.Apply(command)

@@ -1,17 +1,13 @@
 package transporttest
 
 import (
-	"crypto/ed25519"
 	"crypto/rand"
-	"crypto/x509"
-	"crypto/x509/pkix"
-	"encoding/pem"
-	"net"
 	"os"
 	"path/filepath"
 	"testing"
 	"time"
 
+	"github.com/geopcap/geopcap/internal/pki"
 	"github.com/geopcap/geopcap/internal/transport"
 )
 
@@ -19,42 +15,47 @@ import (
 // of another test that has been given one of its old ports.
 func GossipKey() []byte { return []byte(rand.Text())[:24] }
 
-// Security returns a new CA, its certificate for localhost and 127.0.0.1, and a gossip key.
+// Security returns a new CA, a federator's certificate from it, and a gossip key.
 func Security(t testing.TB) transport.Security {
 	t.Helper()
-	check := func(err error) {
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
-	dir := t.TempDir()
-	write := func(name, kind string, der []byte, err error) string {
-		check(err)
-		path := filepath.Join(dir, name)
-		check(os.WriteFile(path, pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}), 0o600))
-		return path
-	}
-	caPublic, caKey, err := ed25519.GenerateKey(nil)
-	check(err)
-	public, key, err := ed25519.GenerateKey(nil)
-	check(err)
+	return NewAuthority(t).Security(t, pki.Federator, "test")
+}
 
-	from, until := time.Now().Add(-time.Hour), time.Now().Add(time.Hour)
-	ca := &x509.Certificate{
-		Subject: pkix.Name{CommonName: "test CA"}, NotBefore: from, NotAfter: until,
-		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
+// Authority is the CA and the gossip key of one test's federation.
+type Authority struct {
+	*pki.Authority
+	caFile    string
+	gossipKey []byte
+}
+
+// NewAuthority makes a new one.
+func NewAuthority(t testing.TB) Authority {
+	t.Helper()
+	authority, pair, err := pki.NewAuthority()
+	if err != nil {
+		t.Fatal(err)
 	}
-	leaf := &x509.Certificate{
-		Subject: pkix.Name{CommonName: "test daemon"}, NotBefore: from, NotAfter: until,
-		DNSNames: []string{"localhost"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
-		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
+	return Authority{authority, writeFile(t, "ca.pem", pair.Certificate), GossipKey()}
+}
+
+// Security issues a certificate for localhost and 127.0.0.1.
+func (a Authority) Security(t testing.TB, role pki.Role, name string) transport.Security {
+	t.Helper()
+	pair, err := a.Issue(pki.Identity{Role: role, Name: name}, []string{"localhost", "127.0.0.1"}, time.Now().Add(time.Hour))
+	if err != nil {
+		t.Fatal(err)
 	}
-	security := transport.Security{GossipKey: GossipKey()}
-	der, err := x509.CreateCertificate(rand.Reader, ca, ca, caPublic, caKey)
-	security.CAFile = write("ca.pem", "CERTIFICATE", der, err)
-	der, err = x509.CreateCertificate(rand.Reader, leaf, ca, public, caKey)
-	security.CertFile = write("cert.pem", "CERTIFICATE", der, err)
-	der, err = x509.MarshalPKCS8PrivateKey(key)
-	security.KeyFile = write("key.pem", "PRIVATE KEY", der, err)
-	return security
+	return transport.Security{
+		CAFile: a.caFile, CertFile: writeFile(t, "cert.pem", pair.Certificate), KeyFile: writeFile(t, "key.pem", pair.Key),
+		GossipKey: a.gossipKey,
+	}
+}
+
+func writeFile(t testing.TB, name string, content []byte) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	if err := os.WriteFile(path, content, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
 }

@@ -204,8 +204,13 @@ func (x *SLA) GetHold() string {
 }
 
 type SetSLARequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Sla           *SLA                   `protobuf:"bytes,1,opt,name=sla,proto3" json:"sla,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Sla   *SLA                   `protobuf:"bytes,1,opt,name=sla,proto3" json:"sla,omitempty"`
+	// If set, the call is aborted unless the SLA has this revision, or with 0 does not exist.
+	ExpectedRevision *uint32 `protobuf:"varint,2,opt,name=expected_revision,json=expectedRevision,proto3,oneof" json:"expected_revision,omitempty"`
+	// A random text of up to 64 bytes. A call that repeats one of the last 1,024 accepted
+	// ids succeeds and changes nothing, so a retry cannot undo a later change.
+	RequestId     string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -245,6 +250,20 @@ func (x *SetSLARequest) GetSla() *SLA {
 		return x.Sla
 	}
 	return nil
+}
+
+func (x *SetSLARequest) GetExpectedRevision() uint32 {
+	if x != nil && x.ExpectedRevision != nil {
+		return *x.ExpectedRevision
+	}
+	return 0
+}
+
+func (x *SetSLARequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
 }
 
 type SetSLAResponse struct {
@@ -301,8 +320,12 @@ func (x *SetSLAResponse) GetWarnings() []string {
 }
 
 type ApplySLAsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Slas          []*SLA                 `protobuf:"bytes,1,rep,name=slas,proto3" json:"slas,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Slas  []*SLA                 `protobuf:"bytes,1,rep,name=slas,proto3" json:"slas,omitempty"`
+	// By name, for any of the SLAs above; as in SetSLARequest.
+	ExpectedRevisions map[string]uint32 `protobuf:"bytes,2,rep,name=expected_revisions,json=expectedRevisions,proto3" json:"expected_revisions,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// As in SetSLARequest.
+	RequestId     string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -342,6 +365,20 @@ func (x *ApplySLAsRequest) GetSlas() []*SLA {
 		return x.Slas
 	}
 	return nil
+}
+
+func (x *ApplySLAsRequest) GetExpectedRevisions() map[string]uint32 {
+	if x != nil {
+		return x.ExpectedRevisions
+	}
+	return nil
+}
+
+func (x *ApplySLAsRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
 }
 
 type ApplySLAsResponse struct {
@@ -566,10 +603,13 @@ func (x *ListSLAsResponse) GetSlas() []*SLA {
 }
 
 type DeleteSLARequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Both as in SetSLARequest.
+	ExpectedRevision *uint32 `protobuf:"varint,2,opt,name=expected_revision,json=expectedRevision,proto3,oneof" json:"expected_revision,omitempty"`
+	RequestId        string  `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *DeleteSLARequest) Reset() {
@@ -605,6 +645,20 @@ func (*DeleteSLARequest) Descriptor() ([]byte, []int) {
 func (x *DeleteSLARequest) GetName() string {
 	if x != nil {
 		return x.Name
+	}
+	return ""
+}
+
+func (x *DeleteSLARequest) GetExpectedRevision() uint32 {
+	if x != nil && x.ExpectedRevision != nil {
+		return *x.ExpectedRevision
+	}
+	return 0
+}
+
+func (x *DeleteSLARequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
 	}
 	return ""
 }
@@ -645,6 +699,187 @@ func (*DeleteSLAResponse) Descriptor() ([]byte, []int) {
 	return file_geopcap_v1_sla_proto_rawDescGZIP(), []int{10}
 }
 
+type ListChangesRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// If set, only the changes that touched this SLA.
+	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListChangesRequest) Reset() {
+	*x = ListChangesRequest{}
+	mi := &file_geopcap_v1_sla_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListChangesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListChangesRequest) ProtoMessage() {}
+
+func (x *ListChangesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_sla_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListChangesRequest.ProtoReflect.Descriptor instead.
+func (*ListChangesRequest) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_sla_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *ListChangesRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+type ListChangesResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Oldest first.
+	Changes       []*Change `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListChangesResponse) Reset() {
+	*x = ListChangesResponse{}
+	mi := &file_geopcap_v1_sla_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListChangesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListChangesResponse) ProtoMessage() {}
+
+func (x *ListChangesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_sla_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListChangesResponse.ProtoReflect.Descriptor instead.
+func (*ListChangesResponse) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_sla_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *ListChangesResponse) GetChanges() []*Change {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+// Change is one thing that an operator did.
+type Change struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The federation's revision just after it.
+	Revision uint32 `protobuf:"varint,1,opt,name=revision,proto3" json:"revision,omitempty"`
+	// Since 1970, by the clock of that time's leader.
+	TimeMs float64 `protobuf:"fixed64,2,opt,name=time_ms,json=timeMs,proto3" json:"time_ms,omitempty"`
+	// The caller's role and name or, without TLS, its address.
+	Author string `protobuf:"bytes,3,opt,name=author,proto3" json:"author,omitempty"`
+	// "set", "delete", "pause", "resume", "retire" or "restore".
+	Action string `protobuf:"bytes,4,opt,name=action,proto3" json:"action,omitempty"`
+	// The SLA, or the retired datacenter.
+	Name string `protobuf:"bytes,5,opt,name=name,proto3" json:"name,omitempty"`
+	// What was set.
+	Sla           *SLA `protobuf:"bytes,6,opt,name=sla,proto3" json:"sla,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Change) Reset() {
+	*x = Change{}
+	mi := &file_geopcap_v1_sla_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Change) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Change) ProtoMessage() {}
+
+func (x *Change) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_sla_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Change.ProtoReflect.Descriptor instead.
+func (*Change) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_sla_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Change) GetRevision() uint32 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+func (x *Change) GetTimeMs() float64 {
+	if x != nil {
+		return x.TimeMs
+	}
+	return 0
+}
+
+func (x *Change) GetAuthor() string {
+	if x != nil {
+		return x.Author
+	}
+	return ""
+}
+
+func (x *Change) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+func (x *Change) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Change) GetSla() *SLA {
+	if x != nil {
+		return x.Sla
+	}
+	return nil
+}
+
 var File_geopcap_v1_sla_proto protoreflect.FileDescriptor
 
 const file_geopcap_v1_sla_proto_rawDesc = "" +
@@ -679,14 +914,24 @@ const file_geopcap_v1_sla_proto_rawDesc = "" +
 	"\f_max_hold_msB\f\n" +
 	"\n" +
 	"_window_msB\t\n" +
-	"\a_laxity\"2\n" +
+	"\a_laxity\"\x99\x01\n" +
 	"\rSetSLARequest\x12!\n" +
-	"\x03sla\x18\x01 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla\"O\n" +
+	"\x03sla\x18\x01 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla\x120\n" +
+	"\x11expected_revision\x18\x02 \x01(\rH\x00R\x10expectedRevision\x88\x01\x01\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x03 \x01(\tR\trequestIdB\x14\n" +
+	"\x12_expected_revision\"O\n" +
 	"\x0eSetSLAResponse\x12!\n" +
 	"\x03sla\x18\x01 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla\x12\x1a\n" +
-	"\bwarnings\x18\x02 \x03(\tR\bwarnings\"7\n" +
+	"\bwarnings\x18\x02 \x03(\tR\bwarnings\"\x80\x02\n" +
 	"\x10ApplySLAsRequest\x12#\n" +
-	"\x04slas\x18\x01 \x03(\v2\x0f.geopcap.v1.SLAR\x04slas\"T\n" +
+	"\x04slas\x18\x01 \x03(\v2\x0f.geopcap.v1.SLAR\x04slas\x12b\n" +
+	"\x12expected_revisions\x18\x02 \x03(\v23.geopcap.v1.ApplySLAsRequest.ExpectedRevisionsEntryR\x11expectedRevisions\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\x1aD\n" +
+	"\x16ExpectedRevisionsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"T\n" +
 	"\x11ApplySLAsResponse\x12#\n" +
 	"\x04slas\x18\x01 \x03(\v2\x0f.geopcap.v1.SLAR\x04slas\x12\x1a\n" +
 	"\bwarnings\x18\x02 \x03(\tR\bwarnings\"#\n" +
@@ -696,17 +941,33 @@ const file_geopcap_v1_sla_proto_rawDesc = "" +
 	"\x03sla\x18\x01 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla\"\x11\n" +
 	"\x0fListSLAsRequest\"7\n" +
 	"\x10ListSLAsResponse\x12#\n" +
-	"\x04slas\x18\x01 \x03(\v2\x0f.geopcap.v1.SLAR\x04slas\"&\n" +
+	"\x04slas\x18\x01 \x03(\v2\x0f.geopcap.v1.SLAR\x04slas\"\x8d\x01\n" +
 	"\x10DeleteSLARequest\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\"\x13\n" +
-	"\x11DeleteSLAResponse2\xe9\x02\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x120\n" +
+	"\x11expected_revision\x18\x02 \x01(\rH\x00R\x10expectedRevision\x88\x01\x01\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x03 \x01(\tR\trequestIdB\x14\n" +
+	"\x12_expected_revision\"\x13\n" +
+	"\x11DeleteSLAResponse\"(\n" +
+	"\x12ListChangesRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"C\n" +
+	"\x13ListChangesResponse\x12,\n" +
+	"\achanges\x18\x01 \x03(\v2\x12.geopcap.v1.ChangeR\achanges\"\xa4\x01\n" +
+	"\x06Change\x12\x1a\n" +
+	"\brevision\x18\x01 \x01(\rR\brevision\x12\x17\n" +
+	"\atime_ms\x18\x02 \x01(\x01R\x06timeMs\x12\x16\n" +
+	"\x06author\x18\x03 \x01(\tR\x06author\x12\x16\n" +
+	"\x06action\x18\x04 \x01(\tR\x06action\x12\x12\n" +
+	"\x04name\x18\x05 \x01(\tR\x04name\x12!\n" +
+	"\x03sla\x18\x06 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla2\xb9\x03\n" +
 	"\n" +
 	"SLAService\x12?\n" +
 	"\x06SetSLA\x12\x19.geopcap.v1.SetSLARequest\x1a\x1a.geopcap.v1.SetSLAResponse\x12H\n" +
 	"\tApplySLAs\x12\x1c.geopcap.v1.ApplySLAsRequest\x1a\x1d.geopcap.v1.ApplySLAsResponse\x12?\n" +
 	"\x06GetSLA\x12\x19.geopcap.v1.GetSLARequest\x1a\x1a.geopcap.v1.GetSLAResponse\x12E\n" +
 	"\bListSLAs\x12\x1b.geopcap.v1.ListSLAsRequest\x1a\x1c.geopcap.v1.ListSLAsResponse\x12H\n" +
-	"\tDeleteSLA\x12\x1c.geopcap.v1.DeleteSLARequest\x1a\x1d.geopcap.v1.DeleteSLAResponseB7Z5github.com/geopcap/geopcap/proto/geopcap/v1;geopcapv1b\x06proto3"
+	"\tDeleteSLA\x12\x1c.geopcap.v1.DeleteSLARequest\x1a\x1d.geopcap.v1.DeleteSLAResponse\x12N\n" +
+	"\vListChanges\x12\x1e.geopcap.v1.ListChangesRequest\x1a\x1f.geopcap.v1.ListChangesResponseB7Z5github.com/geopcap/geopcap/proto/geopcap/v1;geopcapv1b\x06proto3"
 
 var (
 	file_geopcap_v1_sla_proto_rawDescOnce sync.Once
@@ -720,42 +981,51 @@ func file_geopcap_v1_sla_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_sla_proto_rawDescData
 }
 
-var file_geopcap_v1_sla_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_geopcap_v1_sla_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_geopcap_v1_sla_proto_goTypes = []any{
-	(*SLA)(nil),               // 0: geopcap.v1.SLA
-	(*SetSLARequest)(nil),     // 1: geopcap.v1.SetSLARequest
-	(*SetSLAResponse)(nil),    // 2: geopcap.v1.SetSLAResponse
-	(*ApplySLAsRequest)(nil),  // 3: geopcap.v1.ApplySLAsRequest
-	(*ApplySLAsResponse)(nil), // 4: geopcap.v1.ApplySLAsResponse
-	(*GetSLARequest)(nil),     // 5: geopcap.v1.GetSLARequest
-	(*GetSLAResponse)(nil),    // 6: geopcap.v1.GetSLAResponse
-	(*ListSLAsRequest)(nil),   // 7: geopcap.v1.ListSLAsRequest
-	(*ListSLAsResponse)(nil),  // 8: geopcap.v1.ListSLAsResponse
-	(*DeleteSLARequest)(nil),  // 9: geopcap.v1.DeleteSLARequest
-	(*DeleteSLAResponse)(nil), // 10: geopcap.v1.DeleteSLAResponse
+	(*SLA)(nil),                 // 0: geopcap.v1.SLA
+	(*SetSLARequest)(nil),       // 1: geopcap.v1.SetSLARequest
+	(*SetSLAResponse)(nil),      // 2: geopcap.v1.SetSLAResponse
+	(*ApplySLAsRequest)(nil),    // 3: geopcap.v1.ApplySLAsRequest
+	(*ApplySLAsResponse)(nil),   // 4: geopcap.v1.ApplySLAsResponse
+	(*GetSLARequest)(nil),       // 5: geopcap.v1.GetSLARequest
+	(*GetSLAResponse)(nil),      // 6: geopcap.v1.GetSLAResponse
+	(*ListSLAsRequest)(nil),     // 7: geopcap.v1.ListSLAsRequest
+	(*ListSLAsResponse)(nil),    // 8: geopcap.v1.ListSLAsResponse
+	(*DeleteSLARequest)(nil),    // 9: geopcap.v1.DeleteSLARequest
+	(*DeleteSLAResponse)(nil),   // 10: geopcap.v1.DeleteSLAResponse
+	(*ListChangesRequest)(nil),  // 11: geopcap.v1.ListChangesRequest
+	(*ListChangesResponse)(nil), // 12: geopcap.v1.ListChangesResponse
+	(*Change)(nil),              // 13: geopcap.v1.Change
+	nil,                         // 14: geopcap.v1.ApplySLAsRequest.ExpectedRevisionsEntry
 }
 var file_geopcap_v1_sla_proto_depIdxs = []int32{
 	0,  // 0: geopcap.v1.SetSLARequest.sla:type_name -> geopcap.v1.SLA
 	0,  // 1: geopcap.v1.SetSLAResponse.sla:type_name -> geopcap.v1.SLA
 	0,  // 2: geopcap.v1.ApplySLAsRequest.slas:type_name -> geopcap.v1.SLA
-	0,  // 3: geopcap.v1.ApplySLAsResponse.slas:type_name -> geopcap.v1.SLA
-	0,  // 4: geopcap.v1.GetSLAResponse.sla:type_name -> geopcap.v1.SLA
-	0,  // 5: geopcap.v1.ListSLAsResponse.slas:type_name -> geopcap.v1.SLA
-	1,  // 6: geopcap.v1.SLAService.SetSLA:input_type -> geopcap.v1.SetSLARequest
-	3,  // 7: geopcap.v1.SLAService.ApplySLAs:input_type -> geopcap.v1.ApplySLAsRequest
-	5,  // 8: geopcap.v1.SLAService.GetSLA:input_type -> geopcap.v1.GetSLARequest
-	7,  // 9: geopcap.v1.SLAService.ListSLAs:input_type -> geopcap.v1.ListSLAsRequest
-	9,  // 10: geopcap.v1.SLAService.DeleteSLA:input_type -> geopcap.v1.DeleteSLARequest
-	2,  // 11: geopcap.v1.SLAService.SetSLA:output_type -> geopcap.v1.SetSLAResponse
-	4,  // 12: geopcap.v1.SLAService.ApplySLAs:output_type -> geopcap.v1.ApplySLAsResponse
-	6,  // 13: geopcap.v1.SLAService.GetSLA:output_type -> geopcap.v1.GetSLAResponse
-	8,  // 14: geopcap.v1.SLAService.ListSLAs:output_type -> geopcap.v1.ListSLAsResponse
-	10, // 15: geopcap.v1.SLAService.DeleteSLA:output_type -> geopcap.v1.DeleteSLAResponse
-	11, // [11:16] is the sub-list for method output_type
-	6,  // [6:11] is the sub-list for method input_type
-	6,  // [6:6] is the sub-list for extension type_name
-	6,  // [6:6] is the sub-list for extension extendee
-	0,  // [0:6] is the sub-list for field type_name
+	14, // 3: geopcap.v1.ApplySLAsRequest.expected_revisions:type_name -> geopcap.v1.ApplySLAsRequest.ExpectedRevisionsEntry
+	0,  // 4: geopcap.v1.ApplySLAsResponse.slas:type_name -> geopcap.v1.SLA
+	0,  // 5: geopcap.v1.GetSLAResponse.sla:type_name -> geopcap.v1.SLA
+	0,  // 6: geopcap.v1.ListSLAsResponse.slas:type_name -> geopcap.v1.SLA
+	13, // 7: geopcap.v1.ListChangesResponse.changes:type_name -> geopcap.v1.Change
+	0,  // 8: geopcap.v1.Change.sla:type_name -> geopcap.v1.SLA
+	1,  // 9: geopcap.v1.SLAService.SetSLA:input_type -> geopcap.v1.SetSLARequest
+	3,  // 10: geopcap.v1.SLAService.ApplySLAs:input_type -> geopcap.v1.ApplySLAsRequest
+	5,  // 11: geopcap.v1.SLAService.GetSLA:input_type -> geopcap.v1.GetSLARequest
+	7,  // 12: geopcap.v1.SLAService.ListSLAs:input_type -> geopcap.v1.ListSLAsRequest
+	9,  // 13: geopcap.v1.SLAService.DeleteSLA:input_type -> geopcap.v1.DeleteSLARequest
+	11, // 14: geopcap.v1.SLAService.ListChanges:input_type -> geopcap.v1.ListChangesRequest
+	2,  // 15: geopcap.v1.SLAService.SetSLA:output_type -> geopcap.v1.SetSLAResponse
+	4,  // 16: geopcap.v1.SLAService.ApplySLAs:output_type -> geopcap.v1.ApplySLAsResponse
+	6,  // 17: geopcap.v1.SLAService.GetSLA:output_type -> geopcap.v1.GetSLAResponse
+	8,  // 18: geopcap.v1.SLAService.ListSLAs:output_type -> geopcap.v1.ListSLAsResponse
+	10, // 19: geopcap.v1.SLAService.DeleteSLA:output_type -> geopcap.v1.DeleteSLAResponse
+	12, // 20: geopcap.v1.SLAService.ListChanges:output_type -> geopcap.v1.ListChangesResponse
+	15, // [15:21] is the sub-list for method output_type
+	9,  // [9:15] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_sla_proto_init() }
@@ -764,13 +1034,15 @@ func file_geopcap_v1_sla_proto_init() {
 		return
 	}
 	file_geopcap_v1_sla_proto_msgTypes[0].OneofWrappers = []any{}
+	file_geopcap_v1_sla_proto_msgTypes[1].OneofWrappers = []any{}
+	file_geopcap_v1_sla_proto_msgTypes[9].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_sla_proto_rawDesc), len(file_geopcap_v1_sla_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

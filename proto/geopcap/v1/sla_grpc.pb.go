@@ -19,11 +19,12 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	SLAService_SetSLA_FullMethodName    = "/geopcap.v1.SLAService/SetSLA"
-	SLAService_ApplySLAs_FullMethodName = "/geopcap.v1.SLAService/ApplySLAs"
-	SLAService_GetSLA_FullMethodName    = "/geopcap.v1.SLAService/GetSLA"
-	SLAService_ListSLAs_FullMethodName  = "/geopcap.v1.SLAService/ListSLAs"
-	SLAService_DeleteSLA_FullMethodName = "/geopcap.v1.SLAService/DeleteSLA"
+	SLAService_SetSLA_FullMethodName      = "/geopcap.v1.SLAService/SetSLA"
+	SLAService_ApplySLAs_FullMethodName   = "/geopcap.v1.SLAService/ApplySLAs"
+	SLAService_GetSLA_FullMethodName      = "/geopcap.v1.SLAService/GetSLA"
+	SLAService_ListSLAs_FullMethodName    = "/geopcap.v1.SLAService/ListSLAs"
+	SLAService_DeleteSLA_FullMethodName   = "/geopcap.v1.SLAService/DeleteSLA"
+	SLAService_ListChanges_FullMethodName = "/geopcap.v1.SLAService/ListChanges"
 )
 
 // SLAServiceClient is the client API for SLAService service.
@@ -39,6 +40,8 @@ type SLAServiceClient interface {
 	GetSLA(ctx context.Context, in *GetSLARequest, opts ...grpc.CallOption) (*GetSLAResponse, error)
 	ListSLAs(ctx context.Context, in *ListSLAsRequest, opts ...grpc.CallOption) (*ListSLAsResponse, error)
 	DeleteSLA(ctx context.Context, in *DeleteSLARequest, opts ...grpc.CallOption) (*DeleteSLAResponse, error)
+	// ListChanges says who changed what. The last 1,000 changes are kept.
+	ListChanges(ctx context.Context, in *ListChangesRequest, opts ...grpc.CallOption) (*ListChangesResponse, error)
 }
 
 type sLAServiceClient struct {
@@ -99,6 +102,16 @@ func (c *sLAServiceClient) DeleteSLA(ctx context.Context, in *DeleteSLARequest, 
 	return out, nil
 }
 
+func (c *sLAServiceClient) ListChanges(ctx context.Context, in *ListChangesRequest, opts ...grpc.CallOption) (*ListChangesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListChangesResponse)
+	err := c.cc.Invoke(ctx, SLAService_ListChanges_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // SLAServiceServer is the server API for SLAService service.
 // All implementations must embed UnimplementedSLAServiceServer
 // for forward compatibility.
@@ -112,6 +125,8 @@ type SLAServiceServer interface {
 	GetSLA(context.Context, *GetSLARequest) (*GetSLAResponse, error)
 	ListSLAs(context.Context, *ListSLAsRequest) (*ListSLAsResponse, error)
 	DeleteSLA(context.Context, *DeleteSLARequest) (*DeleteSLAResponse, error)
+	// ListChanges says who changed what. The last 1,000 changes are kept.
+	ListChanges(context.Context, *ListChangesRequest) (*ListChangesResponse, error)
 	mustEmbedUnimplementedSLAServiceServer()
 }
 
@@ -136,6 +151,9 @@ func (UnimplementedSLAServiceServer) ListSLAs(context.Context, *ListSLAsRequest)
 }
 func (UnimplementedSLAServiceServer) DeleteSLA(context.Context, *DeleteSLARequest) (*DeleteSLAResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method DeleteSLA not implemented")
+}
+func (UnimplementedSLAServiceServer) ListChanges(context.Context, *ListChangesRequest) (*ListChangesResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListChanges not implemented")
 }
 func (UnimplementedSLAServiceServer) mustEmbedUnimplementedSLAServiceServer() {}
 func (UnimplementedSLAServiceServer) testEmbeddedByValue()                    {}
@@ -248,6 +266,24 @@ func _SLAService_DeleteSLA_Handler(srv interface{}, ctx context.Context, dec fun
 	return interceptor(ctx, in, info, handler)
 }
 
+func _SLAService_ListChanges_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListChangesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SLAServiceServer).ListChanges(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SLAService_ListChanges_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SLAServiceServer).ListChanges(ctx, req.(*ListChangesRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // SLAService_ServiceDesc is the grpc.ServiceDesc for SLAService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -274,6 +310,10 @@ var SLAService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "DeleteSLA",
 			Handler:    _SLAService_DeleteSLA_Handler,
+		},
+		{
+			MethodName: "ListChanges",
+			Handler:    _SLAService_ListChanges_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

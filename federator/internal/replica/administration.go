@@ -1,0 +1,127 @@
+package replica
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/geopcap/geopcap/federator/internal/state"
+)
+
+// rollCallTimeout covers a greeting at 300 ms round trips, and keeps an operator from waiting long for the dead.
+const rollCallTimeout = 2 * time.Second
+
+var (
+	// ErrNoMember is wrapped when an id is not in the cluster.
+	ErrNoMember = errors.New("no such federator")
+	// ErrUnfit is wrapped when a member is not in the condition that an operation needs.
+	ErrUnfit = errors.New("nothing was changed")
+)
+
+// Digest identifies a replica's state. Equal indexes must have equal hashes.
+type Digest struct {
+	Index uint64 `json:"index"`
+	Hash  string `json:"hash"`
+}
+
+func digestOf(s *state.State) Digest {
+	data, _ := s.Encode() // Every value in a state was read from JSON.
+	sum := sha256.Sum256(data)
+	return Digest{s.Index(), hex.EncodeToString(sum[:])}
+}
+
+// Member is one federator of the cluster.
+type Member struct {
+	ID, APIAddr   string
+	Voter, Leader bool
+	Digest
+	// Err says why it gave no digest.
+	Err error
+}
+
+// Members asks each federator that this one counts in the cluster for its digest. They come by id.
+func (r *Replica) Members(ctx context.Context) []Member {
+	ctx, cancel := context.WithTimeout(ctx, rollCallTimeout)
+	defer cancel()
+	voters, learners := r.servers()
+	leader, _ := r.Leader()
+	ids := slices.Sorted(slices.Values(slices.Concat(voters, learners)))
+	members := make([]Member, len(ids))
+	var asking sync.WaitGroup
+	for i, id := range ids {
+		members[i] = Member{ID: id, APIAddr: r.book.all()[id].API, Voter: slices.Contains(voters, id), Leader: id == leader}
+		asking.Go(func() { members[i].Digest, members[i].Err = r.digest(ctx, id) })
+	}
+	asking.Wait()
+	return members
+}
+
+func (r *Replica) digest(ctx context.Context, id string) (Digest, error) {
+	if id == r.config.ID {
+		return digestOf(r.State()), nil
+	}
+	conn, other, err := r.port.connect(ctx, greeting{To: id, WantHash: true})
+	if err != nil {
+		return Digest{}, err
+	}
+	_ = conn.Close()
+	if other.ClusterID != "" && other.ClusterID != r.dir.clusterID() {
+		return Digest{}, fmt.Errorf("it belongs to cluster %s", other.ClusterID)
+	}
+	return other.Digest, nil
+}
+
+// Remove takes a stopped federator out of the cluster, which can only lower the
+// majority that the others need. A running one would be admitted again at once.
+func (r *Replica) Remove(ctx context.Context, id string) error {
+	member, err := find(r.Members(ctx), id)
+	if err != nil {
+		return err
+	}
+	if member.Err == nil {
+		return fmt.Errorf("federator %q is running, and would be added again: stop it first; %w", id, ErrUnfit)
+	}
+	_, err = await(ctx, r, func() raft.Future { return r.raft.RemoveServer(raft.ServerID(id), 0, commitTimeout) })
+	return err
+}
+
+// TransferLead hands the lead to a voter, or with no id to any that answers, and returns its id.
+func (r *Replica) TransferLead(ctx context.Context, id string) (string, error) {
+	members := r.Members(ctx)
+	fit := func(m Member) bool { return m.Voter && m.Err == nil }
+	if id == "" {
+		i := slices.IndexFunc(members, func(m Member) bool { return fit(m) && m.ID != r.config.ID })
+		if i < 0 {
+			return "", fmt.Errorf("no other voter answers; %w", ErrUnfit)
+		}
+		id = members[i].ID
+	}
+	switch successor, err := find(members, id); {
+	case err != nil || id == r.config.ID:
+		return id, err
+	case !fit(successor):
+		return "", fmt.Errorf("federator %q has no vote yet, or does not answer; %w", id, ErrUnfit)
+	}
+	_, err := await(ctx, r, func() raft.Future {
+		return r.raft.LeadershipTransferToServer(raft.ServerID(id), raft.ServerAddress(id))
+	})
+	return id, err
+}
+
+func find(members []Member, id string) (Member, error) {
+	var ids []string
+	for _, member := range members {
+		if member.ID == id {
+			return member, nil
+		}
+		ids = append(ids, member.ID)
+	}
+	return Member{}, fmt.Errorf("%w: %.140q is not among %q", ErrNoMember, id, ids)
+}

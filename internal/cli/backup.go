@@ -1,0 +1,104 @@
+package cli
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/google/renameio/v2"
+	"github.com/spf13/cobra"
+
+	"github.com/geopcap/geopcap/internal/serve"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+// NewBackupCommand returns `geopcap backup`.
+func NewBackupCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "backup FILE",
+		Short:   "Save the SLAs, their holds and their history to a new file",
+		Example: "  geopcap backup geopcap-$(date +%F).json.gz",
+		Args:    Arguments("FILE"),
+	}
+	c := newClient(command)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		if err := requireAbsent(args[0]); err != nil {
+			return err
+		}
+		answer, err := callCluster(command.Context(), c, geopcapv1.ClusterServiceClient.Backup, &geopcapv1.BackupRequest{})
+		if err != nil {
+			return err
+		}
+		if err := writePrivate(args[0], answer.GetBackup()); err != nil {
+			return err
+		}
+		answer.Backup = nil
+		return c.report(command, answer, fmt.Sprintf("Saved %s to %s.\n", countSLAs(answer.GetSlas()), printable(args[0])))
+	}
+	return command
+}
+
+// NewRestoreCommand returns `geopcap restore`.
+func NewRestoreCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "restore FILE",
+		Short:   "Give a running cluster the SLAs and holds of a backup",
+		Example: "  geopcap restore geopcap-backup.json.gz --replace",
+		Args:    Arguments("FILE"),
+	}
+	replace := command.Flags().Bool("replace", false, "restore even though the cluster has SLAs, and delete those that the backup lacks")
+	c := newClient(command)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		backup, err := readBackup(args[0])
+		if err != nil {
+			return err
+		}
+		request := &geopcapv1.RestoreRequest{Backup: backup, Replace: *replace, RequestId: rand.Text()}
+		answer, err := callCluster(command.Context(), c, geopcapv1.ClusterServiceClient.Restore, request)
+		if err != nil {
+			return err
+		}
+		return c.report(command, answer, fmt.Sprintf("Restored %s.\n", countSLAs(answer.GetSlas())))
+	}
+	return command
+}
+
+func readBackup(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	backup, err := io.ReadAll(io.LimitReader(file, serve.MaxRequestBytes))
+	if len(backup) == serve.MaxRequestBytes {
+		return nil, fmt.Errorf("%s does not fit a request of %d bytes", path, serve.MaxRequestBytes)
+	}
+	return backup, err
+}
+
+func countSLAs(count uint32) string {
+	if count == 1 {
+		return "1 SLA"
+	}
+	return fmt.Sprintf("%d SLAs", count)
+}
+
+func requireAbsent(path string) error {
+	_, err := os.Lstat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err == nil {
+		err = fmt.Errorf("%s exists, and is not overwritten", path)
+	}
+	return err
+}
+
+// writePrivate replaces a file whole, with one that only its owner can read.
+func writePrivate(path string, content []byte) error {
+	return renameio.WriteFile(path, content, 0o600, renameio.WithTempDir(filepath.Dir(path)))
+}
