@@ -159,6 +159,7 @@ func TestDriverStaysWhenItsNodeDies(t *testing.T) {
 }
 
 func TestDriverPreparesAgainAfterARestart(t *testing.T) {
+	t.Parallel()
 	first, n := start(t, brief, setup{})
 	session := connect(t, first.driver())
 	if err := session.Query(readCarts).Exec(); err != nil {

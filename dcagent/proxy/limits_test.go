@@ -39,6 +39,7 @@ func TestOtherVersionsAreToldToStepDown(t *testing.T) {
 }
 
 func TestBrokenHeaderEndsTheConnectionAfterItsAnswers(t *testing.T) {
+	t.Parallel()
 	for want, header := range map[string][]byte{
 		"protocol allows": {4, 0, 0, 2, opQuery, 0xFF, 0xFF, 0xFF, 0xFF},
 		"want a request":  {0x84, 0, 0, 2, opQuery, 0, 0, 0, 0},

@@ -64,6 +64,7 @@ func TestPreparedStatementKeepsItsKeyspace(t *testing.T) {
 }
 
 func TestShutdownAnswersHeldReads(t *testing.T) {
+	t.Parallel()
 	const hold = 300 * time.Millisecond
 	r, n := start(t, hold, setup{})
 	c := r.dial()
@@ -82,6 +83,7 @@ func TestShutdownAnswersHeldReads(t *testing.T) {
 }
 
 func TestShutdownRefusesNewRequestsAndIsBounded(t *testing.T) {
+	t.Parallel()
 	r, _ := start(t, forever, setup{limits: func(l *limits) { l.drain = time.Second }})
 	c := r.dial()
 	c.send(query(1, readCarts))

@@ -148,12 +148,19 @@ func query5(stream int, text, keyspace string) packet {
 // prepare5 returns the request that executes the statement.
 func (c client) prepare5(text, keyspace string) packet {
 	c.t.Helper()
-	f := fields(c.call(packet{5, 0, 1, opPrepare, join(long(text), integer(1), str(keyspace))}).body)
+	response := c.call(packet{5, 0, 1, opPrepare, join(long(text), integer(1), str(keyspace))})
+	f := fields(response.body)
+	if response.flags&flagWarnings != 0 {
+		for range f.short() {
+			f.str()
+		}
+	}
 	f.integer()
 	return packet{5, 0, 1, opExecute, join(str(f.str()), str(f.str()), short(levelOne), integer(0))}
 }
 
 func TestVersion5(t *testing.T) {
+	t.Parallel()
 	for _, compression := range []string{"", "lz4"} {
 		for _, password := range []string{"", "secret"} {
 			n := (&node{password: password}).start(t)
