@@ -127,7 +127,7 @@ func (c *nodeConn) startSegments(last packet) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	_, _ = c.Write(last.bytes())
-	c.segments.on, c.segments.lz4, c.compressor = true, c.compressor != nil, nil
+	c.on, c.lz4, c.compressor = true, c.compressor != nil, nil
 }
 
 func (n *node) serve(c *nodeConn) {

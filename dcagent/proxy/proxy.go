@@ -124,7 +124,7 @@ func (p *Proxy) accept(ctx context.Context, listener net.Listener, serve func(ne
 		case err == nil:
 			serve(conn)
 		case ctx.Err() != nil:
-			return nil
+			return nil //nolint:nilerr // the shutdown closed the listener
 		case errors.Is(err, net.ErrClosed):
 			return fmt.Errorf("proxy: %w", err)
 		default:

@@ -66,7 +66,7 @@ func serveProxy(upstream, duration string) error {
 	if err != nil {
 		return err
 	}
-	if file, err := os.Create(os.Getenv(profileTo)); err == nil && pprof.StartCPUProfile(file) == nil {
+	if file, err := os.Create(os.Getenv(profileTo)); err == nil && pprof.StartCPUProfile(file) == nil { //nolint:gosec // the developer's own path
 		defer pprof.StopCPUProfile()
 	}
 	go func() { log.Fatal(p.Serve(context.Background(), listener)) }()

@@ -7,7 +7,7 @@ import (
 	"github.com/geopcap/geopcap/pcap"
 )
 
-// OptOut, in any comment of a SELECT, spares it the hold. A comment is the one
+// OptOut in any comment of a SELECT spares it the hold. A comment is the one
 // thing that every driver can send, in every protocol version.
 const OptOut = "geopcap:no-hold"
 

@@ -106,7 +106,7 @@ func (d *Dialer) Dial(ctx context.Context, version byte, spares ...netip.AddrPor
 	return nil, errors.Join(failures...)
 }
 
-// ErrSlow, as the cause of a context's end, makes [Dialer.DialNode] blame the node.
+// ErrSlow as the cause of a context's end makes [Dialer.DialNode] blame the node.
 var ErrSlow = errors.New("no answer in time")
 
 // DialNode returns a connection to one node, which need not be among the dialer's own.
