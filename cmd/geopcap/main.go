@@ -29,6 +29,7 @@ func newRootCommand() *cobra.Command {
 		Version: readBuild().Version,
 	},
 		newDemoCommand(),
+		newSimulateCommand(),
 		cli.NewSLACommand(),
 		cli.NewStatusCommand(),
 		cli.NewPauseCommand(),

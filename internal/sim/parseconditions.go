@@ -50,10 +50,10 @@ func (s *Scenario) readLink(c *Conditions, node config.Node) error {
 	const anywhere = -1
 	from, to := anywhere, anywhere
 	var between []int
+	selected := false
 	// each reads a value into every link that the entry selects.
 	each := func(read func(*Link) reader) reader {
 		return func(node config.Node) error {
-			selected := false
 			for a := range c.Links {
 				for b := range c.Links {
 					if a == b || (from != anywhere && a != from) || (to != anywhere && b != to) ||
@@ -72,7 +72,7 @@ func (s *Scenario) readLink(c *Conditions, node config.Node) error {
 			return nil
 		}
 	}
-	return node.Mapping(
+	err := node.Mapping(
 		optional("between", list(&between, maxDatacenters, s.datacenter)),
 		optional("from", scalar(&from, s.datacenter)),
 		optional("to", scalar(&to, s.datacenter)),
@@ -80,6 +80,10 @@ func (s *Scenario) readLink(c *Conditions, node config.Node) error {
 		optional("loss", each(func(l *Link) reader { return scalar(&l.Loss, parseShare) })),
 		optional("replication", each(func(l *Link) reader { return scalar(&l.Replication, parseDelay) })),
 	)
+	if err == nil && !selected {
+		return errors.New("an entry sets nothing: want its delay, loss or replication")
+	}
+	return err
 }
 
 func (s *Scenario) readClock(c *Conditions, node config.Node) error {
@@ -105,6 +109,7 @@ func (s *Store) readFrom(node config.Node) error {
 			s.Servers = nil
 			return node.Each(maxServers, s.readServers)
 		}),
+		optional("packet", scalar(&s.Packet, parseDelay)),
 		optional("pause", scalar(&s.Pause, timeWithin(0, time.Minute))),
 		optional("pause-every", scalar(&s.PauseEvery, timeWithin(time.Second, maxDuration))),
 	)
@@ -113,6 +118,8 @@ func (s *Store) readFrom(node config.Node) error {
 		return err
 	case s.Pause > 0 && s.PauseEvery <= s.Pause:
 		return errors.New("want a pause-every that is longer than the pause")
+	case len(s.Servers) == 0 && s.Packet != nil:
+		return errors.New("want servers, for a packet to pass between")
 	case len(s.Servers) > 0 && len(s.Servers) < s.Replicas:
 		return errors.New("want at least as many servers as replicas")
 	}
@@ -124,7 +131,7 @@ func (s *Store) readServers(node config.Node) error {
 	var delay Delay
 	err := node.Mapping(
 		required("count", scalar(&count, countWithin(1, maxServers))),
-		required("delay", scalar(&delay, parseDelay)))
+		optional("delay", scalar(&delay, parseDelay)))
 	s.Servers = append(s.Servers, slices.Repeat([]Delay{delay}, count)...)
 	return err
 }

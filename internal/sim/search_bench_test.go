@@ -56,14 +56,14 @@ func BenchmarkBaselineSearch(b *testing.B) {
 	}
 
 	gains, steps := map[string]control.Tuning{"published": {}}, map[string]control.Tuning{"published": {}}
-	for _, p := range []float64{1, 2, 4, 8} {
-		for _, rest := range []pid.Gains{{}, {I: 0.1}, {I: 0.5}, {D: p / 4}} {
+	for _, p := range []float64{2, 4, 8} {
+		for _, rest := range []pid.Gains{{I: 0.1}, {I: 0.5}, {I: 1.5}, {I: 0.5, D: p / 4}} {
 			rest.P = p
 			gains[fmt.Sprintf("%+v", rest)] = control.Tuning{PaperGains: rest}
 		}
 	}
 	for _, unit := range []time.Duration{ms / 100, ms / 20, ms / 4} {
-		for _, most := range []time.Duration{ms / 2, 2 * ms, 8 * ms, 32 * ms} {
+		for _, most := range []time.Duration{2 * ms, 8 * ms, 32 * ms} {
 			steps[fmt.Sprintf("unit %v, at most %v", unit, most)] = control.Tuning{Unit: unit, MaxStep: most}
 		}
 	}

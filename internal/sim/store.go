@@ -31,9 +31,11 @@ func fits() map[string]WARS {
 type Store struct {
 	WARS
 	Replicas int
-	// Servers has each server's delay to the switch, which every message crosses
-	// twice. Without any, WARS is the whole of an operation's time.
+	// Servers has each server's delay to the switch; a message to another server takes
+	// both of theirs. Without any, WARS is the whole of an operation's time.
 	Servers []Delay
+	// Packet is added once to each message between two servers.
+	Packet Delay
 	// For the last Pause of each PauseEvery, no write is applied.
 	Pause, PauseEvery time.Duration
 }
@@ -66,10 +68,10 @@ func (s *Store) anyServer(random *rand.Rand) int {
 
 func (s *Store) hop(random *rand.Rand, from, to int) time.Duration {
 	n := len(s.Servers)
-	if n == 0 {
+	if n == 0 || from%n == to%n {
 		return 0
 	}
-	return s.Servers[from%n].draw(random) + s.Servers[to%n].draw(random)
+	return s.Servers[from%n].draw(random) + s.Servers[to%n].draw(random) + s.Packet.draw(random)
 }
 
 // operate sends one request to each of a key's replicas, which are on consecutive servers.

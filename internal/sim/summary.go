@@ -27,6 +27,7 @@ type Summary struct {
 	// Kept counts the ticks until the SLA was kept for ten in a row.
 	Kept Wait
 	// Settled counts those until its share stayed within 0.02 of the best constant hold's.
+	// It says little of an SLA with a laxity, which aims lower on purpose.
 	Settled Wait
 }
 

@@ -43,7 +43,7 @@ type Curve struct {
 
 // Label names the curve.
 func (c Curve) Label() string {
-	return fmt.Sprintf("hold %v, repair %g, %s", c.Hold.Round(10*time.Microsecond), c.Repair, c.Metric)
+	return fmt.Sprintf("hold %v, repair %.4g%%, %s", c.Hold.Round(10*time.Microsecond), 100*c.Repair, c.Metric)
 }
 
 // Curves runs the scenario's sweep, which it must have.

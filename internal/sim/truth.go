@@ -59,11 +59,15 @@ func (t *Truth) At(hold time.Duration, split control.Split) (stale, late float64
 func (t *Truth) Envelope() float64 { return shareAbove(t.needed, t.sla.Deadline) }
 
 // BestHold returns the constant hold at which the given share of reads misses the
-// SLA's own bound, or the allowed hold that comes nearest.
+// SLA's own bound, or the allowed hold that comes nearest. Where too many writes
+// never arrive, no hold helps, and it is zero.
 func (t *Truth) BestHold(share float64) time.Duration {
 	hold := exceededBy(t.needed, share)
 	if t.sla.Kind == pcap.Latency {
 		hold = t.sla.Deadline - exceededBy(t.latency, share)
+	}
+	if hold == pcap.Never {
+		return 0
 	}
 	return min(max(hold, 0), t.sla.MaxHold)
 }

@@ -3,12 +3,9 @@ duration: 360s
 datacenters: [dc1]
 sla: {stale: 13.5%, fresh-within: 0, deadline: 200ms}
 # The paper gives mu, and the median is e^mu milliseconds.
-store:
-  servers: [{count: 32, delay: lognormal 20.09ms 0.3}]
+store: {servers: [{count: 32}], packet: lognormal 20.09ms 0.3}
 changes:
   - at: 120s
-    store:
-      servers: [{count: 32, delay: lognormal 54.6ms 0.4}]
+    store: {packet: lognormal 54.6ms 0.4}
   - at: 240s
-    store:
-      servers: [{count: 32, delay: lognormal 148.4ms 0.5}]
+    store: {packet: lognormal 148.4ms 0.5}

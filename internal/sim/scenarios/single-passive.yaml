@@ -3,9 +3,7 @@ duration: 240s
 datacenters: [dc1]
 sla: {stale: 20%, fresh-within: 0, deadline: 200ms}
 # The paper gives mu, and the median is e^mu milliseconds.
-store:
-  servers: [{count: 9, delay: lognormal 2.718ms 0.1}]
+store: {servers: [{count: 9}], packet: lognormal 2.718ms 0.1}
 changes:
   - at: 120s
-    store:
-      servers: [{count: 9, delay: lognormal 7.389ms 0.2}]
+    store: {packet: lognormal 7.389ms 0.2}

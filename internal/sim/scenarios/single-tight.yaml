@@ -3,12 +3,9 @@ duration: 360s
 datacenters: [dc1]
 sla: {stale: 12.5%, fresh-within: 0, deadline: 25ms}
 # The paper gives mu, and the median is e^mu milliseconds.
-store:
-  servers: [{count: 9, delay: lognormal 2.718ms 0.1}]
+store: {servers: [{count: 9}], packet: lognormal 2.718ms 0.1}
 changes:
   - at: 120s
-    store:
-      servers: [{count: 9, delay: lognormal 4.482ms 0.15}]
+    store: {packet: lognormal 4.482ms 0.15}
   - at: 240s
-    store:
-      servers: [{count: 9, delay: lognormal 2.718ms 0.1}]
+    store: {packet: lognormal 2.718ms 0.1}

@@ -1,0 +1,156 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/geopcap/geopcap/internal/cli"
+	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/sim"
+	"github.com/geopcap/geopcap/internal/sim/present"
+	"github.com/geopcap/geopcap/pcap"
+)
+
+// maxSimulated bounds the time of all seeds together, since every second is kept.
+const maxSimulated = 1000 * time.Hour
+
+type simulateOptions struct {
+	seed, seeds           int
+	controller, csv, plot string
+	asJSON                bool
+}
+
+func newSimulateCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "simulate [SCENARIO]",
+		Short: "Run the controller against a simulated store and network",
+		Long: `Run the daemons' own control loops on virtual time. SCENARIO is the name of a
+built-in one, a YAML file, or - for standard input. Without it, list the built-in ones.`,
+		Example: "  geopcap simulate\n  geopcap simulate wan-faults --plot faults.svg\n  geopcap simulate ours.yaml --seeds 20 --controller paper-pid --json",
+	}
+	o := simulateOptions{seed: 1, seeds: 1}
+	flags := command.Flags()
+	flags.Var(config.Count(&o.seed, 0), "seed", "the first seed; the same one gives the same result")
+	flags.Var(config.Count(&o.seeds, 1), "seeds", "how many runs to summarise")
+	flags.Var(config.Choice(&o.controller, string(pcap.PID), string(pcap.Multiplicative), string(pcap.PaperPID)),
+		"controller", "the `law` to run in place of the SLA's: pid, multiplicative or paper-pid")
+	flags.BoolVar(&o.asJSON, "json", false, "print JSON")
+	flags.StringVar(&o.csv, "csv", "", "write every second of every run to this `file`")
+	flags.StringVar(&o.plot, "plot", "", "draw the first run in this .svg or .png `file`")
+	flags.SortFlags = false
+
+	command.RunE = func(command *cobra.Command, args []string) error {
+		if len(args) == 0 && (flags.NFlag() == 0 || (flags.NFlag() == 1 && o.asJSON)) {
+			return listScenarios(command.OutOrStdout(), o.asJSON)
+		}
+		if err := cli.Arguments("SCENARIO")(command, args); err != nil {
+			return err
+		}
+		return o.simulate(command, args[0])
+	}
+	return command
+}
+
+func (o simulateOptions) simulate(command *cobra.Command, source string) error {
+	scenario, err := sim.Load(source, command.InOrStdin())
+	if err != nil {
+		return cli.Usage(err)
+	}
+	if err := errors.Join(o.suit(scenario), checkOutput("csv", o.csv, source), checkOutput("plot", o.plot, source)); err != nil {
+		return cli.Usage(err)
+	}
+	var format present.Format
+	if o.plot != "" {
+		if format, err = present.FormatOf(o.plot); err != nil {
+			return cli.Usage(fmt.Errorf("--plot: %w", err))
+		}
+	}
+	result, err := present.Play(command.Context(), sim.New(scenario), sim.Law{Controller: pcap.Controller(o.controller)}, uint64(o.seed), o.seeds)
+	if err != nil {
+		return err
+	}
+	summarise := result.WriteTable
+	if o.asJSON {
+		summarise = result.WriteJSON
+	}
+	return errors.Join(
+		summarise(command.OutOrStdout()),
+		writeOutput(o.csv, result.WriteCSV),
+		writeOutput(o.plot, func(w io.Writer) error { return present.Draw(w, format, result.Charts()...) }))
+}
+
+func (o simulateOptions) suit(scenario sim.Scenario) error {
+	most := int(maxSimulated / scenario.Duration)
+	if scenario.Sweep != nil {
+		most = 1
+	}
+	switch {
+	case o.seeds > most:
+		return fmt.Errorf("--seeds: got %d, want at most %d for this scenario", o.seeds, most)
+	case o.csv != "" && filepath.Clean(o.csv) == filepath.Clean(o.plot):
+		return errors.New("--csv and --plot name the same file")
+	case o.controller != "":
+		scenario.SLA.Controller = pcap.Controller(o.controller)
+	}
+	return scenario.SLA.Validate()
+}
+
+// checkOutput finds a mistyped path before a long run, not after it.
+func checkOutput(flag, path, source string) error {
+	if path == "" {
+		return nil
+	}
+	if _, err := os.Stat(filepath.Dir(path)); err != nil {
+		return fmt.Errorf("--%s: %w", flag, err)
+	}
+	existing, _ := os.Stat(path)
+	if scenario, _ := os.Stat(source); os.SameFile(existing, scenario) {
+		return fmt.Errorf("--%s: %.140q is the scenario itself", flag, path)
+	}
+	return nil
+}
+
+func writeOutput(path string, write func(io.Writer) error) error {
+	if path == "" {
+		return nil
+	}
+	var content bytes.Buffer
+	if err := write(&content); err != nil {
+		return err
+	}
+	return os.WriteFile(path, content.Bytes(), 0o666) //nolint:gosec // results hold no secret, so the umask decides
+}
+
+func listScenarios(w io.Writer, asJSON bool) error {
+	type entry struct {
+		Name        string `json:"name"`
+		Description string `json:"description"`
+	}
+	var entries []entry
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	for _, name := range sim.Names() {
+		scenario, err := sim.Load(name, nil)
+		if err != nil {
+			return err
+		}
+		entries = append(entries, entry{name, scenario.Description})
+	}
+	if asJSON {
+		encoder := json.NewEncoder(w)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(map[string][]entry{"scenarios": entries})
+	}
+	for _, e := range entries {
+		fmt.Fprintf(table, "%s\t%s\n", e.Name, e.Description)
+	}
+	return table.Flush()
+}
