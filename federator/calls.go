@@ -2,6 +2,8 @@ package federator
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"fmt"
 	"time"
 
@@ -23,9 +25,9 @@ type changeRequest interface {
 func change[Response any](ctx context.Context, f *forwarder, request changeRequest, command state.Command,
 	answer func(after *state.State) *Response,
 ) (*Response, error) {
-	id := request.GetRequestId()
-	if len(id) > maxRequestIDBytes {
-		return nil, invalid(fmt.Errorf("request_id: got %d bytes, want at most %d", len(id), maxRequestIDBytes))
+	id, err := retryKey(request.GetRequestId(), command)
+	if err != nil {
+		return nil, invalid(err)
 	}
 	return onLeader(ctx, f, mutating, request, func(ctx context.Context) (*Response, error) {
 		origin := state.Origin{Author: serve.Caller(ctx).String(), UnixMilli: time.Now().UnixMilli(), RequestID: id}
@@ -35,6 +37,19 @@ func change[Response any](ctx context.Context, f *forwarder, request changeReque
 		}
 		return answer(after), nil
 	})
+}
+
+// retryKey ties a request id to its command, so that another change that reuses the id is made, not dropped.
+func retryKey(requestID string, command state.Command) (string, error) {
+	if requestID == "" {
+		return "", nil
+	}
+	if len(requestID) > maxRequestIDBytes {
+		return "", fmt.Errorf("request_id: got %d bytes, want at most %d", len(requestID), maxRequestIDBytes)
+	}
+	encoded, err := command.Encode()
+	sum := sha256.Sum256(append(encoded, requestID...))
+	return hex.EncodeToString(sum[:16]), err
 }
 
 // read answers on the leader, from a state that holds every change acknowledged before the call.

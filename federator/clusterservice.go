@@ -59,7 +59,7 @@ func (s *clusterService) RetireDatacenter(ctx context.Context, request *geopcapv
 func (s *clusterService) ListMembers(ctx context.Context, _ *geopcapv1.ListMembersRequest) (*geopcapv1.ListMembersResponse, error) {
 	response := &geopcapv1.ListMembersResponse{ClusterId: s.replica.State().ClusterID()}
 	for _, m := range s.replica.Members(ctx) {
-		member := &geopcapv1.Member{Id: m.ID, Address: m.APIAddr, Role: "learner", AppliedIndex: m.Index, StateHash: m.Hash}
+		member := &geopcapv1.Member{Id: m.ID, Address: m.APIAddr, Role: "learner", AppliedIndex: m.Index, StateHash: m.Hash, LastIndex: m.LastIndex}
 		if m.Leader {
 			member.Role = "leader"
 		} else if m.Voter {

@@ -87,7 +87,10 @@ func TestOperatingASecuredCluster(t *testing.T) {
 	if got := follower.history(t); !slices.Equal(got, []string{"operator ann: set carts"}) {
 		t.Errorf("a forwarded change: got the history %q", got)
 	}
-	if after := follower.awaitMembers(t, "f1", "f2", "f3"); after.GetAppliedIndex() <= before.GetAppliedIndex() || after.GetStateHash() == before.GetStateHash() {
+	_, err = retried(t, ann.SetSLA, &geopcapv1.SetSLARequest{Sla: staleSLA("feed"), RequestId: "first"})
+	mustSucceed(t, err)
+	after := follower.awaitMembers(t, "f1", "f2", "f3")
+	if after.GetAppliedIndex() <= before.GetAppliedIndex() || after.GetLastIndex() < after.GetAppliedIndex() || after.GetStateHash() == before.GetStateHash() {
 		t.Errorf("got %v after %v", after, before)
 	}
 
@@ -111,7 +114,7 @@ func TestOperatingASecuredCluster(t *testing.T) {
 	wantStatus(t, err, codes.FailedPrecondition, "does not answer")
 	mustSucceed(t, remove(gone.id))
 	follower.awaitMembers(t, slices.DeleteFunc([]string{"f1", "f2", "f3"}, func(id string) bool { return id == gone.id })...)
-	follower.wantSLAs(t, "carts")
+	follower.wantSLAs(t, "carts", "feed")
 }
 
 func TestARollingRestartDropsNoRetriedCall(t *testing.T) {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -48,13 +47,13 @@ must have equal hashes. It needs no leader.`,
 }
 
 func memberTable(answer *geopcapv1.ListMembersResponse) string {
-	rows := [][]string{{"ID", "ROLE", "ADDRESS", "APPLIED", "STATE HASH"}}
+	rows := [][]string{{"ID", "ROLE", "ADDRESS", "LOG", "APPLIED", "STATE HASH"}}
 	for _, member := range answer.GetMembers() {
-		index, hash := strconv.FormatUint(member.GetAppliedIndex(), 10), fmt.Sprintf("%.16s", member.GetStateHash())
-		if member.GetProblem() != "" {
-			index, hash = absent, absent
+		progress := []string{absent, absent, absent}
+		if member.GetProblem() == "" {
+			progress = []string{fmt.Sprint(member.GetLastIndex()), fmt.Sprint(member.GetAppliedIndex()), fmt.Sprintf("%.16s", member.GetStateHash())}
 		}
-		rows = append(rows, []string{member.GetId(), member.GetRole(), cmp.Or(member.GetAddress(), absent), index, hash})
+		rows = append(rows, append([]string{member.GetId(), member.GetRole(), cmp.Or(member.GetAddress(), absent)}, progress...))
 	}
 	return "Cluster " + printable(cmp.Or(answer.GetClusterId(), absent)) + "\n" + table("", rows)
 }

@@ -40,7 +40,7 @@ func (s Security) Check(ctx context.Context, addresses ...string) error {
 			return err
 		}
 		if !loopback {
-			return fmt.Errorf("%s can be reached from other machines: set %s, or pass --insecure", address, missing)
+			return fmt.Errorf("%s can be reached from other machines: set %s, or pass --insecure; 'geopcap tls init' makes the files", address, missing)
 		}
 	}
 	return nil

@@ -11,8 +11,6 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
-
-	"github.com/geopcap/geopcap/federator/internal/state"
 )
 
 // rollCallTimeout covers a greeting at 300 ms round trips, and keeps an operator from waiting long for the dead.
@@ -25,16 +23,20 @@ var (
 	ErrUnfit = errors.New("nothing was changed")
 )
 
-// Digest identifies a replica's state. Equal indexes must have equal hashes.
+// Digest says how far a replica has come.
 type Digest struct {
+	// Index and Hash are those of its state. Equal indexes must have equal hashes.
 	Index uint64 `json:"index"`
 	Hash  string `json:"hash"`
+	// LastIndex is the end of its log. After a restart with no majority, the state is far behind it.
+	LastIndex uint64 `json:"last_index"`
 }
 
-func digestOf(s *state.State) Digest {
+func (r *Replica) ownDigest() Digest {
+	s := r.State()
 	data, _ := s.Encode() // Every value in a state was read from JSON.
 	sum := sha256.Sum256(data)
-	return Digest{s.Index(), hex.EncodeToString(sum[:])}
+	return Digest{s.Index(), hex.EncodeToString(sum[:]), r.raft.LastIndex()}
 }
 
 // Member is one federator of the cluster.
@@ -65,7 +67,7 @@ func (r *Replica) Members(ctx context.Context) []Member {
 
 func (r *Replica) digest(ctx context.Context, id string) (Digest, error) {
 	if id == r.config.ID {
-		return digestOf(r.State()), nil
+		return r.ownDigest(), nil
 	}
 	conn, other, err := r.port.connect(ctx, greeting{To: id, WantHash: true})
 	if err != nil {

@@ -102,7 +102,7 @@ func objection(self Config, ids []string, id string, other standing) error {
 func (r *Replica) standing(hello greeting) standing {
 	var digest Digest
 	if hello.WantHash {
-		digest = digestOf(r.State())
+		digest = r.ownDigest()
 	}
 	// The flag is read first: a founder lowers it only after it has set its cluster id.
 	founding := r.founding.Load()

@@ -374,7 +374,9 @@ type Member struct {
 	// SHA-256 of that state, in hex. Equal indexes must have equal hashes.
 	StateHash string `protobuf:"bytes,5,opt,name=state_hash,json=stateHash,proto3" json:"state_hash,omitempty"`
 	// Why it gave no index and hash.
-	Problem       string `protobuf:"bytes,6,opt,name=problem,proto3" json:"problem,omitempty"`
+	Problem string `protobuf:"bytes,6,opt,name=problem,proto3" json:"problem,omitempty"`
+	// The last entry of its log, committed or not. A string in JSON.
+	LastIndex     uint64 `protobuf:"varint,7,opt,name=last_index,json=lastIndex,proto3" json:"last_index,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -449,6 +451,13 @@ func (x *Member) GetProblem() string {
 		return x.Problem
 	}
 	return ""
+}
+
+func (x *Member) GetLastIndex() uint64 {
+	if x != nil {
+		return x.LastIndex
+	}
+	return 0
 }
 
 type RemoveMemberRequest struct {
@@ -841,7 +850,7 @@ const file_geopcap_v1_cluster_proto_rawDesc = "" +
 	"\x13ListMembersResponse\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12,\n" +
-	"\amembers\x18\x02 \x03(\v2\x12.geopcap.v1.MemberR\amembers\"\xa4\x01\n" +
+	"\amembers\x18\x02 \x03(\v2\x12.geopcap.v1.MemberR\amembers\"\xc3\x01\n" +
 	"\x06Member\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x12\n" +
@@ -849,7 +858,9 @@ const file_geopcap_v1_cluster_proto_rawDesc = "" +
 	"\rapplied_index\x18\x04 \x01(\x04R\fappliedIndex\x12\x1d\n" +
 	"\n" +
 	"state_hash\x18\x05 \x01(\tR\tstateHash\x12\x18\n" +
-	"\aproblem\x18\x06 \x01(\tR\aproblem\"%\n" +
+	"\aproblem\x18\x06 \x01(\tR\aproblem\x12\x1d\n" +
+	"\n" +
+	"last_index\x18\a \x01(\x04R\tlastIndex\"%\n" +
 	"\x13RemoveMemberRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"\x16\n" +
 	"\x14RemoveMemberResponse\"'\n" +

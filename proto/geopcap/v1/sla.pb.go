@@ -208,8 +208,8 @@ type SetSLARequest struct {
 	Sla   *SLA                   `protobuf:"bytes,1,opt,name=sla,proto3" json:"sla,omitempty"`
 	// If set, the call is aborted unless the SLA has this revision, or with 0 does not exist.
 	ExpectedRevision *uint32 `protobuf:"varint,2,opt,name=expected_revision,json=expectedRevision,proto3,oneof" json:"expected_revision,omitempty"`
-	// A random text of up to 64 bytes. A call that repeats one of the last 1,024 accepted
-	// ids succeeds and changes nothing, so a retry cannot undo a later change.
+	// A random text of up to 64 bytes. A call that repeats one of the last 1,024 accepted,
+	// with its id, succeeds and changes nothing: a retry cannot undo a later change.
 	RequestId     string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
