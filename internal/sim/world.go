@@ -63,7 +63,10 @@ func newWorld(s *Scenario, law Law, seed uint64) *world {
 // every yields the multiples of step within a period.
 func every(step, from, period time.Duration) iter.Seq[time.Duration] {
 	return func(yield func(time.Duration) bool) {
-		for t := (from + step - 1) / step * step; t < from+period && yield(t); t += step {
+		for t := (from + step - 1) / step * step; t < from+period; t += step {
+			if !yield(t) {
+				return
+			}
 		}
 	}
 }

@@ -121,7 +121,7 @@ func Draw(w io.Writer, format Format, charts ...Chart) error {
 	tiles := draw.Tiles{Rows: 1, Cols: len(charts), PadX: 12, PadTop: 4, PadBottom: 4, PadLeft: 4, PadRight: 8}
 	page := draw.New(canvas)
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	for i, chart := range charts {
 		p, err := chart.plot()
 		if err != nil {

@@ -2,6 +2,7 @@ package present
 
 import (
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/plot/plotter"
 
@@ -28,8 +29,8 @@ func overTime(run sim.Run, figure func(sim.Tick) float64) plotter.XYs {
 func HoldChart(names []string, runs ...sim.Run) Chart {
 	chart := Chart{X: "time (s)", Y: "hold (ms)"}
 	// The first run is drawn last, on top.
-	for i := len(runs) - 1; i >= 0; i-- {
-		holds := overTime(runs[i], func(t sim.Tick) float64 { return milliseconds(t.Hold) })
+	for i, run := range slices.Backward(runs) {
+		holds := overTime(run, func(t sim.Tick) float64 { return milliseconds(t.Hold) })
 		chart.Series = append(chart.Series, Series{Name: names[i], Points: holds, Colour: i})
 	}
 	best := overTime(runs[0], func(t sim.Tick) float64 { return milliseconds(t.BestHold) })
