@@ -34,7 +34,7 @@ type Distribution struct {
 	tail   []float64 // tail[i] is the weight of points[i:]
 }
 
-// Sketch summarises samples in bounded space. Each is rounded up by at most 0.4%
+// Sketch summarises samples in bounded space. Each is rounded up by at most 0.2%
 // or 4.1 µs, so that a tail is never understated.
 func Sketch(samples ...time.Duration) Distribution {
 	points := make([]Point, len(samples))
@@ -140,9 +140,9 @@ func (d Distribution) Quantile(q float64) time.Duration {
 	return d.points[sort.Search(len(d.points), func(i int) bool { return d.tail[i+1] <= allowed })].Value
 }
 
-// roundUp keeps nine significant bits, and nothing finer than 4,096 ns.
+// roundUp keeps ten significant bits, and nothing finer than 4,096 ns.
 func roundUp(d time.Duration) time.Duration {
-	const significantBits, finestBit = 9, 12
+	const significantBits, finestBit = 10, 12
 	if d > Never/2 {
 		return Never
 	}

@@ -54,10 +54,10 @@ func (aims Aims) Draw(random *rand.Rand, writeLatency time.Duration) (gaps [Read
 	return gaps
 }
 
-// draw picks among 8 to 16 round gaps. They stay put while the aim wavers, which keeps the tallies small.
+// draw picks among 16 to 32 round gaps. They stay put while the aim wavers, which keeps the tallies small.
 func (aim Aim) draw(random *rand.Rand) time.Duration {
 	width := max(aim.To-aim.From, 0)
-	step := time.Duration(1) << max(bits.Len64(uint64(width))-4, 0)
+	step := time.Duration(1) << max(bits.Len64(uint64(width))-5, 0)
 	return (aim.From + time.Duration(random.Float64()*float64(width)) + step/2) &^ (step - 1)
 }
 
@@ -101,7 +101,7 @@ func (aims Aims) scaled(total float64) Aims {
 
 // nearness is how far below a gap a race still speaks for it. It covers the
 // rounding of gaps and the jitter of two timers.
-func nearness(gap time.Duration) time.Duration { return gap.Abs()/125 + 80*time.Microsecond }
+func nearness(gap time.Duration) time.Duration { return gap.Abs()/200 + 80*time.Microsecond }
 
 // justBelow aims where races bound the stale fraction at the gap most tightly.
 func justBelow(gap time.Duration, weight float64) Aim {

@@ -43,9 +43,9 @@ func (d *deviation) add(count, observed, share float64) {
 	d.variance += count * weight * weight * max(variance, leastVariance)
 }
 
-// score counts a report of a few samples for little, however odd they are.
+// score counts a report of one sample for little, however odd that is.
 func (d deviation) score(burstiness float64) float64 {
-	const prior = 2
+	const prior = 0.5
 	return d.sum / math.Sqrt((d.variance+prior)*burstiness)
 }
 
@@ -75,14 +75,14 @@ func (s surprise) isBurst() bool {
 }
 
 // changedRun returns how many of the latest reports come from a changed world, or 0.
-func changedRun[T any](recent []scored[T], burstiness float64) int {
+func changedRun[T any](recent []scored[T], burstiness float64, pause int) int {
 	var worse, better [longestRun]float64
 	for i, entry := range recent {
 		// Pauses make bursts of misses, never of sights.
 		worse[i], better[i] = entry.worse.score(max(burstiness, 1)), entry.better.score(1)
 	}
 	for _, scores := range [...][]float64{worse[:len(recent)], better[:len(recent)]} {
-		if lasting(scores) {
+		if lasting(scores, pause) {
 			return likeliestRun(scores)
 		}
 	}
@@ -91,7 +91,7 @@ func changedRun[T any](recent []scored[T], burstiness float64) int {
 
 // lasting reports whether some run of the latest scores is high without its
 // highest few, which a pause could explain.
-func lasting(scores []float64) bool {
+func lasting(scores []float64, pause int) bool {
 	var buffer [longestRun]float64
 	for _, run := range runs {
 		if run > len(scores) {
@@ -102,7 +102,7 @@ func lasting(scores []float64) bool {
 		}
 		latest := buffer[:copy(buffer[:], scores[len(scores)-run:])]
 		slices.Sort(latest)
-		if pooled(latest[:run-pauseReports]) > changeScore {
+		if pooled(latest[:run-pause]) > changeScore {
 			return true
 		}
 	}

@@ -1,6 +1,8 @@
 package control
 
 import (
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/geopcap/geopcap/pcap"
@@ -70,9 +72,25 @@ func (f *fits) delay(s *series[pcap.Distribution], horizon time.Duration) *delay
 // forwardedRead is the duration of a read that goes out, is served and comes back.
 func (f *fits) forwardedRead(out, latency, back *delayFit) pcap.Curve {
 	return memo(f.roundTrip, [3]*delayFit{out, latency, back}, func() pcap.Curve {
-		served := wan.NewLink(out.steady).Convolve(latency.steady).Rounded()
-		return wan.NewLink(back.steady).Plus(served)
+		// Put off, since a consistency SLA needs it only for its status.
+		whole := sync.OnceValue(func() pcap.Curve {
+			step := max(finiteQuantile(out.steady, 0.5)/200, time.Microsecond)
+			served := wan.NewLink(coarse(out.steady, step)).Convolve(coarse(latency.steady, step))
+			return wan.NewLink(back.steady).Plus(served)
+		})
+		return curve(func(t time.Duration) float64 { return whole().Tail(t) })
 	})
+}
+
+// coarse rounds to the nearest step. A convolution costs the product of its terms' sizes.
+func coarse(d pcap.Distribution, step time.Duration) pcap.Distribution {
+	points := slices.Collect(d.Points())
+	for i, p := range points {
+		if p.Value != pcap.Never {
+			points[i].Value = p.Value.Round(step)
+		}
+	}
+	return pcap.NewDistribution(points...)
 }
 
 func memo[K comparable, V any](known map[K]V, key K, compute func() V) V {

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"math"
 	"time"
 
 	"github.com/geopcap/geopcap/pcap"
@@ -17,7 +18,11 @@ func (raceGauge) against(reference pcap.Races) func(pcap.Races) surprise {
 	if lag.Count(pcap.Never) < leastReference {
 		return nil
 	}
-	worse, better := tolerances(lag.Distribution(), 50*time.Microsecond)
+	// Shifts this small do not count as a change. An improvement may be larger: the
+	// sliding window follows it in time, and no SLA breaks meanwhile.
+	const negligible = 50 * time.Microsecond
+	spread := spreadOf(lag.Distribution())
+	worse, better := negligible+spread/6, negligible+spread
 	return func(races pcap.Races) (s surprise) {
 		for race := range races.All() {
 			// One more sight, and one more miss, allow for a thin reference.
@@ -48,7 +53,7 @@ func (raceGauge) overturned(reference, fresh pcap.Races) func(pcap.Races) (void,
 	return func(races pcap.Races) (void, valid pcap.Races) { return races.Split(boundary) }
 }
 
-// delayGauge compares delays with earlier ones, at three quantiles.
+// delayGauge compares delays with earlier ones by their ranks among them.
 type delayGauge struct {
 	// negligible is a shift that is never worth a restart.
 	negligible time.Duration
@@ -58,16 +63,23 @@ func (g delayGauge) against(reference pcap.Distribution) func(pcap.Distribution)
 	if reference.Weight() < leastReference {
 		return nil
 	}
-	worse, better := tolerances(reference, g.negligible)
-	low, middle, high := finiteQuantile(reference, 0.05), finiteQuantile(reference, 0.5), finiteQuantile(reference, 0.95)
+	spread := spreadOf(reference)
+	worse := g.negligible + time.Duration(2*float64(spread)/math.Sqrt(reference.Weight()))
+	better, slow := worse+spread/2, min(reference.Quantile(0.95), longestGap)
+	// A rank becomes the standard normal deviate of that rank, up to a limit.
+	deviate := func(t time.Duration) float64 {
+		const rarest = 0.005
+		above := (reference.Tail(t) + reference.Tail(t-1)) / 2
+		return math.Sqrt2 * math.Erfinv(1-2*min(max(above, rarest), 1-rarest))
+	}
 	return func(delays pcap.Distribution) (s surprise) {
-		for _, t := range [...]time.Duration{low - better, middle - better, middle + worse, high + worse} {
-			s.add(delays.Weight(), delays.Weight()*delays.Tail(t), expectation{
-				fewest: reference.Tail(t + better),
-				likely: reference.Tail(t),
-				most:   reference.Tail(t - worse),
-			})
+		for p := range delays.Points() {
+			t := min(p.Value, pcap.Never/2)
+			s.worse.sum += p.Weight * deviate(t-worse)
+			s.better.sum -= p.Weight * deviate(t+better)
 		}
+		s.worse.variance, s.better.variance = delays.Weight(), delays.Weight()
+		s.tailMisses, s.tailExpected = delays.Weight()*delays.Tail(slow+worse), delays.Weight()*reference.Tail(slow+worse)
 		return s
 	}
 }
@@ -76,14 +88,12 @@ func (delayGauge) overturned(_, _ pcap.Distribution) func(pcap.Distribution) (vo
 	return func(delays pcap.Distribution) (void, valid pcap.Distribution) { return delays, pcap.Distribution{} }
 }
 
-// tolerances returns the shifts that do not count as a change. An improvement
-// may be larger: the sliding window follows it in time, and no SLA breaks meanwhile.
-func tolerances(d pcap.Distribution, negligible time.Duration) (worse, better time.Duration) {
-	spread := d.Quantile(0.75) - d.Quantile(0.25)
+// spreadOf is the interquartile range, where that is finite.
+func spreadOf(d pcap.Distribution) time.Duration {
 	if d.Quantile(0.75) == pcap.Never {
-		spread = 0
+		return 0
 	}
-	return negligible + spread/4, negligible + spread
+	return d.Quantile(0.75) - d.Quantile(0.25)
 }
 
 func finiteQuantile(d pcap.Distribution, q float64) time.Duration {

@@ -62,6 +62,8 @@ func consistencyGoal(v view, hold time.Duration) goal {
 	} else if v.sla.Laxity == nil {
 		enough, _ := v.reach(p.stale, (g.level+target)/2, knee, g.hope)
 		g.hold = min(g.hope, enough+v.gap(enough)/10)
+	} else {
+		g.hold = interpolate(v, g.level, g.hope)
 	}
 	if best >= target || samples*g.level < fewMisses {
 		g.hold = max(g.hold, extrapolate(v, g.level))
@@ -76,7 +78,23 @@ func consistencyGoal(v view, hold time.Duration) goal {
 	if g.least = max(hold, g.hold); ok {
 		g.least = proven
 	}
+	if v.sla.Laxity != nil && g.hold > hold && samples*g.level >= fewMisses {
+		// With no margin of ours, chance alone puts the goal above the hold half the
+		// time. Only what is certain is answered at once; the trim averages the rest.
+		g.least, _ = v.reach(p.atLeast, g.level, 0, g.hold)
+	}
 	return g
+}
+
+// interpolate moves a solution back towards the last gap that was too stale. It
+// gives up the margin of a step, which an SLA that sets its own laxity has not asked for.
+func interpolate(v view, level float64, hold time.Duration) time.Duration {
+	last, _ := v.reach(v.solved.hopeful, level, max(hold-nearness(v.gap(hold)), 0), hold)
+	above, below := v.solved.stale(v.gap(last)-time.Microsecond), v.solved.stale(v.gap(hold))
+	if above <= level {
+		return hold
+	}
+	return hold - time.Duration(float64(hold-last)*(level-below)/(above-below))
 }
 
 // boundedWidth keeps a long flat tail, or a cliff, from spreading the probes too thin or too thick.
@@ -129,6 +147,11 @@ func latencyGoal(v view) goal {
 	g.staleLevel = best + negligible/count
 	g.hold, _ = v.reach(p.meanStale, g.staleLevel, 0, g.most)
 	shoulder, _ := v.reach(p.meanStale, best+0.1/count, -longestGap, g.hold)
-	g.least, g.hope, g.width = g.hold, g.hold, boundedWidth(v, g.hold, shoulder)
+	g.width = boundedWidth(v, g.hold, shoulder)
+	if negligible == 0 {
+		// Then the misses too rare to have shown yet count too.
+		g.hold = min(g.hold+g.width, g.most)
+	}
+	g.least, g.hope = g.hold, g.hold
 	return g
 }

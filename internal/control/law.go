@@ -64,7 +64,7 @@ func (t *trimmedModel) next(v view, hold time.Duration, g goal) time.Duration {
 	}
 	// A slower link shows in the pings and in the races, perhaps a tick apart. It
 	// must not be answered twice, so the hold rises no further than either asks.
-	most := max(hold, g.least)
+	most := max(hold, g.hold, g.least)
 	if t.forward > before {
 		most = max(most, t.forward)
 	}

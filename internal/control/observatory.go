@@ -35,16 +35,17 @@ func (p *path) races(metric pcap.Metric) *series[pcap.Races] {
 
 func newSite() *site {
 	return &site{
-		latency: series[pcap.Distribution]{gauge: delayGauge{negligible: time.Millisecond}},
+		latency: series[pcap.Distribution]{gauge: delayGauge{negligible: time.Millisecond}, pause: pauseReports},
 		inbound: map[string]*path{},
 	}
 }
 
 func newPath() *path {
 	return &path{
-		freshness:  series[pcap.Races]{gauge: raceGauge{}},
-		visibility: series[pcap.Races]{gauge: raceGauge{}},
-		link:       series[pcap.Distribution]{gauge: delayGauge{negligible: 200 * time.Microsecond}},
+		freshness:  series[pcap.Races]{gauge: raceGauge{}, pause: pauseReports},
+		visibility: series[pcap.Races]{gauge: raceGauge{}, pause: pauseReports},
+		// No pause of the store touches a ping.
+		link: series[pcap.Distribution]{gauge: delayGauge{negligible: 100 * time.Microsecond}, pause: 1},
 	}
 }
 

@@ -96,7 +96,9 @@ func (l *loop) outcome(a applied) Outcome {
 	}
 	if v.reads == pcap.Local && !v.missesLegs() && !v.cutsLegs() && v.measured != 0 {
 		v = v.through(v.measured)
-		envelope := pcap.Envelope(curve(v.solved.stale), l.sla.FreshWithin, l.sla.Deadline)
+		// Few reads are aimed there, so this takes the middle of what they leave open.
+		lag := func(gap time.Duration) float64 { return (v.solved.stale(gap) + v.solved.hopeful(gap)) / 2 }
+		envelope := pcap.Envelope(curve(lag), l.sla.FreshWithin, l.sla.Deadline)
 		sum := l.split.mix(a.hold, func(hold time.Duration) float64 { return v.solved.stale(v.gap(hold)) + v.slower(l.sla.Deadline-hold) })
 		o.Envelope, o.AboveEnvelope = &envelope, new(max(sum-envelope, 0))
 	}

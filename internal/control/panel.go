@@ -24,7 +24,7 @@ type panel struct {
 type table[T any] map[time.Duration]T
 
 func (t *table[T]) at(gap time.Duration, compute func(time.Duration) T) T {
-	const significantBits, finestBit = 10, 12
+	const significantBits, finestBit = 11, 12
 	gap &^= 1<<max(bits.Len64(uint64(gap.Abs()))-significantBits, finestBit) - 1
 	value, known := (*t)[gap]
 	if !known {

@@ -27,7 +27,9 @@ type gauge[T any] interface {
 
 // series keeps one measurement since its last detected change.
 type series[T pcap.Mergeable[T]] struct {
-	gauge   gauge[T]
+	gauge gauge[T]
+	// pause is how many odd reports in a row are no sign of a change.
+	pause   int
 	history pcap.Window[tally[T]]
 	sums    map[time.Duration]*runningSum[T] // of the history, by horizon
 	recent  []scored[T]                      // the last reports, one by one, oldest first
@@ -69,7 +71,7 @@ func (s *series[T]) add(now time.Time, summary T, keep time.Duration) {
 	s.recent = append(s.recent[max(0, len(s.recent)+1-longestRun):], entry)
 	s.reports++
 
-	if run := changedRun(s.recent, s.burstiness); run > 0 {
+	if run := changedRun(s.recent, s.burstiness, s.pause); run > 0 {
 		// The run's first report may straddle the change.
 		s.restart(now, run-1)
 	}

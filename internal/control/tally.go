@@ -46,5 +46,6 @@ func (t tally[T]) burstiness() float64 {
 		// One long pause must not void a whole window of samples.
 		most = 6
 	)
-	return min(max((t.tailSquares+prior)/(t.tailMisses+prior), 1), most)
+	// The tail has about two races for each write, and the pool at one hold has one.
+	return min(1+max((t.tailSquares+prior)/(t.tailMisses+prior)-1, 0)/2, most)
 }
