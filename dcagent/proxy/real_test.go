@@ -21,7 +21,7 @@ import (
 func TestRealCassandra(t *testing.T) {
 	needLoopbackAddresses(t)
 	nodes := cassandratest.Start(t, cassandra.Config{
-		NodesPerDatacenter: 2, PasswordAuth: true, Settings: map[string]any{"materialized_views_enabled": true},
+		NodesPerDatacenter: 2, Settings: map[string]any{"materialized_views_enabled": true},
 	}).Nodes("dc1")
 	node := nodes[0]
 	direct := cassandratest.Session(t, node)
@@ -52,7 +52,7 @@ func before(t *testing.T, node *cassandra.Node) (*rig, *gocql.ClusterConfig) {
 	r := startProxy(t, setup{}, node.Address())
 	r.holdCarts(brief)
 	config := r.driver()
-	config.Authenticator, config.Keyspace, config.Timeout = node.Client().Authenticator, "shop", patience
+	config.Keyspace, config.Timeout = "shop", patience
 	return r, config
 }
 
@@ -105,11 +105,6 @@ func compareStatements(t *testing.T, node *cassandra.Node) {
 	}
 }
 
-func (c client) logIn(compression string) client {
-	c.t.Helper()
-	return c.version5(compression, cassandra.Username, cassandra.Password)
-}
-
 func speakVersion5(t *testing.T, node *cassandra.Node) {
 	var value strings.Builder
 	for i := 0; value.Len() < 3*segmentLimit; i++ {
@@ -117,7 +112,7 @@ func speakVersion5(t *testing.T, node *cassandra.Node) {
 	}
 	for key, compression := range []string{"", "lz4"} {
 		r, _ := before(t, node)
-		proxied, direct := r.dial().logIn(compression), r.dialAt(node.Address()).logIn(compression)
+		proxied, direct := r.dial().version5(compression, ""), r.dialAt(node.Address()).version5(compression, "")
 		proxied.call(query5(1, fmt.Sprintf("INSERT INTO shop.blobs (k, v) VALUES (%d, '%s')", key, &value), ""))
 		large := query5(1, fmt.Sprintf("SELECT v FROM blobs WHERE k = %d", key), "shop")
 		if !bytes.HasSuffix(proxied.call(large).body, []byte(value.String())) {
@@ -210,7 +205,7 @@ func routeByToken(t *testing.T, node *cassandra.Node) {
 
 func followEvents(t *testing.T, nodes []*cassandra.Node) {
 	r, config := before(t, nodes[0])
-	session, c := connect(t, config), r.dial().logIn("lz4")
+	session, c := connect(t, config), r.dial().version5("lz4", "")
 	c.send(packet{5, 0, 0, opRegister, join(short(2), str("STATUS_CHANGE"), str("SCHEMA_CHANGE"))})
 	c.expect(0, opReady)
 	c.call(query5(1, "SELECT * FROM system.peers_v2", ""))

@@ -117,8 +117,8 @@ func payloadSum(payload []byte) []byte {
 	return binary.LittleEndian.AppendUint32(nil, crc32.ChecksumIEEE(join([]byte{0xFA, 0x2D, 0x55, 0xCA}, payload)))
 }
 
-// version5 starts the connection, and logs in if it is asked to.
-func (c client) version5(compression, user, password string) client {
+// version5 starts the connection, and logs in if there is a password.
+func (c client) version5(compression, password string) client {
 	c.t.Helper()
 	options := join(short(1), str("CQL_VERSION"), str("3.0.0"))
 	if compression != "" {
@@ -131,7 +131,7 @@ func (c client) version5(compression, user, password string) client {
 		return framed
 	}
 	c.expect(0, opAuthenticate)
-	framed.send(packet{5, 0, 0, opAuthResponse, long("\x00" + user + "\x00" + password)})
+	framed.send(packet{5, 0, 0, opAuthResponse, long("\x00app\x00" + password)})
 	framed.expect(0, opAuthSuccess)
 	return framed
 }
@@ -166,7 +166,7 @@ func TestVersion5(t *testing.T) {
 			n := (&node{password: password}).start(t)
 			r := startProxy(t, setup{}, n.address())
 			r.holdCarts(forever)
-			c := r.dial().version5(compression, "app", password)
+			c := r.dial().version5(compression, password)
 
 			c.send(query5(1, "TRUNCATE a", ""), query5(2, readCarts, ""), query5(3, "TRUNCATE b", ""))
 			c.expect(1, opResult)
@@ -200,7 +200,7 @@ func TestCorruptSegmentEndsTheConnectionAfterItsAnswers(t *testing.T) {
 	for want, position := range map[string]int{"header's checksum": 1, "payload's checksum": 12} {
 		r, n := start(t, brief, setup{})
 		bare := r.dial()
-		c := bare.version5("", "", "")
+		c := bare.version5("", "")
 		broken := new(segments).pack(query5(2, "TRUNCATE a", "").bytes())
 		broken[position]++
 		bare.write(join(new(segments).pack(query5(1, readCarts, "").bytes()), broken))
