@@ -47,7 +47,9 @@ type limits struct {
 	prepared int
 	// greeting is the time from connecting to the first request.
 	greeting time.Duration
-	drain    time.Duration
+	// home is how long the main listener waits for its node before it moves to another.
+	home  time.Duration
+	drain time.Duration
 }
 
 func defaultLimits() limits {
@@ -58,7 +60,9 @@ func defaultLimits() limits {
 		held:         delay.Limits{PerQueue: 32 << 20, Total: 256 << 20},
 		prepared:     100_000,
 		greeting:     30 * time.Second,
-		drain:        10 * time.Second, // the longest max-hold, then Cassandra's read timeout
+		// A move upsets routing, but drivers must outwait this and the search that follows.
+		home:  900 * time.Millisecond,
+		drain: 10 * time.Second, // the longest max-hold, then Cassandra's read timeout
 	}
 }
 

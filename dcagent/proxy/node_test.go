@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"crypto/tls"
+	"io"
 	"net"
 	"regexp"
 	"slices"
@@ -30,6 +31,8 @@ type node struct {
 
 	listener net.Listener
 	accepted atomic.Int32
+	// frozen leaves new connections unanswered.
+	frozen atomic.Bool
 
 	mu       sync.Mutex
 	conns    []*nodeConn
@@ -135,6 +138,9 @@ func (n *node) serve(c *nodeConn) {
 	n.mu.Lock()
 	n.conns = append(n.conns, c)
 	n.mu.Unlock()
+	if n.frozen.Load() {
+		_, _ = io.Copy(io.Discard, c)
+	}
 	for {
 		request, err := readPacket(c)
 		if err != nil {

@@ -53,6 +53,7 @@ func startProxy(t testing.TB, s setup, upstreams ...string) *rig {
 	s.Upstreams, s.Holds, s.Registerer = upstreams, r.holds, r.registry
 	s.Logger = slog.New(slog.NewTextHandler(r.log, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	limits := defaultLimits()
+	limits.home = patience // a busy machine is not a dead node
 	if s.limits != nil {
 		s.limits(&limits)
 	}

@@ -7,20 +7,14 @@ import (
 	"net/netip"
 	"runtime"
 	"sync/atomic"
-	"time"
 
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/entrance"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
 )
 
-const (
-	// homePatience is longer than a dialer's head start, as a move of the home node
-	// upsets routing, and short enough that drivers outwait it and the dialer after it.
-	homePatience = 900 * time.Millisecond
-	// defaultPort is what drivers assume of a node when they are not told.
-	defaultPort = 9042
-)
+// defaultPort is what drivers assume of a node when they are not told.
+const defaultPort = 9042
 
 // site is what one call of Serve listens on: the main listener and, where drivers
 // can reach more, an entrance for each node.
@@ -77,7 +71,7 @@ func (s *site) dial(ctx context.Context, node netip.AddrPort, version byte) (net
 	if home == nil {
 		return upstreams.Dial(ctx, version)
 	}
-	limited, cancel := context.WithTimeoutCause(ctx, homePatience, upstream.ErrSlow)
+	limited, cancel := context.WithTimeoutCause(ctx, s.proxy.limits.home, upstream.ErrSlow)
 	defer cancel()
 	conn, err := upstreams.DialNode(limited, *home, version)
 	if err == nil || errors.Is(err, upstream.ErrVersion) {

@@ -48,17 +48,15 @@ func TestEachNearNodeHasAnEntrance(t *testing.T) {
 	for name, config := range map[string]Config{"addresses": {}, "ports": {NodePorts: freePorts(t)}} {
 		t.Run(name, func(t *testing.T) {
 			_, nodes := newCluster(t, false, "dc1", "dc1", "dc1", "dc2")
-			r := startProxy(t, setup{Config: config}, nodes[0].address(), nodes[1].address())
+			r := startProxy(t, setup{Config: config}, nodes[0].address())
 			r.holdCarts(time.Millisecond)
 			peers := r.dial().peers("peers_v2")
 			if got := slices.Sorted(maps.Keys(peers)); !slices.Equal(got, []string{"2", "3"}) {
 				t.Fatalf("got %v, want the two other nodes of dc1", peers)
 			}
-			for range 2 {
-				r.expectRoute(r.address, nodes[0])
-				r.expectRoute(peers["2"], nodes[1])
-				r.expectRoute(peers["3"], nodes[2])
-			}
+			r.expectRoute(r.address, nodes[0])
+			r.expectRoute(peers["2"], nodes[1])
+			r.expectRoute(peers["3"], nodes[2])
 			want := map[string]string{"1": r.address, "3": peers["3"]}
 			if got := r.dialAt(peers["2"]).peers("peers_v2"); !maps.Equal(got, want) {
 				t.Errorf("the second node's peers are %v, want %v", got, want)
@@ -184,15 +182,40 @@ func TestDriverFollowsNodesThatJoinAndDie(t *testing.T) {
 	}
 }
 
+func TestMainListenerKeepsItsNodeUntilThatFreezes(t *testing.T) {
+	_, nodes := newCluster(t, false, "dc1", "dc1")
+	steady := startProxy(t, setup{}, nodes[0].address(), nodes[1].address())
+	steady.holdCarts(time.Millisecond)
+	home, other := nodes[0], nodes[1]
+	if steady.dial().peers("peers_v2")["1"] != "" {
+		home, other = other, home
+	}
+	for range 3 {
+		steady.expectRoute(steady.address, home)
+	}
+
+	hasty := startProxy(t, setup{limits: func(l *limits) { l.home = brief }}, home.address())
+	hasty.holdCarts(time.Millisecond)
+	hasty.dial().peers("peers_v2")
+	home.frozen.Store(true)
+	hasty.expectRoute(hasty.address, other)
+	if hasty.metric("upstream_failures_total", home.address()) == 0 {
+		t.Error("the frozen node was not counted")
+	}
+}
+
 func TestMainListenerMovesWhenItsNodeDies(t *testing.T) {
 	_, nodes := newCluster(t, false, "dc1", "dc1", "dc1")
-	r := startProxy(t, setup{}, nodes[0].address(), nodes[1].address())
+	r := startProxy(t, setup{}, nodes[0].address())
 	r.holdCarts(time.Millisecond)
 	before := r.dial().peers("peers_v2")
+	third := r.dialAt(before["3"])
+	third.peers("peers_v2")
 	nodes[0].stop()
+	nodes[2].frozen.Store(true) // so that only the second node can take over
 	r.expectRoute(r.address, nodes[1])
 
-	after := r.dialAt(before["3"]).peers("peers_v2")
+	after := third.peers("peers_v2")
 	if after["2"] != r.address || after["1"] == r.address {
 		t.Errorf("got %v, want the second node at %s", after, r.address)
 	}
