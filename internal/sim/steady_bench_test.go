@@ -121,7 +121,11 @@ func BenchmarkStatusMet(b *testing.B) {
 					*met++
 				}
 			}
-			row("%g%%\t%s\t%d of %d\t%s\t%.1f%% of %d\t%s", 100*c.target, c.name, metOver, over, verdict(100*metOver < max(over, 1)),
+			overVerdict := verdict(100*metOver < over)
+			if over == 0 {
+				overVerdict = "never over"
+			}
+			row("%g%%\t%s\t%d of %d\t%s\t%.1f%% of %d\t%s", 100*c.target, c.name, metOver, over, overVerdict,
 				100*float64(metUnder)/float64(max(under, 1)), under, verdict(100*metUnder > 95*under))
 		})
 }
