@@ -72,6 +72,17 @@ func colour(index int) color.Color {
 	return palette[index%len(palette)]
 }
 
+// plainTicks writes 25 where the library would write 25.00.
+func plainTicks(least, most float64) []plot.Tick {
+	ticks := plot.DefaultTicks{}.Ticks(least, most)
+	for i, tick := range ticks {
+		if !tick.IsMinor() {
+			ticks[i].Label = fmt.Sprintf("%.6g", tick.Value)
+		}
+	}
+	return ticks
+}
+
 func (c Chart) plot() (*plot.Plot, error) {
 	p := plot.New()
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = c.Title, c.X, c.Y
@@ -82,6 +93,7 @@ func (c Chart) plot() (*plot.Plot, error) {
 		text.Variant, text.Size = "Sans", textSize
 	}
 	p.Legend.Top, p.Legend.ThumbnailWidth = true, 14
+	p.X.Tick.Marker, p.Y.Tick.Marker = plot.TickerFunc(plainTicks), plot.TickerFunc(plainTicks)
 	named := 0
 	for _, s := range c.Series {
 		line, dots, err := plotter.NewLinePoints(s.Points)
