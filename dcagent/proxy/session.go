@@ -16,6 +16,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/discovery"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/socket"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
 )
 
@@ -47,9 +48,9 @@ type session struct {
 	end        context.CancelCauseFunc
 }
 
-func newSession(at *site, node netip.AddrPort, socket net.Conn, held *delay.Queue) *session {
-	s := &session{proxy: at.proxy, site: at, node: node, socket: socket, held: held, watched: newWatchList(), idle: newSignal()}
-	s.client.Conn = socket
+func newSession(at *site, node netip.AddrPort, conn net.Conn, held *delay.Queue) *session {
+	s := &session{proxy: at.proxy, site: at, node: node, socket: socket.Direct(conn), held: held, watched: newWatchList(), idle: newSignal()}
+	s.client.Conn = s.socket
 	s.keyspace.Store(new(string))
 	return s
 }
@@ -109,6 +110,7 @@ func (s *session) open(shutdown context.Context) (*requestPump, frame.Header, er
 		}
 		return nil, first, s.turnAway(refuse(first, noUpstream, message.ServerError, text))
 	}
+	s.upstream.Conn = socket.Direct(s.upstream.Conn)
 	return requests, first, nil
 }
 
