@@ -73,4 +73,4 @@ test-real:
 
 bench:
 	GEOPCAP_REAL=1 go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 60m ./internal/e2e/... ./dcagent/proxy/internal/bench
-	go test -run '^$$' -bench . -benchtime 1x -timeout 0 ./internal/sim
+	go test -run '^$$' -bench . -benchtime 1x -timeout 0 ./internal/control ./internal/sim

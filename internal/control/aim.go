@@ -128,6 +128,10 @@ func (l *loop) appendAims(aims Aims, prober string) Aims {
 		justBelow(hope, 0.1),
 		Aim{From: hope - g.width, To: hope, Weight: 0.15},
 		Aim{From: hope, To: hope + g.width, Weight: 0.15})
+	if l.sla.Laxity != nil {
+		// Such an SLA wants the crossing itself, more than a bound at the hold.
+		aims = append(aims, Aim{From: hope - nearness(hope)/2, To: hope + nearness(hope)/2, Weight: 2})
+	}
 	if g.testMost {
 		aims = append(aims, justBelow(gap(g.most), 0.4))
 	}

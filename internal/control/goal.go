@@ -56,13 +56,13 @@ func consistencyGoal(v view, hold time.Duration) goal {
 
 	// The probes may chase a hope along a flat tail. The hold follows only as far
 	// as the target demands, until there is proof that more helps.
-	g.hold = g.hope
-	if best >= target {
+	switch {
+	case best >= target:
 		g.hold, g.testMost = hold, true
-	} else if v.sla.Laxity == nil {
+	case v.sla.Laxity == nil:
 		enough, _ := v.reach(p.stale, (g.level+target)/2, knee, g.hope)
 		g.hold = min(g.hope, enough+v.gap(enough)/10)
-	} else {
+	default:
 		g.hold = interpolate(v, g.level, g.hope)
 	}
 	if best >= target || samples*g.level < fewMisses {
@@ -78,10 +78,10 @@ func consistencyGoal(v view, hold time.Duration) goal {
 	if g.least = max(hold, g.hold); ok {
 		g.least = proven
 	}
-	if v.sla.Laxity != nil && g.hold > hold && samples*g.level >= fewMisses {
+	if v.sla.Laxity != nil && g.hold > hold && v.staleAtLeast(hold) <= g.level && samples*g.level >= fewMisses {
 		// With no margin of ours, chance alone puts the goal above the hold half the
-		// time. Only what is certain is answered at once; the trim averages the rest.
-		g.least, _ = v.reach(p.atLeast, g.level, 0, g.hold)
+		// time. Only a certain worsening is answered at once; the trim averages the rest.
+		g.least = hold
 	}
 	return g
 }
@@ -91,10 +91,12 @@ func consistencyGoal(v view, hold time.Duration) goal {
 func interpolate(v view, level float64, hold time.Duration) time.Duration {
 	last, _ := v.reach(v.solved.hopeful, level, max(hold-nearness(v.gap(hold)), 0), hold)
 	above, below := v.solved.stale(v.gap(last)-time.Microsecond), v.solved.stale(v.gap(hold))
-	if above <= level {
-		return hold
+	if above > level {
+		hold -= time.Duration(float64(hold-last) * (level - below) / (above - below))
 	}
-	return hold - time.Duration(float64(hold-last)*(level-below)/(above-below))
+	// Races are tallied at about this much above their true gaps.
+	const rounding = 1400
+	return max(hold-v.solved.worst(v.gap(hold)).gap(v.gap(hold))/rounding, 0)
 }
 
 // boundedWidth keeps a long flat tail, or a cliff, from spreading the probes too thin or too thick.

@@ -62,6 +62,10 @@ func (t *trimmedModel) next(v view, hold time.Duration, g goal) time.Duration {
 		t.started, before, t.trimmed = true, t.forward, hold-t.forward
 		t.trim.Reset(t.trimmed)
 	}
+	if predicted := t.forward + t.trimmed; t.forward > before && v.onLevel(predicted, g.level) {
+		// Just after a change the races are too few to correct the model.
+		return predicted
+	}
 	// A slower link shows in the pings and in the races, perhaps a tick apart. It
 	// must not be answered twice, so the hold rises no further than either asks.
 	most := max(hold, g.hold, g.least)
@@ -71,6 +75,16 @@ func (t *trimmedModel) next(v view, hold time.Duration, g goal) time.Duration {
 	most = min(most, g.most)
 	t.trimmed = t.trim.Step(g.hold-t.forward-t.trimmed, g.least-t.forward, most-t.forward)
 	return t.forward + t.trimmed
+}
+
+// onLevel reports whether the races allow that a hold is exactly where an SLA
+// with its own laxity wants it. The others prefer a hold that is proven safe.
+func (v view) onLevel(hold time.Duration, level float64) bool {
+	if v.sla.Laxity == nil || v.sla.Kind != pcap.Consistency {
+		return false
+	}
+	e := v.solved.estimate(v.gap(hold))
+	return e.Lower <= level && level <= e.Upper
 }
 
 // solveModel follows the model only when its whole curve moves. Its tail alone

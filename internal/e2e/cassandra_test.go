@@ -1,7 +1,10 @@
 package e2e_test
 
 import (
+	"cmp"
 	"errors"
+	"os"
+	"strconv"
 	"sync"
 	"testing"
 	"time"
@@ -34,7 +37,7 @@ func deploy(t testing.TB, settings map[string]any) deployment {
 		t.Fatal(err)
 	}
 	d.operator = startFederation(t, federation.Config{
-		WAN: d.wan,
+		WAN: d.wan, ProbeRate: probeRate(t),
 		Store: func(datacenter string) (store.Store, error) {
 			return probes.New(probes.Config{Hosts: cluster.Addresses(datacenter), Datacenter: datacenter})
 		},
@@ -49,6 +52,15 @@ func deploy(t testing.TB, settings map[string]any) deployment {
 		d.shops[datacenter] = shop
 	}
 	return d
+}
+
+// probeRate is the agents' default, unless GEOPCAP_PROBE_RATE sets another.
+func probeRate(t testing.TB) int {
+	rate, err := strconv.Atoi(cmp.Or(os.Getenv("GEOPCAP_PROBE_RATE"), "0"))
+	if err != nil {
+		t.Fatalf("GEOPCAP_PROBE_RATE: %v", err)
+	}
+	return rate
 }
 
 // workload races reads against writes, on a number of legs at once.

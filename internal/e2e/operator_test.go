@@ -95,11 +95,9 @@ func startFederation(t testing.TB, config federation.Config) operator {
 
 func tracing() bool { return os.Getenv("GEOPCAP_TRACE") == "1" }
 
-// try runs a command against the federators, unless it names a server.
+// try runs a command against the federators.
 func (o operator) try(line string) (stdout, stderr string, ok bool) {
-	if !strings.Contains(line, "--server") {
-		line += " --server " + strings.Join(o.Servers(), ",")
-	}
+	line += " --server " + strings.Join(o.Servers(), ",")
 	var out, errOut strings.Builder
 	root := cli.Group(&cobra.Command{Use: "geopcap"}, cli.NewSLACommand(), cli.NewStatusCommand())
 	root.SetArgs(strings.Fields(line))
@@ -119,13 +117,12 @@ func (o operator) run(line string) string {
 }
 
 // await polls the status until it is as wanted, and returns it with the time that took.
-func (o operator) await(what string, patience time.Duration, wanted func(status) bool, flags ...string) (status, time.Duration) {
+func (o operator) await(what string, patience time.Duration, wanted func(status) bool) (status, time.Duration) {
 	o.t.Helper()
-	command := strings.Join(append([]string{"status"}, flags...), " ")
 	start := time.Now()
 	for polls := 0; ; polls++ {
 		var s status
-		if stdout, _, ok := o.try(command + " --json"); ok {
+		if stdout, _, ok := o.try("status --json"); ok {
 			if err := json.Unmarshal([]byte(stdout), &s); err != nil {
 				o.t.Fatal(err)
 			}
@@ -134,7 +131,7 @@ func (o operator) await(what string, patience time.Duration, wanted func(status)
 			}
 		}
 		if timedOut := time.Since(start) > patience; timedOut || (tracing() && polls%4 == 0) {
-			stdout, stderr, _ := o.try(command)
+			stdout, stderr, _ := o.try("status")
 			if timedOut {
 				o.t.Fatalf("waited %v for %s:\n%s%s", patience, what, stdout, stderr)
 			}

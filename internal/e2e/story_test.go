@@ -1,7 +1,6 @@
 package e2e_test
 
 import (
-	"fmt"
 	"testing"
 	"time"
 
@@ -60,28 +59,23 @@ type limits struct {
 
 // judge prints each figure beside its limit, and fails on those beyond it.
 func (s story) judge(t testing.TB, l limits) {
-	check := func(ok bool, format string, args ...any) {
-		if fmt.Printf("  "+format+"\n", args...); !ok {
-			t.Errorf("missed: "+format, args...)
-		}
-	}
-	check(s.unheld.StaleFraction() > 0.9, "no SLA, dc1 to dc2: %v (want over 90%% stale)", s.unheld)
-	check(s.metAfter <= l.metWithin, "met after %v (want at most %v)", s.metAfter.Round(100*ms), l.metWithin)
+	target(t, s.unheld.StaleFraction() > 0.9, "no SLA, dc1 to dc2: %v (want over 90%% stale)", s.unheld)
+	target(t, s.metAfter <= l.metWithin, "met after %v (want at most %v)", s.metAfter.Round(100*ms), l.metWithin)
 	for _, datacenter := range s.carts.Datacenters {
-		check(datacenter.Enforced, "%s holds %.1f ms, enforced: %v", datacenter.Name, datacenter.HoldMs, datacenter.Enforced)
+		target(t, datacenter.Enforced, "%s holds %.1f ms, enforced: %v", datacenter.Name, datacenter.HoldMs, datacenter.Enforced)
 	}
 	for i, result := range s.held {
-		check(result.StaleFraction() <= l.stale && result.Failed == 0,
+		target(t, result.StaleFraction() <= l.stale && result.Failed == 0,
 			"held, %s to %s: %v (want at most %.0f%% stale)", s.legs[i].writer, s.legs[i].reader, result, 100*l.stale)
 	}
 	// The shortest hold that could work is 25 ms.
 	const unheld = 12 * ms
-	check(s.otherTable.ReadLatency.Median() < unheld && s.otherTable.StaleFraction() > 0.9, "another table: %v (want unheld)", s.otherTable)
-	check(s.heldFar.WriteLatency.Median() < unheld, "writes: median %v (want unheld)", s.heldFar.WriteLatency.Median().Round(10*time.Microsecond))
+	target(t, s.otherTable.ReadLatency.Median() < unheld && s.otherTable.StaleFraction() > 0.9, "another table: %v (want unheld)", s.otherTable)
+	target(t, s.heldFar.WriteLatency.Median() < unheld, "writes: median %v (want unheld)", s.heldFar.WriteLatency.Median().Round(10*time.Microsecond))
 	ratio := s.heldFar.ReadLatency.Median().Seconds() / s.atAll.ReadLatency.Median().Seconds()
-	check(ratio <= l.ofAll, "median held %v, at ALL %v: %.2f (want at most %.2f)",
+	target(t, ratio <= l.ofAll, "median held %v, at ALL %v: %.2f (want at most %.2f)",
 		s.heldFar.ReadLatency.Median().Round(ms/10), s.atAll.ReadLatency.Median().Round(ms/10), ratio, l.ofAll)
-	check(s.onTime.LateFraction() <= l.late && s.onTime.StaleFraction() < 0.5,
+	target(t, s.onTime.LateFraction() <= l.late && s.onTime.StaleFraction() < 0.5,
 		"latency SLA, dc2 to dc1: %v (want at most %.0f%% late, and most fresh)", s.onTime, 100*l.late)
 }
 
@@ -98,8 +92,7 @@ func BenchmarkAnSLAAcrossThreeDatacenters(b *testing.B) {
 		steal := measureSteal()
 		s := tellStory(d, time.Minute, 4*time.Minute)
 		s.judge(b, limits{stale: 0.05, late: 0.05, ofAll: 0.3, metWithin: time.Minute})
-		b.ReportMetric(100*steal(), "%steal")
-		b.ReportMetric(0, "ns/op")
+		reportSteal(b, steal())
 		d.run("sla delete carts")
 	}
 }

@@ -29,6 +29,8 @@ type Config struct {
 	Store func(datacenter string) (store.Store, error)
 	// Upstreams, if set, gives each agent a proxy in front of these nodes.
 	Upstreams func(datacenter string) []string
+	// ProbeRate is each agent's, in operations a second. The default is the agent's own.
+	ProbeRate int
 	// Listen is the first federator's API address. The default is a free port.
 	Listen string
 	// Logger defaults to one that discards.
@@ -114,7 +116,7 @@ func (f *Federation) StartAgent(ctx context.Context, datacenter string) error {
 		return err
 	}
 	config := dcagent.Config{
-		Datacenter: datacenter, DataDir: filepath.Join(f.dir, "agent-"+datacenter), Store: probes,
+		Datacenter: datacenter, DataDir: filepath.Join(f.dir, "agent-"+datacenter), Store: probes, ProbeRate: f.config.ProbeRate,
 		Listen: anyPort, Gossip: anyPort, Join: f.seeds(),
 		Network: f.config.WAN.Network(datacenter), Logger: f.config.Logger,
 	}
