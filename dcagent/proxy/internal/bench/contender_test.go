@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"runtime/pprof"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -48,6 +49,8 @@ func TestMain(m *testing.M) {
 type vitals struct {
 	Allocations         uint64
 	Goroutines, Waiting int
+	// MedianOvershoot is the upper bound of its bucket, in seconds.
+	MedianOvershoot float64
 }
 
 // serveProxy answers each line of its input with its vitals, and ends with it.
@@ -80,8 +83,15 @@ func serveProxy(upstream, duration string) error {
 			return err
 		}
 		for _, family := range families {
-			if family.GetName() == "geopcap_proxy_waiting_reads" {
-				v.Waiting = int(family.GetMetric()[0].GetGauge().GetValue())
+			switch metric := family.GetMetric()[0]; family.GetName() {
+			case "geopcap_proxy_waiting_reads":
+				v.Waiting = int(metric.GetGauge().GetValue())
+			case "geopcap_proxy_hold_overshoot_seconds":
+				for _, bucket := range slices.Backward(metric.GetHistogram().GetBucket()) {
+					if 2*bucket.GetCumulativeCount() >= metric.GetHistogram().GetSampleCount() {
+						v.MedianOvershoot = bucket.GetUpperBound()
+					}
+				}
 			}
 		}
 		if err := json.NewEncoder(os.Stdout).Encode(v); err != nil {

@@ -9,21 +9,26 @@ func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
 
 // BenchmarkHoldError times reads from the client's write to the server's read.
 // The error is that time less the hold and the median trip of a read that is not held.
+// To tell the machine's share, it also reports the trip after a pause as long as the
+// hold, and how late the proxy's timer was.
 func BenchmarkHoldError(b *testing.B) {
 	requireBench(b)
 	const hold, reads = 5300 * time.Microsecond, 1000
 	arrivals := make(chan time.Time, 1)
-	client := dial(b, startProxy(b, startIdleServer(b, func() { arrivals <- time.Now() }), hold).address)
+	proxy := startProxy(b, startIdleServer(b, func() { arrivals <- time.Now() }), hold)
+	client := dial(b, proxy.address)
 	trip := func(request []byte) time.Duration {
 		sent := time.Now()
 		client.call(b, request)
 		return (<-arrivals).Sub(sent)
 	}
 	heldRead, plainRead := client.prepare(b, readCart), client.prepare(b, readOrder)
-	var beyond, plain []time.Duration
+	var beyond, plain, rested []time.Duration
 	early := 0
 	for i := range reads {
 		beyond, plain = append(beyond, trip(heldRead)-hold), append(plain, trip(plainRead))
+		time.Sleep(hold)
+		rested = append(rested, trip(plainRead))
 		if beyond[i] < 0 {
 			early++
 		}
@@ -32,6 +37,8 @@ func BenchmarkHoldError(b *testing.B) {
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(float64(early), "early")
 	b.ReportMetric(milliseconds(transit), "trip-ms")
+	b.ReportMetric(milliseconds(quantile(rested, 0.5)), "rested-trip-ms")
+	b.ReportMetric(proxy.vitals().MedianOvershoot*1000, "timer-p50-under-ms")
 	b.ReportMetric(milliseconds(quantile(beyond, 0.5)-transit), "error-p50-ms")
 	b.ReportMetric(milliseconds(quantile(beyond, 0.99)-transit), "error-p99-ms")
 }
