@@ -83,7 +83,7 @@ func changedRun[T any](recent []scored[T], burstiness float64, pause int) int {
 	}
 	for _, scores := range [...][]float64{worse[:len(recent)], better[:len(recent)]} {
 		if lasting(scores, pause) {
-			return likeliestRun(scores)
+			return likeliestRun(scores, pause)
 		}
 	}
 	return 0
@@ -111,11 +111,11 @@ func lasting(scores []float64, pause int) bool {
 
 // likeliestRun finds where the change began. Scores are capped, so that a pause
 // before it does not draw the start back.
-func likeliestRun(scores []float64) int {
+func likeliestRun(scores []float64, pause int) int {
 	best, highest, sum := 0, math.Inf(-1), 0.0
 	for run := 1; run <= len(scores); run++ {
 		sum += min(scores[len(scores)-run], changeScore)
-		if score := sum / math.Sqrt(float64(run)); run > pauseReports && score > highest {
+		if score := sum / math.Sqrt(float64(run)); run > pause && score > highest {
 			best, highest = run, score
 		}
 	}

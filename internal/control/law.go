@@ -47,10 +47,10 @@ func newLaw(sla pcap.SLA, tuning Tuning) law {
 type trimmedModel struct {
 	trim    *pid.Controller
 	started bool
-	// forward is the model's hold, and centre the median of its curve when that was solved.
-	forward, centre time.Duration
-	modelled        bool
-	trimmed         time.Duration
+	// forward is the feed-forward. Solved is the model's hold in the last tick, and centre the median of its curve.
+	forward, solved, centre time.Duration
+	modelled                bool
+	trimmed                 time.Duration
 }
 
 func (t *trimmedModel) next(v view, hold time.Duration, g goal) time.Duration {
@@ -62,7 +62,7 @@ func (t *trimmedModel) next(v view, hold time.Duration, g goal) time.Duration {
 		t.started, before, t.trimmed = true, t.forward, hold-t.forward
 		t.trim.Reset(t.trimmed)
 	}
-	if predicted := t.forward + t.trimmed; t.forward > before && v.onLevel(predicted, g.level) {
+	if predicted := t.forward + t.trimmed; t.forward > before && predicted >= 0 && v.onLevel(predicted, g.level) {
 		// Just after a change the races are too few to correct the model.
 		return predicted
 	}
@@ -70,7 +70,7 @@ func (t *trimmedModel) next(v view, hold time.Duration, g goal) time.Duration {
 	// must not be answered twice, so the hold rises no further than either asks.
 	most := max(hold, g.hold, g.least)
 	if t.forward > before {
-		most = max(most, t.forward)
+		most = max(most, t.solved)
 	}
 	most = min(most, g.most)
 	t.trimmed = t.trim.Step(g.hold-t.forward-t.trimmed, g.least-t.forward, most-t.forward)
@@ -96,17 +96,16 @@ func (t *trimmedModel) solveModel(v view, g goal) {
 		model, body = v.solved.meanComposed, g.staleLevel+0.5/float64(len(v.solved.legs))
 	}
 	centre, _ := v.reach(model, body, -longestGap, g.most)
-	moved := (centre - t.centre).Abs()
-	if t.modelled && moved <= 4*nearness(v.gap(centre)) {
-		return
-	}
-	switch solved, ok := v.reach(model, g.staleLevel, 0, g.most); {
+	solved, ok := v.reach(model, g.staleLevel, -longestGap, g.most)
+	switch moved := (centre - t.centre).Abs(); {
 	case !ok:
+		return
 	case !t.modelled:
-		t.forward, t.centre, t.modelled = solved, centre, true
-	default:
-		t.forward, t.centre = min(max(solved, t.forward-2*moved), t.forward+2*moved), centre
+		t.forward, t.modelled = solved, true
+	case moved > 4*nearness(v.gap(centre)):
+		t.forward += min(max(solved-t.solved, -2*moved), 2*moved)
 	}
+	t.solved, t.centre = solved, centre
 }
 
 // paperLaw runs one of the paper's laws on the error in probability.

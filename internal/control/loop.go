@@ -25,8 +25,11 @@ type loop struct {
 	splitLevel float64
 	// dropped names the measured legs that no allowed hold can cover.
 	dropped []string
-	stuck   int
-	window  lastWindow
+	// cut names the legs that were cut. They return as dropped ones do, so that
+	// the store's backlog has passed before it can wind the hold up.
+	cut    []string
+	stuck  int
+	window lastWindow
 }
 
 func newLoop(sla pcap.SLA, tuning Tuning, origin string, hold time.Duration) *loop {
@@ -105,7 +108,8 @@ func (l *loop) guard(ordered time.Duration) time.Duration {
 // withinReach returns the measured legs that some allowed hold can cover.
 func (l *loop) withinReach() legSet {
 	v, longest := l.view, l.view.gap(l.sla.MaxHold)
-	dropped := v.named(l.dropped) & v.measured
+	dropped := (v.named(l.dropped) | v.named(l.cut)) & v.measured
+	l.cut = names(v.legsOf(v.unreachable | v.named(l.cut)&v.silent))
 	kept := v.measured &^ dropped
 	for ; dropped != 0; dropped &= dropped - 1 {
 		one := dropped & -dropped
