@@ -225,14 +225,7 @@ func (g *governor) standing() *geopcapv1.Standing {
 func (g *governor) memory() memory {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	holds, splits := g.local.Holds(), g.local.Splits()
-	for _, sla := range g.slas {
-		// A restart begins with a single hold, and the longer one would make every read late.
-		if split, isSplit := splits[sla.Name]; isSplit && sla.Kind == pcap.Latency {
-			holds[sla.Name] = min(holds[sla.Name], split.Short)
-		}
-	}
-	return memory{federation: g.federation, holds: holds}
+	return memory{federation: g.federation, holds: g.local.Holds()}
 }
 
 func (g *governor) lastProblem() string {

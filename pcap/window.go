@@ -56,9 +56,11 @@ func (w *Window[T]) Expire(t time.Time) {
 	w.spans = slices.DeleteFunc(w.spans, func(s span[T]) bool { return !s.last.After(t) })
 }
 
-// Rewrite replaces each summary by what change makes of it.
-func (w *Window[T]) Rewrite(change func(T) T) {
-	for i := range w.spans {
-		w.spans[i].summary = change(w.spans[i].summary)
+// Map returns a window of its own, with what change makes of each summary and the time of its latest part.
+func (w *Window[T]) Map(change func(time.Time, T) T) Window[T] {
+	spans := slices.Clone(w.spans)
+	for i := range spans {
+		spans[i].summary = change(spans[i].last, spans[i].summary)
 	}
+	return Window[T]{spans}
 }

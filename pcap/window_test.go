@@ -51,7 +51,7 @@ func TestAnHourOfReportsTakesFewSummaries(t *testing.T) {
 		window.Add(time.Unix(1e9, int64(i)*250e6), pcap.Fraction{Samples: 1})
 	}
 	summaries := 0
-	window.Rewrite(func(f pcap.Fraction) pcap.Fraction {
+	window = window.Map(func(_ time.Time, f pcap.Fraction) pcap.Fraction {
 		summaries++
 		return f
 	})

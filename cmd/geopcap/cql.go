@@ -23,7 +23,7 @@ type cqlFlags struct {
 	cassandraTLS                                               bool
 	cassandraCA, cassandraCert, cassandraKey, cassandraTLSName string
 
-	advertise                    string
+	advertise, nodePorts         string
 	proxyCA, proxyCert, proxyKey string
 }
 
@@ -34,6 +34,7 @@ func (c *cqlFlags) add(flags *pflag.FlagSet) {
 	flags.StringVar(&c.cassandraKey, "cassandra-tls-key", "", "PEM `file` of its key")
 	flags.StringVar(&c.cassandraTLSName, "cassandra-tls-server-name", "", "the `name` in the nodes' certificates (default each node's address)")
 	flags.StringVar(&c.advertise, "proxy-advertise", "", "the `HOST:PORT` that drivers are told to dial (default the one they reached)")
+	flags.StringVar(&c.nodePorts, "proxy-node-ports", "", "a `FIRST-LAST` range with a port for each node, so that drivers on other hosts route by token")
 	flags.StringVar(&c.proxyCert, "proxy-tls-cert", "", "PEM `file` of the certificate that the proxy shows drivers")
 	flags.StringVar(&c.proxyKey, "proxy-tls-key", "", "PEM `file` of its key")
 	flags.StringVar(&c.proxyCA, "proxy-tls-ca", "", "demand of drivers a certificate signed by the authority in this PEM `file`")
@@ -72,7 +73,7 @@ func (c *cqlFlags) listenerTLS() (*tls.Config, error) {
 
 // proxyConfig describes a proxy that will listen on the address.
 func (c *cqlFlags) proxyConfig(ctx context.Context, listen string, insecure bool) (config proxy.Config, err error) {
-	config.Advertise = c.advertise
+	config.Advertise, config.NodePorts = c.advertise, c.nodePorts
 	for _, host := range c.hosts {
 		if _, _, err := net.SplitHostPort(host); err != nil {
 			host = net.JoinHostPort(strings.Trim(host, "[]"), "9042")

@@ -131,6 +131,26 @@ func TestAPauseOfTheStoreIsNotChased(t *testing.T) {
 	w.run(20*time.Second, func() { w.wantHold(sla, "dc2", before*9/10, before*11/10) })
 }
 
+func TestALongPauseIsForgottenOnceItHasPassed(t *testing.T) {
+	t.Parallel()
+	for _, pause := range []time.Duration{time.Second, 2 * time.Second, 4 * time.Second} {
+		for seed := range uint64(4) {
+			sla := staleSLA(0.01, 10*ms)
+			w := newWorld(t, 40+seed, sla)
+			w.run(30 * time.Second)
+			before := w.hold(sla, "dc2")
+			w.pausedUntil = w.now.Add(pause)
+			w.run(pause+10*time.Second, func() { w.wantHold(sla, "dc2", before*9/10, sla.MaxHold) })
+			w.run(5*time.Second, func() {
+				w.wantHold(sla, "dc2", before*9/10, before*5/4)
+				if o := w.outcome(sla, "dc2"); o.State == control.Infeasible {
+					t.Fatalf("after a pause of %v: %s", pause, o.Cause)
+				}
+			})
+		}
+	}
+}
+
 func TestSlowerReadsShortenALatencySLAsHold(t *testing.T) {
 	t.Parallel()
 	sla := lateSLA(0.05, 50*ms)
@@ -175,10 +195,46 @@ func TestLostWritesAreNotChased(t *testing.T) {
 	w.run(40*time.Second, func() { w.wantHold(sla, "dc2", 33*ms, 60*ms) })
 	w.wantKept(sla, "dc2")
 
+	// The SLA is lost, but most reads can still be fresh: 1 − 0.8² are not.
 	w.dropped = 0.2
 	w.run(30 * time.Second)
 	w.wantState(sla, "dc2", control.Infeasible)
+	w.wantHold(sla, "dc2", 32*ms, 45*ms)
+	if truth := w.truth(sla, "dc2"); truth > 0.42 {
+		t.Errorf("%.2f of reads are stale", truth)
+	}
+
+	w.dropped = 0.8
+	w.run(30 * time.Second)
+	w.wantState(sla, "dc2", control.Infeasible)
 	w.wantHold(sla, "dc2", 0, ms)
+}
+
+func TestAHealedLegReturnsSoonUnderASmallTarget(t *testing.T) {
+	t.Parallel()
+	sla := staleSLA(0.001, 10*ms)
+	w := newWorld(t, 16, sla)
+	w.run(20 * time.Second)
+	w.cut["dc2"] = true
+	w.run(20 * time.Second)
+	clear(w.cut)
+	w.run(8 * time.Second)
+	w.wantHold(sla, "dc1", 28*ms, 45*ms)
+	if o := w.outcome(sla, "dc1"); o.State == control.Infeasible {
+		t.Error(o.Cause)
+	}
+}
+
+func TestACutElsewhereDoesNotGiveUpASilentAgentsLeg(t *testing.T) {
+	t.Parallel()
+	sla := staleSLA(0.05, 10*ms)
+	w := newWorld(t, 17, sla)
+	w.run(20 * time.Second)
+	w.down["dc2"] = true
+	w.run(40 * time.Second)
+	frozen := w.hold(sla, "dc1")
+	w.cut["dc3"] = true
+	w.run(15*time.Second, func() { w.wantHold(sla, "dc1", frozen*9/10, frozen*11/10) })
 }
 
 func TestACutLinkLeavesTheSolveAndReturns(t *testing.T) {

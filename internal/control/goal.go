@@ -107,7 +107,7 @@ func boundedWidth(v view, hope, shoulder time.Duration) time.Duration {
 // provenStale is the stale fraction that a gap is sure not to exceed. It is
 // stricter than the state's bound, so that a step down does not undo "met".
 func (v view) provenStale(gap time.Duration) float64 {
-	f := v.solved.atMost(gap)
+	f := v.solved.steadyAtMost(gap)
 	if v.sla.Laxity != nil {
 		// The operator has chosen the margin; only ask that the races could have shown a miss.
 		return max(f.Value/2, 3/max(f.Samples, 1))

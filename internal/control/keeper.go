@@ -80,7 +80,9 @@ func (k *keeper) configure(slas []pcap.SLA, datacenters, origins []string, start
 			case l == nil:
 				l = newLoop(sla, k.tuning, origin, start(origin, sla.Name))
 			case !reflect.DeepEqual(l.sla, sla):
+				cut := l.cut
 				l = newLoop(sla, k.tuning, origin, l.hold)
+				l.cut = cut
 			}
 			set.byName[sla.Name], set.sorted = l, append(set.sorted, l)
 			if sla.Reads == pcap.Forwarded {

@@ -115,7 +115,7 @@ type paperLaw struct {
 
 func (p paperLaw) next(v view, hold time.Duration, g goal) time.Duration {
 	if len(v.solved.legs) == 0 && v.sla.Kind == pcap.Consistency {
-		return 0
+		return g.hold
 	}
 	measured := v.lastTick(hold)
 	if measured.Samples == 0 {

@@ -35,7 +35,7 @@ func NewLocal(datacenter string) *Local {
 // loop starts from its hold in saved, if it has one.
 func (l *Local) Configure(slas []pcap.SLA, datacenters []string, saved Holds) {
 	if !slices.Contains(datacenters, l.datacenter) {
-		datacenters = append(slices.Clone(datacenters), l.datacenter)
+		datacenters = append(slices.Clone(datacenters[:min(len(datacenters), MaxDatacenters-1)]), l.datacenter)
 	}
 	l.configure(slas, datacenters, []string{l.datacenter}, func(_, sla string) time.Duration { return saved[sla] })
 	for name := range l.orders {

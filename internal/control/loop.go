@@ -8,10 +8,6 @@ import (
 	"github.com/geopcap/geopcap/pcap"
 )
 
-// patience is how many ticks a leg must be out of reach before it leaves the
-// solve: longer than a long pause of the store.
-const patience = 5
-
 // loop keeps one SLA for the reads of one origin.
 type loop struct {
 	sla   pcap.SLA
@@ -23,12 +19,7 @@ type loop struct {
 	goal  goal
 	// splitLevel is the fraction that both holds aim at together, while the goal is the long one's.
 	splitLevel float64
-	// dropped names the measured legs that no allowed hold can cover.
-	dropped []string
-	// cut names the legs that were cut. They return as dropped ones do, so that
-	// the store's backlog has passed before it can wind the hold up.
-	cut    []string
-	stuck  int
+	leftOut
 	window lastWindow
 }
 
@@ -62,6 +53,8 @@ func (l *loop) solve(now time.Time, s *scene, applied time.Duration) {
 	} else {
 		l.splitLevel = 0
 	}
+	lossy := l.lossyHold()
+	l.goal.hold, l.goal.least = max(l.goal.hold, lossy), max(l.goal.least, lossy)
 	l.goal.testMost = l.goal.testMost || len(l.dropped) > 0
 }
 
@@ -103,34 +96,6 @@ func (l *loop) guard(ordered time.Duration) time.Duration {
 		}
 	}
 	return ordered
-}
-
-// withinReach returns the measured legs that some allowed hold can cover.
-func (l *loop) withinReach() legSet {
-	v, longest := l.view, l.view.gap(l.sla.MaxHold)
-	dropped := (v.named(l.dropped) | v.named(l.cut)) & v.measured
-	l.cut = names(v.legsOf(v.unreachable | v.named(l.cut)&v.silent))
-	kept := v.measured &^ dropped
-	for ; dropped != 0; dropped &= dropped - 1 {
-		one := dropped & -dropped
-		with := kept | one
-		if v.rule == pcap.Quickest {
-			with = v.measured
-		}
-		if estimate(v.panel(with).atMost(longest), 1).Upper < l.sla.Target {
-			kept |= one
-		}
-	}
-
-	hopeless := func() bool { return kept != 0 && v.panel(kept).atLeast(longest) > l.sla.Target }
-	if l.stuck++; !hopeless() {
-		l.stuck = 0
-	}
-	for l.stuck >= patience && hopeless() {
-		kept &^= v.named([]string{v.panel(kept).worst(longest).datacenter})
-	}
-	l.dropped = names(v.legsOf(v.measured &^ kept))
-	return kept
 }
 
 func (s *scene) named(datacenters []string) (set legSet) {

@@ -11,8 +11,9 @@ const MaxDatacenters = 64
 
 // site is everything that one agent has reported.
 type site struct {
-	last    time.Time
-	cutOff  bool
+	last time.Time
+	// cutOff is when the agent began to say so, or zero.
+	cutOff  time.Time
 	problem string
 	// rate is the smoothed number of probe writes a second.
 	rate    float64
@@ -52,7 +53,12 @@ func newPath() *path {
 func (s *site) live(now time.Time) bool { return now.Sub(s.last) < Silence }
 
 func (s *site) observe(now time.Time, report Report, keep time.Duration) {
-	s.last, s.cutOff, s.problem = now, report.CutOff, report.Problem
+	s.last, s.problem = now, report.Problem
+	if !report.CutOff {
+		s.cutOff = time.Time{}
+	} else if s.cutOff.IsZero() {
+		s.cutOff = now
+	}
 	if reads := report.Latency.Weight(); reads > 0 {
 		const smoothing = 0.1
 		rate := reads / ReadsPerWrite / ReportInterval.Seconds()

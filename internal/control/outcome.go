@@ -113,10 +113,14 @@ func (l *loop) judgeConsistency(hold time.Duration, o *Outcome) Estimate {
 	}
 	o.Cost = new(l.split.mixEstimates(hold, v.late).Value)
 	o.State, o.Cause = l.compare(figure, "stale")
-	if len(l.dropped) > 0 {
+	switch longest := v.gap(l.sla.MaxHold); {
+	case len(l.dropped) == 0:
+	case v.solved.atLeast(longest) <= l.sla.Target && v.solved.stale(longest) <= l.sla.Target:
+		o.State, o.Cause = Converging, "waiting for proof that writes from "+strings.Join(l.dropped, ", ")+" arrive again"
+	default:
 		o.State = Infeasible
 		o.Cause = fmt.Sprintf("even at the max-hold of %v, %s of reads miss a write (%s)",
-			l.sla.MaxHold, percent(v.solved.stale(v.gap(l.sla.MaxHold))), strings.Join(l.dropped, ", "))
+			l.sla.MaxHold, percent(v.solved.stale(longest)), strings.Join(l.dropped, ", "))
 		o.Nearest = cmp.Or(laterFreshness(v), looserTarget(v), without(v, v.named(l.dropped)))
 	}
 	return figure

@@ -3,6 +3,7 @@ package control
 import (
 	"math"
 	"math/bits"
+	"slices"
 	"time"
 
 	"github.com/geopcap/geopcap/compose"
@@ -17,7 +18,7 @@ type panel struct {
 	rule pcap.Rule
 
 	stales, hopes, floors, lows, counts, bursts, models, means, meanModels, durations table[float64]
-	pools, lastTicks                                                                  table[pcap.Fraction]
+	pools, steadyPools, lastTicks                                                     table[pcap.Fraction]
 }
 
 // table remembers a figure by gap. It rounds gaps down, to a grid that includes the one races are rounded up to.
@@ -109,6 +110,19 @@ func (p *panel) floor(gap time.Duration) float64 {
 // atMost pools the races that bound the stale fraction from above.
 func (p *panel) atMost(gap time.Duration) pcap.Fraction {
 	return p.pooled(&p.pools, gap, func(l *leg, gap time.Duration) pcap.Fraction { return l.lag.all.AtMost(gap) })
+}
+
+// steadyAtMost is [panel.atMost] without a lone pause.
+func (p *panel) steadyAtMost(gap time.Duration) pcap.Fraction {
+	return p.pooled(&p.steadyPools, gap, func(l *leg, gap time.Duration) pcap.Fraction { return l.lag.steady.AtMost(gap) })
+}
+
+// missedLately reports whether the last tick had a miss at about the gap, or beyond.
+func (p *panel) missedLately(gap time.Duration) bool {
+	return slices.ContainsFunc(p.legs, func(l *leg) bool {
+		_, beyond := l.lag.latest.Split(l.gap(gap) - nearness(gap))
+		return beyond.Missed().Value > 0
+	})
 }
 
 // atLeast is the lower 95% bound of the stale fraction.

@@ -166,7 +166,7 @@ func (vr viewer) leg(s *scene, datacenter string) *leg {
 	switch {
 	case l.lag != nil:
 		l.condition = Measured
-	case vr.sites[s.origin].cutOff && datacenter != s.origin && !vr.hears(s.origin, datacenter):
+	case datacenter != s.origin && vr.isCut(datacenter, s.origin):
 		l.condition = Unreachable
 	}
 	return l
@@ -199,9 +199,15 @@ func (vr viewer) path(from, to string) *path {
 	return nil
 }
 
-func (vr viewer) hears(reader, writer string) bool {
-	p := vr.path(writer, reader)
-	return p != nil && p.freshness.live(vr.now)
+// isCut reports whether the store's trouble explains why a path is silent. It does
+// not where the writer fell silent long before: then its agent is down.
+func (vr viewer) isCut(writer, reader string) bool {
+	const slowestNotice = 30 * time.Second
+	since, p := vr.sites[reader].cutOff, vr.path(writer, reader)
+	if since.IsZero() || p == nil || len(p.freshness.recent) == 0 {
+		return !since.IsZero()
+	}
+	return !p.freshness.live(vr.now) && since.Sub(p.freshness.last()) < slowestNotice
 }
 
 func (vr viewer) lagOf(from, to string, metric pcap.Metric, horizon time.Duration) *lagFit {

@@ -34,6 +34,9 @@ type series[T pcap.Mergeable[T]] struct {
 	sums    map[time.Duration]*runningSum[T] // of the history, by horizon
 	recent  []scored[T]                      // the last reports, one by one, oldest first
 	reports int                              // since the last change
+	// burstRun is the length of the burst that the last report belongs to, if any.
+	burstRun int
+	doubt    *doubt[T]
 
 	reference  T
 	score      func(T) surprise
@@ -56,6 +59,27 @@ type runningSum[T pcap.Mergeable[T]] struct {
 
 // add takes a report's summary, and forgets what is older than keep.
 func (s *series[T]) add(now time.Time, summary T, keep time.Duration) {
+	s.record(now, summary, keep)
+	if s.doubt != nil {
+		s.weighDoubt(now, summary, keep)
+	}
+	if run := changedRun(s.recent, s.burstiness, s.pause); run > 0 {
+		if s.doubt == nil && s.burstRun > s.pause {
+			s.doubt = newDoubt(*s, run-1)
+		}
+		// The run's first report may straddle the change.
+		s.restart(now, run-1)
+	}
+	if s.reports >= s.refitAt {
+		past := s.over(now, referenceSpan)
+		s.reference, s.burstiness = past.steady, past.burstiness
+		s.score = s.gauge.against(s.reference)
+		s.refitAt = s.reports + min(s.reports, int(referenceSpan/ReportInterval))/rebuildShare
+	}
+}
+
+// record scores a report and keeps it.
+func (s *series[T]) record(now time.Time, summary T, keep time.Duration) {
 	entry := scored[T]{at: now, summary: summary}
 	if s.score != nil {
 		entry.surprise = s.score(summary)
@@ -70,16 +94,8 @@ func (s *series[T]) add(now time.Time, summary T, keep time.Duration) {
 	}
 	s.recent = append(s.recent[max(0, len(s.recent)+1-longestRun):], entry)
 	s.reports++
-
-	if run := changedRun(s.recent, s.burstiness, s.pause); run > 0 {
-		// The run's first report may straddle the change.
-		s.restart(now, run-1)
-	}
-	if s.reports >= s.refitAt {
-		past := s.over(now, referenceSpan)
-		s.reference, s.burstiness = past.steady, past.burstiness
-		s.score = s.gauge.against(s.reference)
-		s.refitAt = s.reports + min(s.reports, int(referenceSpan/ReportInterval))/rebuildShare
+	if s.burstRun++; t.burstReports == 0 {
+		s.burstRun = 0
 	}
 }
 
@@ -87,24 +103,32 @@ func (s *series[T]) add(now time.Time, summary T, keep time.Duration) {
 func (s *series[T]) restart(now time.Time, reports int) {
 	fresh := merged(s.recent[len(s.recent)-reports:])
 	part := s.gauge.overturned(s.reference, fresh)
-	s.history.Rewrite(func(old tally[T]) tally[T] {
+	s.history = s.history.Map(func(_ time.Time, old tally[T]) tally[T] {
 		_, valid := part(old.calm)
 		return tally[T]{calm: valid}
 	})
 	// The history holds these reports too, so their valid part is there already.
 	replaced, _ := part(fresh)
 	s.history.Add(now, tally[T]{calm: replaced})
+	s.forgetScores()
+	s.sums, s.reports, s.refitAt = nil, 0, 0
+}
+
+// forgetScores keeps reports that have been accounted for from counting as a change again.
+func (s *series[T]) forgetScores() {
+	s.recent = slices.Clone(s.recent[max(0, len(s.recent)-reportsPerTick):])
 	for i := range s.recent {
 		s.recent[i].surprise = surprise{}
 	}
-	s.recent = s.recent[max(0, len(s.recent)-reportsPerTick):]
-	s.sums, s.reports, s.refitAt = nil, 0, 0
+	s.burstRun = 0
 }
 
 // live reports whether the series speaks for the present.
 func (s *series[T]) live(now time.Time) bool {
-	return len(s.recent) > 0 && now.Sub(s.recent[len(s.recent)-1].at) < Silence
+	return len(s.recent) > 0 && now.Sub(s.last()) < Silence
 }
+
+func (s *series[T]) last() time.Time { return s.recent[len(s.recent)-1].at }
 
 // evidence is a series over some horizon.
 type evidence[T any] struct {
@@ -128,10 +152,15 @@ func (s *series[T]) over(now time.Time, horizon time.Duration) evidence[T] {
 		sum.total, sum.pending = sum.total.Merge(sum.pending...), nil
 	}
 	total := sum.total
-	e := evidence[T]{all: total.calm.Merge(total.burst), burstiness: total.burstiness()}
-	e.steady = e.all
-	if e.paused = total.bursts == 1 && total.burstReports <= pauseReports; e.paused {
+	e := evidence[T]{all: total.calm.Merge(total.burst, total.lapse), burstiness: total.burstiness(), paused: true}
+	loneBurst, loneLapse := total.bursts == 1 && s.burstRun <= pauseReports, total.lapses == 1
+	switch {
+	case loneBurst && total.lapses <= 1:
 		e.steady = total.calm
+	case loneLapse:
+		e.steady = total.calm.Merge(total.burst)
+	default:
+		e.steady, e.paused = e.all, false
 	}
 	return e
 }
