@@ -6,23 +6,39 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 )
 
-// keepCoresAwake spins on each core of a small Linux machine, at a priority that yields
-// to everything else. A virtual core that halts must queue at its host to run again.
+// keepCoresAwake spins on each core of a small Linux machine, at a priority that yields to
+// everything else, once its host is busy: a virtual core that halts must queue to run again.
+// On a quiet host that would do harm, since only an idle core takes over another's work.
 func keepCoresAwake(t testing.TB) {
-	const smallMachine = 4
+	const smallMachine, busy = 4, 0.05
 	if _, err := exec.LookPath("chrt"); err != nil || runtime.NumCPU() > smallMachine {
 		return
 	}
-	for range runtime.NumCPU() {
-		spinner := exec.CommandContext(t.Context(), "chrt", "--idle", "0", "sh", "-c", "while kill -0 $PPID; do :; done")
-		if err := spinner.Start(); err != nil {
-			t.Fatal(err)
+	var running sync.WaitGroup
+	t.Cleanup(running.Wait)
+	running.Go(func() {
+		for steal := 0.0; steal < busy; {
+			measure := measureSteal()
+			select {
+			case <-t.Context().Done():
+				return
+			case <-time.After(time.Second):
+				steal = measure()
+			}
 		}
-		t.Cleanup(func() { _ = spinner.Wait() })
-	}
+		t.Log("The host is busy: keeping the cores awake")
+		for range runtime.NumCPU() {
+			// Only the end of the test ends it, and without it the test still runs.
+			running.Go(func() {
+				_ = exec.CommandContext(t.Context(), "chrt", "--idle", "0", "sh", "-c", "while kill -0 $PPID; do :; done").Run()
+			})
+		}
+	})
 }
 
 // measureSteal returns a function that gives the share of CPU time that the host

@@ -96,6 +96,6 @@ func BenchmarkWithoutTCPNoDelay(b *testing.B) {
 }
 
 func reportSteal(b *testing.B, share float64) {
-	b.ReportMetric(100*share, "%steal")
+	fmt.Printf("  steal time: %.1f%%\n", 100*share)
 	b.ReportMetric(0, "ns/op")
 }

@@ -21,8 +21,8 @@ type story struct {
 	onTime                     race.Result
 }
 
-// tellStory counts reads for the given time in each of its two main scenes.
-func tellStory(d deployment, scene, patience time.Duration) (s story) {
+// tellStory counts reads for the given time in each of its two main scenes. The deadline is the latency SLA's.
+func tellStory(d deployment, scene, deadline, patience time.Duration) (s story) {
 	far := workload{legs: []leg{{"dc1", "dc2"}}, table: race.Carts, level: gocql.LocalOne, gap: 10 * ms, rate: 40, duration: scene / 5}
 	all := far
 	all.legs, all.rate, all.duration = d.everyLeg(), 6, scene
@@ -42,10 +42,10 @@ func tellStory(d deployment, scene, patience time.Duration) (s story) {
 	atAll.level, otherTable.table = gocql.All, race.Orders
 	s.otherTable, s.atAll = d.race(otherTable)[0], d.race(atAll)[0]
 
-	d.run("sla set carts --late 5% --fresh-within 0ms --deadline 50ms --tables shop.carts")
+	d.run("sla set carts --late 5% --fresh-within 0ms --deadline " + deadline.String() + " --tables shop.carts")
 	d.await("the latency SLA to be met", patience, met("carts"))
 	s.onTime = d.race(workload{
-		legs: []leg{{"dc2", "dc1"}}, table: race.Carts, level: gocql.LocalOne, deadline: 50 * ms, rate: 40, duration: scene,
+		legs: []leg{{"dc2", "dc1"}}, table: race.Carts, level: gocql.LocalOne, deadline: deadline, rate: 40, duration: scene,
 	})[0]
 	d.t.Logf("geopcap status\n%s", d.run("status"))
 	return s
@@ -79,18 +79,19 @@ func (s story) judge(t testing.TB, l limits) {
 		"latency SLA, dc2 to dc1: %v (want at most %.0f%% late, and most fresh)", s.onTime, 100*l.late)
 }
 
-// The margins are wide, since a shared machine stalls for seconds at a time. The
-// exact fractions are asserted on virtual time, in internal/control.
+// The margins are wide, since a shared machine stalls for seconds at a time. That goes for
+// the deadline too: 50 ms leave a read 12 ms beside the hold, and nodes that have only just
+// started often take longer. The exact fractions are asserted on virtual time, in internal/control.
 func TestRealAnSLAIsKeptAcrossThreeDatacenters(t *testing.T) {
 	const patience = 4 * time.Minute
-	tellStory(deploy(t, nil), 15*time.Second, patience).judge(t, limits{stale: 0.3, late: 0.4, ofAll: 0.75, metWithin: patience})
+	tellStory(deploy(t, nil), 15*time.Second, 150*ms, patience).judge(t, limits{stale: 0.3, late: 0.4, ofAll: 0.75, metWithin: patience})
 }
 
 func BenchmarkAnSLAAcrossThreeDatacenters(b *testing.B) {
 	d := deploy(b, nil)
 	for b.Loop() {
 		steal := measureSteal()
-		s := tellStory(d, time.Minute, 4*time.Minute)
+		s := tellStory(d, time.Minute, 50*ms, 4*time.Minute)
 		s.judge(b, limits{stale: 0.05, late: 0.05, ofAll: 0.3, metWithin: time.Minute})
 		reportSteal(b, steal())
 		d.run("sla delete carts")
