@@ -6,6 +6,7 @@ import (
 	"context"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -21,7 +22,7 @@ func main() {
 }
 
 func newRootCommand() *cobra.Command {
-	return cli.Group(&cobra.Command{
+	root := cli.Group(&cobra.Command{
 		Use:   "geopcap",
 		Short: "Hold Cassandra reads just long enough to keep an SLA on staleness or latency",
 		Example: `  geopcap sla set carts --stale 1% --fresh-within 10ms --deadline 100ms --tables shop.carts
@@ -44,4 +45,6 @@ func newRootCommand() *cobra.Command {
 		newProxyCommand(),
 		newVersionCommand(),
 	)
+	root.AddCommand(slices.Concat(planCommands(), auditCommands(), dashboardCommands())...)
+	return root
 }
