@@ -24,7 +24,7 @@ func NewBackupCommand() *cobra.Command {
 		Example: "  geopcap backup geopcap-$(date +%F).json.gz",
 		Args:    Arguments("FILE"),
 	}
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		if err := requireAbsent(args[0]); err != nil {
 			return err
@@ -37,7 +37,7 @@ func NewBackupCommand() *cobra.Command {
 			return err
 		}
 		answer.Backup = nil
-		return c.report(command, answer, fmt.Sprintf("Saved %s to %s.\n", countSLAs(answer.GetSlas()), printable(args[0])))
+		return c.report(command, answer, fmt.Sprintf("Saved %s to %s.\n", countSLAs(answer.GetSlas()), Printable(args[0])))
 	}
 	return command
 }
@@ -51,7 +51,7 @@ func NewRestoreCommand() *cobra.Command {
 		Args:    Arguments("FILE"),
 	}
 	replace := command.Flags().Bool("replace", false, "restore even though the cluster has SLAs, and delete those that the backup lacks")
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		backup, err := readBackup(args[0])
 		if err != nil {

@@ -20,8 +20,9 @@ import (
 )
 
 const (
-	exitFailed = 1
-	exitUsage  = 2
+	exitFailed  = 1
+	exitUsage   = 2
+	exitVerdict = 3
 )
 
 // usageError is a fault in the command line, found before anything was done.
@@ -35,6 +36,12 @@ func Usage(err error) error {
 	return usageError{err}
 }
 
+// verdictError is the answer "no" from a check that ran to its end.
+type verdictError struct{ error }
+
+// Verdict marks an error as what a check found, so that a script can tell it from a failure to check.
+func Verdict(err error) error { return verdictError{err} }
+
 // Execute runs a command tree, prints its error and returns the exit code.
 func Execute(ctx context.Context, root *cobra.Command) int {
 	root.SilenceErrors, root.SilenceUsage = true, true
@@ -44,11 +51,14 @@ func Execute(ctx context.Context, root *cobra.Command) int {
 		return 0
 	}
 	for line := range strings.SplitSeq(err.Error(), "\n") {
-		fmt.Fprintf(root.ErrOrStderr(), "%s: %s\n", root.Name(), printable(line))
+		fmt.Fprintf(root.ErrOrStderr(), "%s: %s\n", root.Name(), Printable(line))
 	}
 	if _, misused := errors.AsType[usageError](err); misused {
 		fmt.Fprintf(root.ErrOrStderr(), "Run '%s --help' for usage and an example.\n", command.CommandPath())
 		return exitUsage
+	}
+	if _, found := errors.AsType[verdictError](err); found {
+		return exitVerdict
 	}
 	return exitFailed
 }

@@ -23,13 +23,15 @@ import (
 // DefaultServer is where a federator listens unless told otherwise.
 const DefaultServer = "127.0.0.1:7400"
 
-// client calls the first of several servers that answers.
-type client struct {
+// Client calls the first of several servers that answers.
+type Client struct {
+	// JSON is the --json flag.
+	JSON bool
+
 	servers                   []string
 	timeout                   time.Duration
 	caFile, certFile, keyFile string
 	tokenFile                 string
-	json                      bool
 
 	tls   *tls.Config
 	token string
@@ -37,9 +39,9 @@ type client struct {
 	preferred int
 }
 
-// newClient adds the flags that every client command has, and checks them before it runs.
-func newClient(command *cobra.Command) *client {
-	c := &client{servers: []string{DefaultServer}, timeout: 10 * time.Second}
+// NewClient adds the flags that every client command has, and checks them before it runs.
+func NewClient(command *cobra.Command) *Client {
+	c := &Client{servers: []string{DefaultServer}, timeout: 10 * time.Second}
 	flags := pflag.NewFlagSet("client", pflag.ContinueOnError)
 	flags.Var(config.List(&c.servers), "server", "federators to try in turn, as `HOST:PORT,...`; also GEOPCAP_SERVER")
 	flags.Var(config.Duration(&c.timeout), "timeout", "how long to wait for each server")
@@ -47,7 +49,7 @@ func newClient(command *cobra.Command) *client {
 	flags.StringVar(&c.certFile, "tls-cert", "", "PEM `file` of this client's certificate")
 	flags.StringVar(&c.keyFile, "tls-key", "", "PEM `file` of this client's key")
 	flags.StringVar(&c.tokenFile, "token-file", "", "`file` of a token, in place of a certificate; or set GEOPCAP_TOKEN")
-	command.Flags().BoolVar(&c.json, "json", false, "print JSON")
+	command.Flags().BoolVar(&c.JSON, "json", false, "print JSON")
 	command.Flags().AddFlagSet(flags)
 	command.Flags().SortFlags = false
 	command.PreRunE = func(*cobra.Command, []string) error {
@@ -59,7 +61,7 @@ func newClient(command *cobra.Command) *client {
 	return c
 }
 
-func (c *client) prepare() (err error) {
+func (c *Client) prepare() (err error) {
 	if len(c.servers) == 0 {
 		return errors.New("--server: got nothing, want HOST:PORT")
 	}
@@ -83,7 +85,7 @@ func (c *client) prepare() (err error) {
 
 // call runs a request on one server after another, until one gives an answer that
 // the others would give too. A change keeps its request id, so repeating it is safe.
-func (c *client) call(ctx context.Context, request func(context.Context, *grpc.ClientConn) error) error {
+func (c *Client) call(ctx context.Context, request func(context.Context, *grpc.ClientConn) error) error {
 	var failures []error
 	for i, attempts := 0, len(c.servers); i < attempts; i++ {
 		index := (c.preferred + i) % len(c.servers)
@@ -108,7 +110,7 @@ func (c *client) call(ctx context.Context, request func(context.Context, *grpc.C
 	return errors.Join(failures...)
 }
 
-func (c *client) callOne(ctx context.Context, server string, request func(context.Context, *grpc.ClientConn) error) error {
+func (c *Client) callOne(ctx context.Context, server string, request func(context.Context, *grpc.ClientConn) error) error {
 	conn, err := transport.DialGRPC(nil, server, c.tls)
 	if err != nil {
 		return err
@@ -125,8 +127,8 @@ func (c *client) callOne(ctx context.Context, server string, request func(contex
 // rpc is a unary method of a generated client.
 type rpc[Service, Request, Response any] func(Service, context.Context, Request, ...grpc.CallOption) (Response, error)
 
-// invoke runs a method with fail-over.
-func invoke[Service, Request, Response any](ctx context.Context, c *client,
+// Invoke runs a method with fail-over.
+func Invoke[Service, Request, Response any](ctx context.Context, c *Client,
 	connect func(grpc.ClientConnInterface) Service, method rpc[Service, Request, Response], request Request,
 ) (response Response, err error) {
 	err = c.call(ctx, func(ctx context.Context, conn *grpc.ClientConn) (err error) {
@@ -144,7 +146,7 @@ func (r refusal) GRPCStatus() *status.Status { return r.status }
 
 // explain says what to do about a server that gave no answer. gRPC reports the
 // causes of a failed connection only as text.
-func (c *client) explain(failure *status.Status) string {
+func (c *Client) explain(failure *status.Status) string {
 	message := failure.Message()
 	switch {
 	case failure.Code() == codes.DeadlineExceeded:
@@ -166,11 +168,11 @@ func (c *client) explain(failure *status.Status) string {
 }
 
 // report prints warnings to standard error, then the answer as JSON or as text.
-func (c *client) report(command *cobra.Command, answer proto.Message, text string, warnings ...string) error {
+func (c *Client) report(command *cobra.Command, answer proto.Message, text string, warnings ...string) error {
 	for _, warning := range warnings {
-		fmt.Fprintln(command.ErrOrStderr(), "warning:", printable(warning))
+		fmt.Fprintln(command.ErrOrStderr(), "warning:", Printable(warning))
 	}
-	if c.json {
+	if c.JSON {
 		return writeJSON(command.OutOrStdout(), answer, "  ")
 	}
 	_, err := fmt.Fprint(command.OutOrStdout(), text)

@@ -20,10 +20,10 @@ func NewClusterCommand() *cobra.Command {
 	}, newMembersCommand(), newRemoveCommand(), newTransferCommand(), newRetireCommand())
 }
 
-func callCluster[Request, Response any](ctx context.Context, c *client,
+func callCluster[Request, Response any](ctx context.Context, c *Client,
 	method rpc[geopcapv1.ClusterServiceClient, Request, Response], request Request,
 ) (Response, error) {
-	return invoke(ctx, c, geopcapv1.NewClusterServiceClient, method, request)
+	return Invoke(ctx, c, geopcapv1.NewClusterServiceClient, method, request)
 }
 
 func newMembersCommand() *cobra.Command {
@@ -35,7 +35,7 @@ must have equal hashes. It needs no leader.`,
 		Example: "  geopcap cluster members --json",
 		Args:    Arguments(),
 	}
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		answer, err := callCluster(command.Context(), c, geopcapv1.ClusterServiceClient.ListMembers, &geopcapv1.ListMembersRequest{})
 		if err != nil {
@@ -55,7 +55,7 @@ func memberTable(answer *geopcapv1.ListMembersResponse) string {
 		}
 		rows = append(rows, append([]string{member.GetId(), member.GetRole(), cmp.Or(member.GetAddress(), absent)}, progress...))
 	}
-	return "Cluster " + printable(cmp.Or(answer.GetClusterId(), absent)) + "\n" + table("", rows)
+	return "Cluster " + Printable(cmp.Or(answer.GetClusterId(), absent)) + "\n" + Table("", rows)
 }
 
 func memberWarnings(members []*geopcapv1.Member) (warnings []string) {
@@ -80,13 +80,13 @@ func newRemoveCommand() *cobra.Command {
 		Example: "  geopcap cluster remove fed3",
 		Args:    Arguments("ID"),
 	}
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		answer, err := callCluster(command.Context(), c, geopcapv1.ClusterServiceClient.RemoveMember, &geopcapv1.RemoveMemberRequest{Id: args[0]})
 		if err != nil {
 			return err
 		}
-		return c.report(command, answer, "Removed "+printable(args[0])+". It is added again if it is started again.\n")
+		return c.report(command, answer, "Removed "+Printable(args[0])+". It is added again if it is started again.\n")
 	}
 	return command
 }
@@ -98,14 +98,14 @@ func newTransferCommand() *cobra.Command {
 		Example: "  geopcap cluster transfer-leader fed2",
 		Args:    optionalArgument,
 	}
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		request := &geopcapv1.TransferLeaderRequest{Id: cmp.Or(args...)}
 		answer, err := callCluster(command.Context(), c, geopcapv1.ClusterServiceClient.TransferLeader, request)
 		if err != nil {
 			return err
 		}
-		return c.report(command, answer, "Handed the lead to "+printable(answer.GetId())+".\n")
+		return c.report(command, answer, "Handed the lead to "+Printable(answer.GetId())+".\n")
 	}
 	return command
 }
@@ -121,14 +121,14 @@ func newRetireCommand() *cobra.Command {
 		Example: "  geopcap cluster retire dc3",
 		Args:    Arguments("DATACENTER"),
 	}
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		request := &geopcapv1.RetireDatacenterRequest{Name: args[0], RequestId: rand.Text()}
 		answer, err := callCluster(command.Context(), c, geopcapv1.ClusterServiceClient.RetireDatacenter, request)
 		if err != nil {
 			return err
 		}
-		return c.report(command, answer, "Retired "+printable(args[0])+". It joins again if its agent is started again.\n")
+		return c.report(command, answer, "Retired "+Printable(args[0])+". It joins again if its agent is started again.\n")
 	}
 	return command
 }

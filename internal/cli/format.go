@@ -16,8 +16,8 @@ import (
 // absent stands for a figure that is not known.
 const absent = "-"
 
-// printable escapes what could move a terminal's cursor or break a table.
-func printable(text string) string {
+// Printable escapes what could move a terminal's cursor or break a table.
+func Printable(text string) string {
 	var out strings.Builder
 	for _, r := range text {
 		if unicode.IsPrint(r) {
@@ -29,14 +29,14 @@ func printable(text string) string {
 	return out.String()
 }
 
-// table aligns rows into columns.
-func table(indent string, rows [][]string) string {
+// Table aligns rows into columns.
+func Table(indent string, rows [][]string) string {
 	var out strings.Builder
 	columns := tabwriter.NewWriter(&out, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
 		cells := make([]string, len(row))
 		for i, cell := range row {
-			cells[i] = printable(cell)
+			cells[i] = Printable(cell)
 		}
 		fmt.Fprintln(columns, indent+strings.Join(cells, "\t"))
 	}
@@ -58,8 +58,8 @@ func setTime(milliseconds float64) string {
 	return significant(milliseconds, 12) + "ms"
 }
 
-// measuredPercent keeps three digits, and never rounds a small share to none.
-func measuredPercent(fraction *float64) string {
+// MeasuredPercent keeps three digits, and never rounds a small share to none.
+func MeasuredPercent(fraction *float64) string {
 	const smallest = 1e-6
 	switch {
 	case fraction == nil:
@@ -70,7 +70,8 @@ func measuredPercent(fraction *float64) string {
 	return significant(100**fraction, 3) + "%"
 }
 
-func measuredTime(milliseconds *float64) string {
+// MeasuredTime writes milliseconds to the precision that a measurement has.
+func MeasuredTime(milliseconds *float64) string {
 	switch {
 	case milliseconds == nil:
 		return absent

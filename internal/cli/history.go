@@ -34,7 +34,7 @@ func newHistoryCommand() *cobra.Command {
 		Example: "  geopcap sla history\n  geopcap sla history carts --json",
 		Args:    optionalArgument,
 	}
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.ListChanges, &geopcapv1.ListChangesRequest{Name: cmp.Or(args...)})
 		if err != nil {
@@ -65,7 +65,7 @@ func historyTable(changes []*geopcapv1.Change) string {
 		when := time.UnixMilli(int64(change.GetTimeMs())).UTC().Format(time.RFC3339)
 		rows = append(rows, []string{fmt.Sprint(change.GetRevision()), when, change.GetAuthor(), what})
 	}
-	return table("", rows)
+	return Table("", rows)
 }
 
 // difference names the settings that changed or, with nothing to compare, gives the promise.

@@ -18,7 +18,7 @@ meanwhile. An agent that cannot reach the leader pauses when it next does.`,
 		Example: "  geopcap pause",
 		Args:    Arguments(),
 	}
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		answer, err := callCluster(command.Context(), c, geopcapv1.ClusterServiceClient.Pause, &geopcapv1.PauseRequest{RequestId: rand.Text()})
 		if err != nil {
@@ -37,7 +37,7 @@ func NewResumeCommand() *cobra.Command {
 		Example: "  geopcap resume",
 		Args:    Arguments(),
 	}
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		answer, err := callCluster(command.Context(), c, geopcapv1.ClusterServiceClient.Resume, &geopcapv1.ResumeRequest{RequestId: rand.Text()})
 		if err != nil {

@@ -29,10 +29,10 @@ func NewSLACommand() *cobra.Command {
 }
 
 // callSLAs runs a method of the SLA service, with fail-over.
-func callSLAs[Request, Response any](ctx context.Context, c *client,
+func callSLAs[Request, Response any](ctx context.Context, c *Client,
 	method rpc[geopcapv1.SLAServiceClient, Request, Response], request Request,
 ) (Response, error) {
-	response, err := invoke(ctx, c, geopcapv1.NewSLAServiceClient, method, request)
+	response, err := Invoke(ctx, c, geopcapv1.NewSLAServiceClient, method, request)
 	if status.Code(err) == codes.Aborted {
 		err = fmt.Errorf("%w; 'geopcap sla history' shows who changed it", err)
 	}
@@ -61,7 +61,7 @@ to its default. A read that several SLAs cover waits for the longest of their ho
 	sla := config.SLAFlags(command.Flags())
 	request := &geopcapv1.SetSLARequest{Sla: sla, RequestId: rand.Text()}
 	addIfRevision(command, &request.ExpectedRevision)
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		sla.Name = args[0]
 		if _, err := wire.DecodeSLA(sla); err != nil {
@@ -79,7 +79,7 @@ to its default. A read that several SLAs cover waits for the longest of their ho
 func confirmation(slas ...*geopcapv1.SLA) string {
 	var text strings.Builder
 	for _, sla := range slas {
-		fmt.Fprintf(&text, "Set %s: %s\n", printable(sla.GetName()), promise(sla))
+		fmt.Fprintf(&text, "Set %s: %s\n", Printable(sla.GetName()), promise(sla))
 	}
 	return text.String() + "Follow with 'geopcap status --watch'.\n"
 }
@@ -91,7 +91,7 @@ func newGetCommand() *cobra.Command {
 		Example: "  geopcap sla get carts --json",
 		Args:    oneSLAName,
 	}
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.GetSLA, &geopcapv1.GetSLARequest{Name: args[0]})
 		if err != nil {
@@ -109,7 +109,7 @@ func newListCommand() *cobra.Command {
 		Example: "  geopcap sla list\n  geopcap sla list --json > backup.json   # 'sla apply' reads it back",
 		Args:    Arguments(),
 	}
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.ListSLAs, &geopcapv1.ListSLAsRequest{})
 		if err != nil {
@@ -129,7 +129,7 @@ func newDeleteCommand() *cobra.Command {
 	}
 	request := &geopcapv1.DeleteSLARequest{RequestId: rand.Text()}
 	addIfRevision(command, &request.ExpectedRevision)
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		request.Name = args[0]
 		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.DeleteSLA, request)
@@ -159,7 +159,7 @@ not name stay as they are. Its keys are the flags of 'sla set':
 	}
 	// A second -f must not silently take the place of the first.
 	paths := command.Flags().StringArrayP("file", "f", nil, "the `file` to read, or - for standard input")
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if len(*paths) != 1 {
 			return Usage(errors.New("name one file with -f FILE, or standard input with -f -"))

@@ -45,7 +45,7 @@ func promise(sla *geopcapv1.SLA) string {
 	if sla.GetMetric() == string(pcap.Visibility) {
 		miss += ", age from acknowledgement"
 	}
-	return printable(fmt.Sprintf("at most %s of %s %s).", setPercent(target), reads, miss))
+	return Printable(fmt.Sprintf("at most %s of %s %s).", setPercent(target), reads, miss))
 }
 
 func firstFew(names []string) string {
@@ -94,9 +94,9 @@ func setCommand(sla *geopcapv1.SLA) string {
 	}
 	name := shellWord(sla.GetName())
 	if strings.HasPrefix(name, "-") || strings.HasPrefix(name, "'-") {
-		return printable("geopcap sla set" + flags.String() + " -- " + name)
+		return Printable("geopcap sla set" + flags.String() + " -- " + name)
 	}
-	return printable("geopcap sla set " + name + flags.String())
+	return Printable("geopcap sla set " + name + flags.String())
 }
 
 func slaDetails(sla *geopcapv1.SLA) string {
@@ -106,7 +106,7 @@ func slaDetails(sla *geopcapv1.SLA) string {
 		rows = append(rows, []string{s.flag, cmp.Or(s.value, whenLeftOut[s.flag])})
 	}
 	rows = append(rows, []string{"revision", fmt.Sprint(sla.GetRevision())})
-	return fmt.Sprintf("%s: %s\n%s", printable(sla.GetName()), promise(sla), table("  ", rows))
+	return fmt.Sprintf("%s: %s\n%s", Printable(sla.GetName()), promise(sla), Table("  ", rows))
 }
 
 func slaTable(slas []*geopcapv1.SLA) string {
@@ -121,5 +121,5 @@ func slaTable(slas []*geopcapv1.SLA) string {
 			sla.GetRule(), sla.GetReads(), cmp.Or(firstFew(sla.GetTables()), "(all)"), cmp.Or(firstFew(sla.GetDatacenters()), "(all)"),
 		})
 	}
-	return table("", rows)
+	return Table("", rows)
 }

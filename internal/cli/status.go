@@ -45,12 +45,12 @@ this network. --json lists every proxy with its own counts.`,
 	}
 	watch := command.Flags().BoolP("watch", "w", false, "refresh every second until interrupted; with --json, one object a line")
 	legs := command.Flags().Bool("legs", false, "show every leg")
-	c := newClient(command)
+	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if *watch {
 			return c.watch(command.Context(), command.OutOrStdout(), command.ErrOrStderr(), *legs)
 		}
-		answer, err := c.status(command.Context())
+		answer, err := c.Status(command.Context())
 		if err != nil {
 			return err
 		}
@@ -59,8 +59,8 @@ this network. --json lists every proxy with its own counts.`,
 	return command
 }
 
-// status prefers a server that knows a leader, since one that does not may be cut off.
-func (c *client) status(ctx context.Context) (*geopcapv1.GetStatusResponse, error) {
+// Status prefers a server that knows a leader, since one that does not may be cut off.
+func (c *Client) Status(ctx context.Context) (*geopcapv1.GetStatusResponse, error) {
 	var best *geopcapv1.GetStatusResponse
 	err := c.call(ctx, func(ctx context.Context, conn *grpc.ClientConn) error {
 		answer, err := geopcapv1.NewStatusServiceClient(conn).GetStatus(ctx, &geopcapv1.GetStatusRequest{})
@@ -79,20 +79,20 @@ func (c *client) status(ctx context.Context) (*geopcapv1.GetStatusResponse, erro
 }
 
 // watch outlasts an outage, which is when it is most wanted.
-func (c *client) watch(ctx context.Context, out, errOut io.Writer, legs bool) error {
+func (c *Client) watch(ctx context.Context, out, errOut io.Writer, legs bool) error {
 	separator := "\n"
 	if file, ok := out.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
 		separator = clearScreen
 	}
 	for tick := time.Tick(watchInterval); ; {
-		answer, err := c.status(ctx)
+		answer, err := c.Status(ctx)
 		now := time.Now().Format(time.TimeOnly)
 		switch {
 		case ctx.Err() != nil:
 			return nil //nolint:nilerr // an interrupt is how a watch ends
 		case err != nil:
-			_, err = fmt.Fprintln(errOut, now, "no status:", printable(strings.ReplaceAll(err.Error(), "\n", "; ")))
-		case c.json:
+			_, err = fmt.Fprintln(errOut, now, "no status:", Printable(strings.ReplaceAll(err.Error(), "\n", "; ")))
+		case c.JSON:
 			err = writeJSON(out, answer, "")
 		default:
 			_, err = fmt.Fprint(out, separator, now, " ", StatusText(answer, legs))

@@ -76,19 +76,19 @@ func membersText(status *geopcapv1.GetStatusResponse) string {
 	if leaderless(status) {
 		problems = append(problems, "SLAs cannot change until most federators reach each other; agents carry on with those they have")
 	}
-	return printable(summary) + "\n" + notes(problems)
+	return Printable(summary) + "\n" + notes(problems)
 }
 
 func notes(lines []string) string {
 	var text strings.Builder
 	for _, line := range lines {
-		text.WriteString("  ! " + printable(line) + "\n")
+		text.WriteString("  ! " + Printable(line) + "\n")
 	}
 	return text.String()
 }
 
 func slaStatusText(status *geopcapv1.SLAStatus, legs bool) string {
-	text := printable(status.GetName()+": "+status.GetState()) + "\n  Promise: " + promise(status.GetSla()) + "\n"
+	text := Printable(status.GetName()+": "+status.GetState()) + "\n  Promise: " + promise(status.GetSla()) + "\n"
 	if len(status.GetDatacenters()) == 0 {
 		return text + notes([]string{"no datacenter is measuring it yet"})
 	}
@@ -110,29 +110,29 @@ func datacenterTable(status *geopcapv1.SLAStatus) string {
 		if f := dc.GetObserved(); dc.GetModelOnly() {
 			observed = "model only"
 		} else if f.GetSamples() > 0 {
-			observed = fmt.Sprintf("%s (<=%s, n=%d)", measuredPercent(&f.Value), measuredPercent(&f.Upper), f.GetSamples())
+			observed = fmt.Sprintf("%s (<=%s, n=%d)", MeasuredPercent(&f.Value), MeasuredPercent(&f.Upper), f.GetSamples())
 		}
 		if f := dc.GetLastWindow(); f.GetSamples() > 0 {
-			lastWindow = measuredPercent(&f.Value)
+			lastWindow = MeasuredPercent(&f.Value)
 		}
 		if dc.GetEnforced() {
 			enforced = "yes"
 		}
 		rows = append(rows, []string{
-			dc.GetName(), dc.GetState(), holdText(dc), observed, measuredPercent(dc.Composed),
-			lastWindow, measuredPercent(dc.Cost), cmp.Or(dc.GetWorstLeg(), absent), enforced,
+			dc.GetName(), dc.GetState(), holdText(dc), observed, MeasuredPercent(dc.Composed),
+			lastWindow, MeasuredPercent(dc.Cost), cmp.Or(dc.GetWorstLeg(), absent), enforced,
 		})
 	}
-	return table("  ", rows)
+	return Table("  ", rows)
 }
 
 func holdText(dc *geopcapv1.DatacenterStatus) string {
-	text := measuredTime(&dc.HoldMs)
+	text := MeasuredTime(&dc.HoldMs)
 	if split := dc.GetSplit(); split != nil {
-		return fmt.Sprintf("%s (%s: %s)", text, measuredPercent(&split.Share), measuredTime(&split.ShortMs))
+		return fmt.Sprintf("%s (%s: %s)", text, MeasuredPercent(&split.Share), MeasuredTime(&split.ShortMs))
 	}
 	if dc.ResumeHoldMs != nil {
-		return fmt.Sprintf("%s (%s on resume)", text, measuredTime(dc.ResumeHoldMs))
+		return fmt.Sprintf("%s (%s on resume)", text, MeasuredTime(dc.ResumeHoldMs))
 	}
 	return text
 }
@@ -142,13 +142,13 @@ func envelopeLine(datacenters []*geopcapv1.DatacenterStatus) string {
 	var distances []string
 	for _, dc := range datacenters {
 		if dc.AboveEnvelope != nil {
-			distances = append(distances, dc.GetName()+" "+measuredPercent(dc.AboveEnvelope))
+			distances = append(distances, dc.GetName()+" "+MeasuredPercent(dc.AboveEnvelope))
 		}
 	}
 	if len(distances) == 0 {
 		return ""
 	}
-	return "  Stale + late above the envelope: " + printable(firstFew(distances)) + "\n"
+	return "  Stale + late above the envelope: " + Printable(firstFew(distances)) + "\n"
 }
 
 // proxyTable has a row for each datacenter, which may have hundreds of sidecars.
@@ -168,7 +168,7 @@ func proxyTable(agents []*geopcapv1.AgentStatus) string {
 	if len(rows) == 1 {
 		return ""
 	}
-	return table("", rows)
+	return Table("", rows)
 }
 
 func datacenterNotes(datacenters []*geopcapv1.DatacenterStatus) []string {
@@ -195,13 +195,13 @@ func legTable(datacenters []*geopcapv1.DatacenterStatus) string {
 	for _, dc := range datacenters {
 		for _, leg := range dc.GetLegs() {
 			rows = append(rows, []string{
-				dc.GetName(), leg.GetDatacenter(), leg.GetCondition(), measuredPercent(leg.ObservedStale),
-				measuredPercent(leg.ComposedStale), measuredTime(leg.MedianLagMs), measuredTime(leg.LinkMs),
+				dc.GetName(), leg.GetDatacenter(), leg.GetCondition(), MeasuredPercent(leg.ObservedStale),
+				MeasuredPercent(leg.ComposedStale), MeasuredTime(leg.MedianLagMs), MeasuredTime(leg.LinkMs),
 			})
 		}
 	}
 	if len(rows) == 1 {
 		return ""
 	}
-	return "\n" + table("  ", rows)
+	return "\n" + Table("  ", rows)
 }

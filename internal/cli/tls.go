@@ -205,6 +205,6 @@ func (o *order) fill(command *cobra.Command, authority *pki.Authority, issue iss
 		}
 		rows = append(rows, []string{path, file.use})
 	}
-	_, err := fmt.Fprint(command.OutOrStdout(), table("", rows))
+	_, err := fmt.Fprint(command.OutOrStdout(), Table("", rows))
 	return err
 }
