@@ -131,6 +131,19 @@ func TestAPauseOfTheStoreIsNotChased(t *testing.T) {
 	w.run(20*time.Second, func() { w.wantHold(sla, "dc2", before*9/10, before*11/10) })
 }
 
+// The pauses make 0.67% of reads stale, and the SLA has room for that.
+func TestPausesThatFitTheBudgetAreNotChased(t *testing.T) {
+	t.Parallel()
+	sla := staleSLA(0.02, 10*ms)
+	w := newWorld(t, 18, sla)
+	w.run(time.Minute)
+	before := w.hold(sla, "dc2")
+	for range 4 {
+		w.pausedUntil = w.now.Add(200 * ms)
+		w.run(30*time.Second, func() { w.wantHold(sla, "dc2", before*9/10, before*11/10) })
+	}
+}
+
 func TestALongPauseIsForgottenOnceItHasPassed(t *testing.T) {
 	t.Parallel()
 	for _, pause := range []time.Duration{time.Second, 2 * time.Second, 4 * time.Second} {

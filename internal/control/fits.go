@@ -26,6 +26,18 @@ type lagFit struct {
 	evidence[pcap.Lag]
 	shape  pcap.Distribution // of steady
 	latest pcap.Races
+	races  evidence[pcap.Races]
+}
+
+// pausedBeyond is the share of races that recurring pauses made miss. It pools all
+// beyond the gap, since a pause falls on whichever gaps were being probed at the time.
+func (f *lagFit) pausedBeyond(gap time.Duration) float64 {
+	if f.races.between == nil {
+		return 0
+	}
+	_, all := f.races.all.Split(gap)
+	_, calm := f.races.between.Split(gap)
+	return max(all.Missed().Value-calm.Missed().Value, 0)
 }
 
 type delayFit struct {
@@ -49,10 +61,13 @@ func (f *fits) lag(s *series[pcap.Races], horizon time.Duration) *lagFit {
 	}
 	return memo(f.lags, span[pcap.Races]{s, horizon}, func() *lagFit {
 		races := s.over(f.now, horizon)
-		fit := &lagFit{latest: s.latest(f.now)}
+		fit := &lagFit{latest: s.latest(f.now), races: races}
 		fit.all, fit.burstiness = races.all.Fit(), races.burstiness
 		if fit.steady = fit.all; races.paused {
 			fit.steady = races.steady.Fit()
+		}
+		if races.between != nil {
+			fit.between = new(races.between.Fit())
 		}
 		fit.shape = fit.steady.Distribution()
 		return fit

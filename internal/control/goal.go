@@ -2,6 +2,7 @@ package control
 
 import (
 	"math"
+	"slices"
 	"time"
 )
 
@@ -83,7 +84,27 @@ func consistencyGoal(v view, hold time.Duration) goal {
 		// time. Only a certain worsening is answered at once; the trim averages the rest.
 		g.least = hold
 	}
+	if enough, ok := v.besidePauses(); ok {
+		g.hold, g.least = min(g.hold, enough), min(g.least, max(hold, enough))
+	}
 	return g
+}
+
+// besidePauses returns the hold that keeps the SLA when recurring pauses are paid from
+// its budget, if they fit in it. A longer hold would shave them only slowly.
+func (v view) besidePauses() (time.Duration, bool) {
+	// The pauses may take the first share of the target; the calm reads get the second of what is left.
+	const mostSpent, used = 0.65, 0.8
+	p, target := v.solved, v.sla.Target
+	if v.sla.Laxity != nil || !slices.ContainsFunc(p.legs, func(l *leg) bool { return l.lag.between != nil }) {
+		return 0, false
+	}
+	knee, _ := v.reach(p.calm, target, 0, v.sla.MaxHold)
+	spent := p.paused(v.gap(knee))
+	if spent < target/20 || spent > mostSpent*target {
+		return 0, false
+	}
+	return v.reach(p.calm, used*(target-spent), knee, v.sla.MaxHold)
 }
 
 // interpolate moves a solution back towards the last gap that was too stale. It

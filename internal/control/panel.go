@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"math"
 	"math/bits"
 	"slices"
@@ -17,8 +18,8 @@ type panel struct {
 	legs []*leg
 	rule pcap.Rule
 
-	stales, hopes, floors, lows, counts, bursts, models, means, meanModels, durations table[float64]
-	pools, steadyPools, lastTicks                                                     table[pcap.Fraction]
+	stales, calms, pauses, hopes, floors, lows, counts, bursts, models, means, meanModels, durations table[float64]
+	pools, steadyPools, lastTicks                                                                    table[pcap.Fraction]
 }
 
 // table remembers a figure by gap. It rounds gaps down, to a grid that includes the one races are rounded up to.
@@ -94,6 +95,27 @@ func (p *panel) hasModel() bool {
 		}
 	}
 	return true
+}
+
+// calm is the stale fraction between pauses that recur.
+func (p *panel) calm(gap time.Duration) float64 {
+	return p.joined(&p.calms, gap, func(l *leg, gap time.Duration) float64 { return cmp.Or(l.lag.between, &l.lag.steady).Tail(gap) })
+}
+
+// paused is the share of reads that those pauses make stale. What all legs have in
+// common is a pause of the reader's own store, and counts once.
+func (p *panel) paused(gap time.Duration) float64 {
+	return p.pauses.at(gap, func(gap time.Duration) float64 {
+		shares := make([]float64, len(p.legs))
+		for i, l := range p.legs {
+			shares[i] = l.lag.pausedBeyond(l.gap(gap))
+		}
+		common := slices.Min(shares)
+		for i := range shares {
+			shares[i] -= common
+		}
+		return common + compose.Join(p.rule, shares...)
+	})
 }
 
 // hopeful takes the better of the two measured gaps around a gap. Where it parts

@@ -137,6 +137,8 @@ type evidence[T any] struct {
 	// steady is what the hold is steered by: all, less a lone pause.
 	steady T
 	paused bool
+	// between is all less its pauses, where those recur but are few. Otherwise it is nil.
+	between *T
 	// burstiness is how many samples are worth one independent sample.
 	burstiness float64
 }
@@ -161,6 +163,11 @@ func (s *series[T]) over(now time.Time, horizon time.Duration) evidence[T] {
 		e.steady = total.calm.Merge(total.burst)
 	default:
 		e.steady, e.paused = e.all, false
+	}
+	// More than these are the store's ordinary noise.
+	const fewPauses = 8
+	if !e.paused && total.bursts > 1 && total.bursts <= fewPauses && s.burstRun <= pauseReports {
+		e.between = &total.calm
 	}
 	return e
 }
