@@ -2,18 +2,14 @@ package race
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
-	"io"
-	"log"
-	"net"
 	"strconv"
-	"strings"
-	"time"
 
 	"github.com/gocql/gocql"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/geopcap/geopcap/internal/cqlnode"
 )
 
 // Table is a table of the application, with its keyspace.
@@ -26,25 +22,21 @@ const (
 )
 
 // Endpoint is a Cassandra node, or a proxy in front of one.
-type Endpoint struct {
-	Address            string // HOST:PORT
-	Username, Password string
-	TLS                *tls.Config
-}
+type Endpoint = cqlnode.Endpoint
 
 // CreateShop creates the keyspace and its tables, with the given replicas in each
 // datacenter, and waits until every node has them.
 func CreateShop(ctx context.Context, endpoint Endpoint, replicas int, datacenters ...string) error {
-	session, err := endpoint.connect()
+	session, err := endpoint.Connect(ctx)
 	if err != nil {
 		return err
 	}
 	defer session.Close()
-	replication := []string{"'class': 'NetworkTopologyStrategy'"}
+	replication := cqlnode.Replication{}
 	for _, name := range datacenters {
-		replication = append(replication, fmt.Sprintf("'%s': %d", strings.ReplaceAll(name, "'", "''"), replicas))
+		replication[name] = replicas
 	}
-	statements := []string{"CREATE KEYSPACE IF NOT EXISTS shop WITH replication = {" + strings.Join(replication, ", ") + "}"}
+	statements := []string{"CREATE KEYSPACE IF NOT EXISTS shop WITH replication = " + replication.CQL()}
 	for _, table := range []Table{Carts, Orders} {
 		statements = append(statements, "CREATE TABLE IF NOT EXISTS "+string(table)+" (key text PRIMARY KEY, value text)")
 	}
@@ -61,7 +53,7 @@ type Shop struct{ session *gocql.Session }
 
 // DialShop connects to the endpoint and to nothing else, and warms up both tables.
 func DialShop(ctx context.Context, endpoint Endpoint) (*Shop, error) {
-	session, err := endpoint.connect()
+	session, err := endpoint.Connect(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -114,39 +106,4 @@ func (s *Shop) warmUp(ctx context.Context) error {
 		}
 	}
 	return group.Wait()
-}
-
-func (e Endpoint) connect() (*gocql.Session, error) {
-	config := gocql.NewCluster(e.Address)
-	config.HostDialer = pinnedDialer(e)
-	config.DisableInitialHostLookup = true
-	config.Events.DisableTopologyEvents = true
-	config.Events.DisableNodeStatusEvents = true
-	config.Events.DisableSchemaEvents = true
-	config.ProtoVersion = 4
-	config.NumConns = 1
-	config.WriteCoalesceWaitTime = 0
-	config.Timeout = 30 * time.Second // for schema changes; races have a timeout of their own
-	config.ReconnectInterval = time.Second
-	config.Logger = log.New(io.Discard, "", 0)
-	if e.Username != "" {
-		config.Authenticator = gocql.PasswordAuthenticator{Username: e.Username, Password: e.Password}
-	}
-	session, err := config.CreateSession()
-	if err != nil {
-		return nil, fmt.Errorf("connect to %s: %w", e.Address, err)
-	}
-	return session, nil
-}
-
-// pinnedDialer dials one address whichever node the driver asks for. After a
-// reconnect the driver reads the peers anew, and would walk around a proxy.
-type pinnedDialer Endpoint
-
-func (d pinnedDialer) DialHost(ctx context.Context, _ *gocql.HostInfo) (*gocql.DialedHost, error) {
-	conn, err := (&net.Dialer{Timeout: 5 * time.Second}).DialContext(ctx, "tcp", d.Address)
-	if err != nil {
-		return nil, err
-	}
-	return gocql.WrapTLS(ctx, conn, d.Address, d.TLS)
 }

@@ -12,24 +12,15 @@ import (
 	"sync"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/precise"
+	"github.com/geopcap/geopcap/internal/load"
 )
 
-// A Writer sets a key in one datacenter.
-type Writer func(ctx context.Context, key, value string) error
-
-// A Reader returns a key's value in one datacenter, or "" if there is none.
-type Reader func(ctx context.Context, key string) (string, error)
-
-// Held returns a reader that first waits for as long as hold says, as a proxy would.
-func (r Reader) Held(hold func() time.Duration) Reader {
-	return func(ctx context.Context, key string) (string, error) {
-		if err := sleepUntil(ctx, time.Now().Add(hold())); err != nil {
-			return "", err
-		}
-		return r(ctx, key)
-	}
-}
+type (
+	// A Writer sets a key in one datacenter.
+	Writer = load.Writer
+	// A Reader returns a key's value in one datacenter, or "" if there is none.
+	Reader = load.Reader
+)
 
 // maxRaces bounds a run, which keeps every latency.
 const maxRaces = 10_000_000
@@ -79,77 +70,21 @@ func Run(ctx context.Context, config Config) (Result, error) {
 	var (
 		mu       sync.Mutex
 		outcomes []outcome
-		running  sync.WaitGroup
-		skipped  int
 	)
-	room := make(chan struct{}, config.MaxInFlight)
-	timer := precise.NewTimer()
-	defer timer.Close()
-	name, start := rand.Text()[:10], time.Now()
-	for i := range config.Races {
-		if timer.SleepUntil(ctx, start.Add(time.Duration(float64(i)/config.Rate*float64(time.Second)))) != nil {
-			break
+	name := rand.Text()[:10]
+	race := load.Race{Write: config.Write, Read: config.Read, Gap: config.Gap, Timeout: config.Timeout}
+	schedule := load.Schedule{Tasks: config.Races, Rate: config.Rate, MaxInFlight: config.MaxInFlight}
+	skipped := 0
+	schedule.Run(ctx, func(i int) {
+		key := name + "-" + strconv.Itoa(i)
+		write, read := race.Run(ctx, key, "value of "+key)
+		mu.Lock()
+		defer mu.Unlock()
+		if ctx.Err() == nil { // an interrupted race says nothing of the store
+			outcomes = append(outcomes, outcome{write, read})
 		}
-		select {
-		case room <- struct{}{}:
-		default:
-			skipped++
-			continue
-		}
-		running.Go(func() {
-			defer func() { <-room }()
-			o := config.race(ctx, name+"-"+strconv.Itoa(i))
-			mu.Lock()
-			defer mu.Unlock()
-			if ctx.Err() == nil { // an interrupted race says nothing of the store
-				outcomes = append(outcomes, o)
-			}
-		})
-	}
-	running.Wait()
+	}, func(int) { skipped++ })
 	result := summarize(outcomes, config.Deadline)
 	result.Skipped = skipped
 	return result, ctx.Err()
-}
-
-type outcome struct {
-	gap, writeLatency, readLatency time.Duration
-	writeErr, readErr              error
-	fresh                          bool
-}
-
-func (c Config) race(ctx context.Context, key string) (o outcome) {
-	value := "value of " + key
-	var writing sync.WaitGroup
-	started := make(chan time.Time, 1)
-	writing.Go(func() {
-		ctx, cancel := context.WithTimeout(ctx, c.Timeout)
-		defer cancel()
-		// Taken here, so that a write that is scheduled late does not shorten the gap.
-		start := time.Now()
-		started <- start
-		o.writeErr = c.Write(ctx, key, value)
-		o.writeLatency = time.Since(start)
-	})
-
-	writeStart := <-started
-	if o.readErr = sleepUntil(ctx, writeStart.Add(c.Gap)); o.readErr == nil {
-		ctx, cancel := context.WithTimeout(ctx, c.Timeout)
-		defer cancel()
-		start := time.Now()
-		got, err := c.Read(ctx, key)
-		o.gap, o.readLatency = start.Sub(writeStart), time.Since(start)
-		o.fresh, o.readErr = got == value, err
-	}
-	writing.Wait()
-	return o
-}
-
-func sleepUntil(ctx context.Context, t time.Time) error {
-	if time.Until(t) <= 0 {
-		return ctx.Err()
-	}
-	timer := precise.NewTimer()
-	defer timer.Close()
-	return timer.SleepUntil(ctx, t)
 }

@@ -3,9 +3,10 @@ package race
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"time"
+
+	"github.com/geopcap/geopcap/internal/load"
 )
 
 // Result is what a run counted.
@@ -50,42 +51,32 @@ func (r Result) String() string {
 }
 
 // Durations are samples in rising order.
-type Durations []time.Duration
+type Durations = load.Durations
 
-// Quantile returns the least sample that a share q of them do not exceed, or 0 if there is none.
-func (d Durations) Quantile(q float64) time.Duration {
-	if len(d) == 0 {
-		return 0
-	}
-	rank := int(math.Ceil(q * float64(len(d))))
-	return d[min(max(rank, 1), len(d))-1]
-}
-
-// Median is the quantile at one half.
-func (d Durations) Median() time.Duration { return d.Quantile(0.5) }
+type outcome struct{ write, read load.Call }
 
 func summarize(outcomes []outcome, deadline time.Duration) Result {
 	r := Result{Reads: len(outcomes)}
 	for _, o := range outcomes {
-		r.FirstError = cmp.Or(r.FirstError, o.writeErr, o.readErr)
-		r.Gaps = append(r.Gaps, o.gap)
-		if o.writeErr != nil {
+		r.FirstError = cmp.Or(r.FirstError, o.write.Err, o.read.Err)
+		r.Gaps = append(r.Gaps, o.read.Start.Sub(o.write.Start))
+		if o.write.Err != nil {
 			r.FailedWrites++
 		} else {
-			r.WriteLatency = append(r.WriteLatency, o.writeLatency)
+			r.WriteLatency = append(r.WriteLatency, o.write.Latency)
 		}
-		if o.readErr != nil {
+		if o.read.Err != nil {
 			r.Failed++
 			r.Late++
 			continue
 		}
-		r.ReadLatency = append(r.ReadLatency, o.readLatency)
-		if deadline > 0 && o.readLatency > deadline {
+		r.ReadLatency = append(r.ReadLatency, o.read.Latency)
+		if deadline > 0 && o.read.Latency > deadline {
 			r.Late++
 		}
-		if o.writeErr == nil {
+		if o.write.Err == nil {
 			r.Judged++
-			if !o.fresh {
+			if o.read.Value != o.write.Value {
 				r.Stale++
 			}
 		}
