@@ -10,7 +10,8 @@ GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 BUF := github.com/bufbuild/buf/cmd/buf@v1.75.0
 PLUGINS := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12 \
 	google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2 \
-	github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-grpc-gateway@v2.34.0
+	github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-grpc-gateway@v2.34.0 \
+	github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-openapiv2@v2.34.0
 
 CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/$(if $(filter Darwin,$(shell uname)),Library/Caches,.cache))
 TOOLS := $(CACHE)/geopcap/tools
@@ -27,13 +28,14 @@ build:
 generate:
 	@$(call with,$(BUF) $(PLUGINS)) cd proto; buf generate
 
+OPENAPI := internal/openapi/geopcap.swagger.json
 # Generates into a copy, so that it needs no clean git tree and finds leftover files too.
 check-generated:
 	@echo "Checking that generated code is current"
 	@$(call with,$(BUF) $(PLUGINS)) \
 	copy=$$(mktemp -d); trap 'rm -rf "$$copy"' EXIT; \
-	cp -R proto/. "$$copy"; find "$$copy" -name '*.pb*.go' -delete; (cd "$$copy"; buf generate); \
-	diff -ru proto "$$copy" || { echo "Generated code is out of date: run 'make generate'." >&2; exit 1; }
+	cp -R proto "$$copy"; find "$$copy" -name '*.pb*.go' -delete; (cd "$$copy/proto"; buf generate); \
+	diff -ru proto "$$copy/proto" && diff -u $(OPENAPI) "$$copy/$(OPENAPI)" || { echo "Generated code is out of date: run 'make generate'." >&2; exit 1; }
 
 # The image is the API as last released. Renew it with each release, and at no other time.
 API_IMAGE := released.binpb
