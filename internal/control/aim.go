@@ -108,6 +108,10 @@ func justBelow(gap time.Duration, weight float64) Aim {
 	return Aim{From: gap - nearness(gap)*7/8, To: gap - nearness(gap)*3/8, Weight: weight}
 }
 
+func around(gap time.Duration, weight float64) Aim {
+	return Aim{From: gap - nearness(gap)/2, To: gap + nearness(gap)/2, Weight: weight}
+}
+
 // appendAims adds what the loop asks of the given datacenter's reads.
 func (l *loop) appendAims(aims Aims, prober string) Aims {
 	v, g := l.view, l.goal
@@ -121,16 +125,21 @@ func (l *loop) appendAims(aims Aims, prober string) Aims {
 	}
 	gap := func(hold time.Duration) time.Duration { return v.legs[i].gap(v.gap(hold)) }
 	first, hope := len(aims), gap(g.hope)
-	aims = append(aims,
-		justBelow(gap(l.hold), 0.15),
-		// Where the hold is far too long, races just past the goal prove both it and a shorter one.
-		justBelow(gap(min(l.hold, g.hold+g.width)), 0.45),
-		justBelow(hope, 0.1),
-		Aim{From: hope - g.width, To: hope, Weight: 0.15},
-		Aim{From: hope, To: hope + g.width, Weight: 0.15})
-	if l.sla.Laxity != nil {
-		// Such an SLA wants the crossing itself, more than a bound at the hold.
-		aims = append(aims, Aim{From: hope - nearness(hope)/2, To: hope + nearness(hope)/2, Weight: 2})
+	if l.sla.Controller != pcap.PID {
+		// The paper's laws want an unbiased count at the hold, and nothing else.
+		aims = append(aims, around(gap(l.hold), 1))
+	} else {
+		aims = append(aims,
+			justBelow(gap(l.hold), 0.15),
+			// Where the hold is far too long, races just past the goal prove both it and a shorter one.
+			justBelow(gap(min(l.hold, g.hold+g.width)), 0.45),
+			justBelow(hope, 0.1),
+			Aim{From: hope - g.width, To: hope, Weight: 0.15},
+			Aim{From: hope, To: hope + g.width, Weight: 0.15})
+		if l.sla.Laxity != nil {
+			// Such an SLA wants the crossing itself, more than a bound at the hold.
+			aims = append(aims, around(hope, 2))
+		}
 	}
 	if g.testMost {
 		aims = append(aims, justBelow(gap(g.most), 0.4))

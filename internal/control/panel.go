@@ -19,7 +19,7 @@ type panel struct {
 	rule pcap.Rule
 
 	stales, calms, pauses, hopes, floors, lows, counts, bursts, models, means, meanModels, durations table[float64]
-	pools, steadyPools, lastTicks                                                                    table[pcap.Fraction]
+	pools, steadyPools, lastTicks, centredTicks                                                      table[pcap.Fraction]
 }
 
 // table remembers a figure by gap. It rounds gaps down, to a grid that includes the one races are rounded up to.
@@ -160,9 +160,16 @@ func (p *panel) estimate(gap time.Duration) Estimate {
 	return e
 }
 
-// lastTick counts the last tick's races just below the gap.
-func (p *panel) lastTick(gap time.Duration) pcap.Fraction {
-	return p.pooled(&p.lastTicks, gap, func(l *leg, gap time.Duration) pcap.Fraction {
+// lastTick counts the last tick's races just below the gap, or on both sides of it.
+func (p *panel) lastTick(gap time.Duration, centred bool) pcap.Fraction {
+	known := &p.lastTicks
+	if centred {
+		known = &p.centredTicks
+	}
+	return p.pooled(known, gap, func(l *leg, gap time.Duration) pcap.Fraction {
+		if centred {
+			gap += nearness(gap) / 2
+		}
 		upTo, _ := l.lag.latest.Split(gap)
 		_, near := upTo.Split(gap - nearness(gap))
 		return near.Missed()

@@ -70,7 +70,7 @@ func (v view) late(hold time.Duration) Estimate {
 // lastTick is the SLA's own fraction, at the hold, in the last tick alone.
 func (v view) lastTick(hold time.Duration) pcap.Fraction {
 	if v.sla.Kind == pcap.Consistency {
-		return v.solved.lastTick(v.gap(hold))
+		return v.solved.lastTick(v.gap(hold), v.sla.Controller != pcap.PID)
 	}
 	late := pcap.Fraction{Value: v.latency.latest.Tail(v.sla.Deadline - hold), Samples: v.latency.latest.Weight()}
 	if v.reads == pcap.Forwarded {
