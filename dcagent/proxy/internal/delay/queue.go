@@ -37,7 +37,7 @@ func (q *Queue) Hold(frame []byte, due time.Time) error {
 	q.charge(cost(frame))
 	heap.Push(&s.waiting, e)
 	if s.waiting[0] == e {
-		s.timer.Set(due)
+		s.alarm.set(due)
 	}
 	return nil
 }

@@ -19,7 +19,7 @@ type Limits struct {
 type Scheduler struct {
 	limits   Limits
 	released func(overshoot time.Duration)
-	timer    *precise.Timer
+	alarm    alarm
 	running  sync.WaitGroup
 
 	mu      sync.Mutex // also guards the queues
@@ -31,10 +31,10 @@ type Scheduler struct {
 // NewScheduler starts a scheduler, which must be closed. It calls released once
 // for each frame that falls due, or is still waiting at Close.
 func NewScheduler(limits Limits, released func(overshoot time.Duration)) *Scheduler {
-	s := &Scheduler{limits: limits, released: released, timer: precise.NewTimer()}
+	s := &Scheduler{limits: limits, released: released, alarm: alarm{timer: precise.NewTimer()}}
 	s.running.Go(func() {
 		for s.releaseDue() {
-			s.timer.Wait()
+			s.alarm.wait()
 		}
 	})
 	return s
@@ -49,7 +49,7 @@ func (s *Scheduler) Close() {
 	}
 	s.waiting = nil
 	s.mu.Unlock()
-	s.timer.Close()
+	s.alarm.timer.Close()
 	s.running.Wait()
 }
 
@@ -64,7 +64,7 @@ func (s *Scheduler) releaseDue() bool {
 		e.queue.deliver(e)
 	}
 	if len(s.waiting) > 0 {
-		s.timer.Set(s.waiting[0].due)
+		s.alarm.set(s.waiting[0].due)
 	}
 	return !s.closed
 }
