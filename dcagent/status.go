@@ -16,14 +16,30 @@ type statusService struct {
 }
 
 func (s statusService) GetStatus(context.Context, *geopcapv1.GetStatusRequest) (*geopcapv1.GetStatusResponse, error) {
-	g := s.governor
+	response := s.governor.status((*control.Local).Outcomes)
+	response.Paths = wire.SummarisePaths(s.governor.measurements())
+	return response, nil
+}
+
+func (s statusService) GetMeasurements(context.Context, *geopcapv1.GetMeasurementsRequest) (*geopcapv1.GetMeasurementsResponse, error) {
+	return wire.EncodeMeasurements(s.governor.measurements()), nil
+}
+
+func (g *governor) measurements() control.Measurements {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.local.Measure(time.Now())
+}
+
+// status leaves out the paths.
+func (g *governor) status(judge func(*control.Local) []control.Outcome) *geopcapv1.GetStatusResponse {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	proxies := g.hub.Proxies()
 	enforced := func(o control.Outcome) bool { return g.hub.Enforced(o.SLA) }
 	response := &geopcapv1.GetStatusResponse{
 		Leader: g.leader,
-		Slas:   wire.EncodeStatus(wire.EncodeAssignment(g.slas, nil).GetSlas(), g.local.Outcomes(), enforced),
+		Slas:   wire.EncodeStatus(wire.EncodeAssignment(g.slas, nil).GetSlas(), judge(g.local), enforced),
 		Agents: []*geopcapv1.AgentStatus{{Datacenter: g.datacenter, Reporting: true, Problem: g.trouble(), Proxies: proxies}},
 	}
 	if g.federation.paused {
@@ -31,5 +47,5 @@ func (s statusService) GetStatus(context.Context, *geopcapv1.GetStatusRequest) (
 	} else {
 		wire.MarkResumed(response, time.Since(g.lastPaused))
 	}
-	return response, nil
+	return response
 }

@@ -29,19 +29,43 @@ type statusService struct {
 // knows, since that is when an operator needs it most.
 func (s *statusService) GetStatus(ctx context.Context, request *geopcapv1.GetStatusRequest) (*geopcapv1.GetStatusResponse, error) {
 	response, err := onLeader(ctx, s.forwarder, readOnly, request, func(context.Context) (*geopcapv1.GetStatusResponse, error) {
-		if response := s.snapshot(); response.GetLeader() != "" {
+		if response := s.whole(); response.GetLeader() != "" {
 			return response, nil
 		}
 		return nil, replica.ErrNotLeader
 	})
-	if status.Code(err) == codes.Unavailable && len(metadata.ValueFromIncomingContext(ctx, forwardedKey)) == 0 {
-		return s.snapshot(), nil
+	if foundNoLeader(ctx, err) {
+		return s.whole(), nil
 	}
 	return response, err
 }
 
-func (s *statusService) snapshot() *geopcapv1.GetStatusResponse {
-	response := s.loop.status()
+// GetMeasurements prefers the leader too, since a follower may be cut off from the agents.
+func (s *statusService) GetMeasurements(ctx context.Context, request *geopcapv1.GetMeasurementsRequest) (*geopcapv1.GetMeasurementsResponse, error) {
+	own := func(context.Context) (*geopcapv1.GetMeasurementsResponse, error) {
+		return wire.EncodeMeasurements(s.loop.measurements()), nil
+	}
+	response, err := onLeader(ctx, s.forwarder, readOnly, request, own)
+	if foundNoLeader(ctx, err) {
+		return own(ctx)
+	}
+	return response, err
+}
+
+// foundNoLeader is false for a forwarded call, whose sender tries again.
+func foundNoLeader(ctx context.Context, err error) bool {
+	return status.Code(err) == codes.Unavailable && len(metadata.ValueFromIncomingContext(ctx, forwardedKey)) == 0
+}
+
+func (s *statusService) whole() *geopcapv1.GetStatusResponse {
+	response := s.snapshot((*control.Geo).Outcomes)
+	response.Paths = wire.SummarisePaths(s.loop.measurements())
+	return response
+}
+
+// snapshot is this federator's own status, without the paths.
+func (s *statusService) snapshot(judge func(*control.Geo) []control.Outcome) *geopcapv1.GetStatusResponse {
+	response := s.loop.status(judge)
 	members := s.gossip.Members()
 	for _, id := range s.loop.replica.Voters() {
 		federator := &geopcapv1.FederatorStatus{Id: id}
@@ -53,14 +77,14 @@ func (s *statusService) snapshot() *geopcapv1.GetStatusResponse {
 	return response
 }
 
-func (g *geoLoop) status() *geopcapv1.GetStatusResponse {
+func (g *geoLoop) status(judge func(*control.Geo) []control.Outcome) *geopcapv1.GetStatusResponse {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	response := &geopcapv1.GetStatusResponse{}
 	current := g.replica.State()
 	var outcomes []control.Outcome
 	if g.catchUp() {
-		response.Leader, current, outcomes = g.id, g.configured, g.geo.Outcomes()
+		response.Leader, current, outcomes = g.id, g.configured, judge(g.geo)
 	}
 	var slas []*geopcapv1.SLA
 	for _, sla := range current.SLAs() {
@@ -79,10 +103,7 @@ func (g *geoLoop) status() *geopcapv1.GetStatusResponse {
 }
 
 func (g *geoLoop) agentStatuses(current *state.State) (statuses []*geopcapv1.AgentStatus) {
-	g.forgetStrangers()
-	datacenters := slices.AppendSeq(slices.Clone(current.Datacenters()), maps.Keys(g.agents))
-	slices.Sort(datacenters)
-	for _, datacenter := range slices.Compact(datacenters) {
+	for _, datacenter := range g.knownDatacenters(current) {
 		entry := &geopcapv1.AgentStatus{Datacenter: datacenter}
 		if a := g.agents[datacenter]; a.reporting() {
 			entry.Reporting, entry.Problem, entry.Proxies = true, a.problem, a.proxies
@@ -90,4 +111,18 @@ func (g *geoLoop) agentStatuses(current *state.State) (statuses []*geopcapv1.Age
 		statuses = append(statuses, entry)
 	}
 	return statuses
+}
+
+// knownDatacenters are those that have joined, and those whose agents report but have not.
+func (g *geoLoop) knownDatacenters(current *state.State) []string {
+	g.forgetStrangers()
+	datacenters := slices.AppendSeq(slices.Clone(current.Datacenters()), maps.Keys(g.agents))
+	slices.Sort(datacenters)
+	return slices.Compact(datacenters)
+}
+
+func (g *geoLoop) measurements() control.Measurements {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.geo.Measure(time.Now(), g.knownDatacenters(g.replica.State()))
 }

@@ -17,6 +17,8 @@ http:
       delete: /v1/slas/{name}
     - selector: geopcap.v1.StatusService.GetStatus
       get: /v1/status
+    - selector: geopcap.v1.StatusService.GetMeasurements
+      get: /v1/measurements
     - selector: geopcap.v1.SLAService.ListChanges
       get: /v1/changes
     - selector: geopcap.v1.ClusterService.Pause

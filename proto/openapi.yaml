@@ -31,3 +31,7 @@ openapiOptions:
     - { field: geopcap.v1.DatacenterStatus.nearest, option: *nullable }
     - { field: geopcap.v1.DatacenterStatus.observed, option: *nullable }
     - { field: geopcap.v1.DatacenterStatus.split, option: *nullable }
+    - { field: geopcap.v1.DatacenterMeasurement.read_latency, option: *nullable }
+    - { field: geopcap.v1.PathMeasurement.clock, option: *nullable }
+    - { field: geopcap.v1.PathMeasurement.lag, option: *nullable }
+    - { field: geopcap.v1.PathMeasurement.link, option: *nullable }

@@ -29,7 +29,7 @@ func NewStatusCommand() *cobra.Command {
 		Use:   "status",
 		Short: "Show how each SLA is doing in each datacenter",
 		Long: `Show how each SLA is doing in each datacenter. A federator answers for the whole
-federation, an agent for its own datacenter.
+federation, an agent for its own datacenter. The matrix of lag and link needs no SLA.
 
   HOLD       what a covered read waits; in brackets, a share that waits less
   OBSERVED   what probes measure at that hold, with its 95% bound and sample count

@@ -16,6 +16,9 @@ func StatusText(status *geopcapv1.GetStatusResponse, legs bool) string {
 	if status.GetPaused() {
 		sections = append(sections, pausedBanner)
 	}
+	if len(status.GetPaths()) > 0 {
+		sections = append(sections, matrixText(status.GetPaths()))
+	}
 	for _, sla := range status.GetSlas() {
 		sections = append(sections, slaStatusText(sla, legs || sla.GetSla().GetRule() == string(pcap.Quickest)))
 	}

@@ -41,6 +41,8 @@ type Estimator struct {
 	current        reading
 	drift          float64
 	contradictions int
+	// quickest is the shortest round trip in the latest reading.
+	quickest time.Duration
 }
 
 type reading struct {
@@ -64,7 +66,7 @@ func (e *Estimator) Add(x Exchange) {
 	// The first reading comes early, so that measuring can start.
 	if len(e.group) == groupSize || (len(e.readings) == 0 && len(e.group) == groupSize/2) {
 		e.readings = append(e.readings[max(0, len(e.readings)+1-keptReadings):], read(e.group))
-		e.group = e.group[:0]
+		e.quickest, e.group = slices.MinFunc(e.group, byRoundTrip).roundTrip(), e.group[:0]
 		e.refit()
 	}
 }
@@ -74,10 +76,15 @@ func (e *Estimator) Offset(at time.Duration) (time.Duration, bool) {
 	return e.current.projected(at, e.drift), len(e.readings) > 0
 }
 
+// Uncertainty returns the most that unequal paths could put a known offset out by.
+func (e *Estimator) Uncertainty() time.Duration { return e.quickest / 2 }
+
+func byRoundTrip(a, b Exchange) int { return cmp.Compare(a.roundTrip(), b.roundTrip()) }
+
 // read trusts the quicker half of the exchanges: queues add delay to one direction at a time.
 func read(group []Exchange) reading {
 	at := group[len(group)/2].Received
-	slices.SortFunc(group, func(a, b Exchange) int { return cmp.Compare(a.roundTrip(), b.roundTrip()) })
+	slices.SortFunc(group, byRoundTrip)
 	offsets := make([]time.Duration, (len(group)+1)/2)
 	for i := range offsets {
 		offsets[i] = group[i].offset()

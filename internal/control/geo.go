@@ -99,4 +99,7 @@ func (g *Geo) Orders(datacenter string) Orders {
 }
 
 // Outcomes judges the last tick, by SLA and then by datacenter.
-func (g *Geo) Outcomes() []Outcome { return g.outcomes(g.overrides) }
+func (g *Geo) Outcomes() []Outcome { return g.outcomes(g.overrides, (*loop).outcome) }
+
+// Summaries are the outcomes without Legs and WorstLeg, and far cheaper.
+func (g *Geo) Summaries() []Outcome { return g.outcomes(g.overrides, (*loop).summary) }

@@ -179,11 +179,11 @@ func longer(a, b applied) applied {
 }
 
 // outcomes are sorted by SLA, then by datacenter.
-func (k *keeper) outcomes(overrides map[string]Holds) []Outcome {
+func (k *keeper) outcomes(overrides map[string]Holds, judge func(*loop, applied) Outcome) []Outcome {
 	var outcomes []Outcome
 	for _, origin := range slices.Sorted(maps.Keys(k.loops)) {
 		for i, wait := range k.applied(origin, overrides[origin]) {
-			outcomes = append(outcomes, k.loops[origin].sorted[i].outcome(wait))
+			outcomes = append(outcomes, judge(k.loops[origin].sorted[i], wait))
 		}
 	}
 	slices.SortStableFunc(outcomes, func(a, b Outcome) int { return cmp.Compare(a.SLA, b.SLA) })

@@ -53,6 +53,12 @@ type trimmedModel struct {
 	trimmed                 time.Duration
 }
 
+// Terms are the parts of a hold under the default law, before it is clamped.
+type Terms struct {
+	FeedForward time.Duration
+	pid.Terms
+}
+
 func (t *trimmedModel) next(v view, hold time.Duration, g goal) time.Duration {
 	before, first := t.forward, !t.modelled
 	if len(v.solved.legs) > 0 && v.solved.hasModel() {

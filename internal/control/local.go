@@ -109,4 +109,7 @@ func (l *Local) NeedsVisibility() bool {
 }
 
 // Outcomes judges the last tick, by SLA.
-func (l *Local) Outcomes() []Outcome { return l.outcomes(nil) }
+func (l *Local) Outcomes() []Outcome { return l.outcomes(nil, (*loop).outcome) }
+
+// Summaries are the outcomes without Legs and WorstLeg, and far cheaper.
+func (l *Local) Summaries() []Outcome { return l.outcomes(nil, (*loop).summary) }

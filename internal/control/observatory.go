@@ -25,6 +25,7 @@ type site struct {
 type path struct {
 	freshness, visibility series[pcap.Races]
 	link                  series[pcap.Distribution]
+	clock                 *Clock
 }
 
 func (p *path) races(metric pcap.Metric) *series[pcap.Races] {
@@ -85,6 +86,7 @@ func (s *site) observe(now time.Time, report Report, keep time.Duration) {
 		}
 		if leg.Link.Weight() > 0 {
 			p.link.add(now, leg.Link, 0)
+			p.clock = leg.Clock
 		}
 	}
 }

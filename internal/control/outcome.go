@@ -50,6 +50,8 @@ type Outcome struct {
 	Legs                    []LegOutcome
 	// Nearest is an SLA that could be met in place of an infeasible one.
 	Nearest *pcap.SLA
+	// Terms is nil unless the default law steers, and has run.
+	Terms *Terms
 }
 
 // LegOutcome is one leg at the current hold. What is not known is nil.
@@ -68,13 +70,24 @@ type applied struct {
 }
 
 func (l *loop) outcome(a applied) Outcome {
+	o := l.summary(a)
+	if l.view.blind == "" {
+		o.Legs, o.WorstLeg = l.legOutcomes(a.hold)
+	}
+	return o
+}
+
+// summary leaves out the legs, which are most of the work.
+func (l *loop) summary(a applied) Outcome {
 	v := l.view
 	o := Outcome{SLA: l.sla.Name, Datacenter: v.origin, Hold: a.hold, Split: l.split, LastWindow: estimate(l.window.fraction(), 1)}
 	if v.blind != "" {
 		o.State, o.Cause = Unknown, v.blind
 		return o
 	}
-	o.Legs, o.WorstLeg = l.legOutcomes(a.hold)
+	if law, trimmed := l.law.(*trimmedModel); trimmed && law.started {
+		o.Terms = &Terms{FeedForward: law.forward, Terms: law.trim.Terms()}
+	}
 	o.ModelOnly = v.mirrored || (l.sla.Kind == pcap.Latency && l.sla.Reads == pcap.Forwarded)
 
 	var figure Estimate

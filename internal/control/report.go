@@ -39,4 +39,14 @@ type LegReport struct {
 	Visibility pcap.Races
 	// Link is the one-way delay of pings; a lost one took pcap.Never.
 	Link pcap.Distribution
+	// Clock is nil until pings have gone both ways.
+	Clock *Clock
+}
+
+// Clock compares the wall clocks at the ends of a path. The loops do not use it.
+type Clock struct {
+	// Offset is the writer's clock less the reader's, give or take Uncertainty.
+	Offset, Uncertainty time.Duration
+	// Trusted is set where lag and link are not corrected by the offset.
+	Trusted bool
 }

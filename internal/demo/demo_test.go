@@ -19,6 +19,7 @@ import (
 
 // scriptedStatus answers with the reader's standing at each time since it began.
 type scriptedStatus struct {
+	geopcapv1.StatusServiceClient
 	began  time.Time
 	script func(time.Duration) (state string, holdMs, lagMs float64)
 }
@@ -38,7 +39,7 @@ func settleOverSlowLink(t *testing.T, script func(time.Duration) (string, float6
 	synctest.Test(t, func(t *testing.T) {
 		s := story{world: newWorld(), screen: newScreen(io.Discard, 0, nil)}
 		s.world.wan.Set(writesIn, readsIn, lab.Link{Delay: 70 * time.Millisecond})
-		s.world.operator.status = scriptedStatus{time.Now(), script}
+		s.world.operator.status = scriptedStatus{began: time.Now(), script: script}
 		verdict = s.settle(t.Context())
 	})
 	return verdict

@@ -23,6 +23,7 @@ func rolesFor(method string) []pki.Role {
 		geopcapv1.SLAService_ListSLAs_FullMethodName,
 		geopcapv1.SLAService_ListChanges_FullMethodName,
 		geopcapv1.StatusService_GetStatus_FullMethodName,
+		geopcapv1.StatusService_GetMeasurements_FullMethodName,
 		geopcapv1.ClusterService_ListMembers_FullMethodName,
 		geopcapv1.HoldService_Follow_FullMethodName,
 		grpc_health_v1.Health_Check_FullMethodName,

@@ -36,6 +36,7 @@ func EncodeReport(report control.Report) *geopcapv1.Report {
 			Freshness:  encodeRaces(leg.Freshness),
 			Visibility: encodeRaces(leg.Visibility),
 			Link:       encodeDistribution(leg.Link),
+			Clock:      encodeClock(leg.Clock),
 		})
 	}
 	return message
@@ -75,8 +76,9 @@ func decodeLeg(message *geopcapv1.LegReport) (control.LegReport, error) {
 	freshness, freshnessErr := decodeRaces(message.GetFreshness())
 	visibility, visibilityErr := decodeRaces(message.GetVisibility())
 	link, linkErr := decodeDistribution(message.GetLink())
-	return control.LegReport{Freshness: freshness, Visibility: visibility, Link: link},
-		errors.Join(pcap.ValidateName("datacenter", message.GetDatacenter()), freshnessErr, visibilityErr, linkErr)
+	clock, clockErr := decodeClock(message.GetClock())
+	return control.LegReport{Freshness: freshness, Visibility: visibility, Link: link, Clock: clock},
+		errors.Join(pcap.ValidateName("datacenter", message.GetDatacenter()), freshnessErr, visibilityErr, linkErr, clockErr)
 }
 
 // plainText keeps an error from a store short, and harmless in a terminal.

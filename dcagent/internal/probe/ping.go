@@ -143,6 +143,23 @@ func (p *Prober) offset(of *peer, now time.Duration) (time.Duration, bool) {
 	return of.clock.Offset(now)
 }
 
+// wallClock compares a peer's wall clock with ours, whether or not it is trusted.
+func (p *Prober) wallClock(datacenter string) *control.Clock {
+	of := p.peers[datacenter]
+	if of == nil {
+		return nil
+	}
+	steady, known := of.clock.Offset(p.clock.now())
+	if !known {
+		return nil
+	}
+	return &control.Clock{
+		Offset:      steady + time.Duration(of.last.GetWallShiftNs()) - p.clock.wallShift(),
+		Uncertainty: of.clock.Uncertainty(),
+		Trusted:     p.config.TrustClocks,
+	}
+}
+
 // scheduleShift is the shared schedule's clock less ours. Each agent follows the
 // live peer whose name sorts first, so that all write at one moment even when
 // their clocks differ. Races do not depend on it: their gaps come from real times.

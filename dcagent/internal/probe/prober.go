@@ -117,6 +117,7 @@ func (p *Prober) Report() control.Report {
 			Freshness:  pcap.NewRaces(samples.freshness...),
 			Visibility: pcap.NewRaces(samples.visibility...),
 			Link:       pcap.Sketch(samples.link...),
+			Clock:      p.wallClock(from),
 		}
 	}
 	p.latencies = p.latencies[:0]

@@ -183,6 +183,7 @@ type LegReport struct {
 	Visibility *Races `protobuf:"bytes,3,opt,name=visibility,proto3" json:"visibility,omitempty"`
 	// The one-way delay of pings.
 	Link          *Distribution `protobuf:"bytes,4,opt,name=link,proto3" json:"link,omitempty"`
+	Clock         *Clock        `protobuf:"bytes,5,opt,name=clock,proto3" json:"clock,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -241,6 +242,13 @@ func (x *LegReport) GetVisibility() *Races {
 func (x *LegReport) GetLink() *Distribution {
 	if x != nil {
 		return x.Link
+	}
+	return nil
+}
+
+func (x *LegReport) GetClock() *Clock {
+	if x != nil {
+		return x.Clock
 	}
 	return nil
 }
@@ -811,7 +819,7 @@ var File_geopcap_v1_report_proto protoreflect.FileDescriptor
 const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"\x17geopcap/v1/report.proto\x12\n" +
-	"geopcap.v1\x1a\x14geopcap/v1/sla.proto\x1a\x17geopcap/v1/status.proto\"\x9e\x01\n" +
+	"geopcap.v1\x1a\x1cgeopcap/v1/measurement.proto\x1a\x14geopcap/v1/sla.proto\x1a\x17geopcap/v1/status.proto\"\x9e\x01\n" +
 	"\x0fExchangeRequest\x12*\n" +
 	"\x06report\x18\x01 \x01(\v2\x12.geopcap.v1.ReportR\x06report\x120\n" +
 	"\bstanding\x18\x02 \x01(\v2\x14.geopcap.v1.StandingR\bstanding\x12\x10\n" +
@@ -824,7 +832,7 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\alatency\x18\x02 \x01(\v2\x18.geopcap.v1.DistributionR\alatency\x12)\n" +
 	"\x04legs\x18\x03 \x03(\v2\x15.geopcap.v1.LegReportR\x04legs\x12\x17\n" +
 	"\acut_off\x18\x04 \x01(\bR\x06cutOff\x12\x18\n" +
-	"\aproblem\x18\x05 \x01(\tR\aproblem\"\xbd\x01\n" +
+	"\aproblem\x18\x05 \x01(\tR\aproblem\"\xe6\x01\n" +
 	"\tLegReport\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
@@ -833,7 +841,8 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"visibility\x18\x03 \x01(\v2\x11.geopcap.v1.RacesR\n" +
 	"visibility\x12,\n" +
-	"\x04link\x18\x04 \x01(\v2\x18.geopcap.v1.DistributionR\x04link\"W\n" +
+	"\x04link\x18\x04 \x01(\v2\x18.geopcap.v1.DistributionR\x04link\x12'\n" +
+	"\x05clock\x18\x05 \x01(\v2\x11.geopcap.v1.ClockR\x05clock\"W\n" +
 	"\fDistribution\x12\x19\n" +
 	"\bsteps_us\x18\x01 \x03(\x12R\astepsUs\x12\x16\n" +
 	"\x06counts\x18\x02 \x03(\rR\x06counts\x12\x14\n" +
@@ -923,9 +932,10 @@ var file_geopcap_v1_report_proto_goTypes = []any{
 	nil,                      // 10: geopcap.v1.Standing.OverridesMsEntry
 	nil,                      // 11: geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
 	nil,                      // 12: geopcap.v1.ExchangeResponse.SplitsEntry
-	(*ProxyStatus)(nil),      // 13: geopcap.v1.ProxyStatus
-	(*SLA)(nil),              // 14: geopcap.v1.SLA
-	(*Split)(nil),            // 15: geopcap.v1.Split
+	(*Clock)(nil),            // 13: geopcap.v1.Clock
+	(*ProxyStatus)(nil),      // 14: geopcap.v1.ProxyStatus
+	(*SLA)(nil),              // 15: geopcap.v1.SLA
+	(*Split)(nil),            // 16: geopcap.v1.Split
 }
 var file_geopcap_v1_report_proto_depIdxs = []int32{
 	1,  // 0: geopcap.v1.ExchangeRequest.report:type_name -> geopcap.v1.Report
@@ -935,21 +945,22 @@ var file_geopcap_v1_report_proto_depIdxs = []int32{
 	4,  // 4: geopcap.v1.LegReport.freshness:type_name -> geopcap.v1.Races
 	4,  // 5: geopcap.v1.LegReport.visibility:type_name -> geopcap.v1.Races
 	3,  // 6: geopcap.v1.LegReport.link:type_name -> geopcap.v1.Distribution
-	10, // 7: geopcap.v1.Standing.overrides_ms:type_name -> geopcap.v1.Standing.OverridesMsEntry
-	13, // 8: geopcap.v1.Standing.proxies:type_name -> geopcap.v1.ProxyStatus
-	7,  // 9: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
-	11, // 10: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
-	8,  // 11: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
-	12, // 12: geopcap.v1.ExchangeResponse.splits:type_name -> geopcap.v1.ExchangeResponse.SplitsEntry
-	14, // 13: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
-	15, // 14: geopcap.v1.ExchangeResponse.SplitsEntry.value:type_name -> geopcap.v1.Split
-	0,  // 15: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
-	6,  // 16: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
-	16, // [16:17] is the sub-list for method output_type
-	15, // [15:16] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	13, // 7: geopcap.v1.LegReport.clock:type_name -> geopcap.v1.Clock
+	10, // 8: geopcap.v1.Standing.overrides_ms:type_name -> geopcap.v1.Standing.OverridesMsEntry
+	14, // 9: geopcap.v1.Standing.proxies:type_name -> geopcap.v1.ProxyStatus
+	7,  // 10: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
+	11, // 11: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
+	8,  // 12: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
+	12, // 13: geopcap.v1.ExchangeResponse.splits:type_name -> geopcap.v1.ExchangeResponse.SplitsEntry
+	15, // 14: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
+	16, // 15: geopcap.v1.ExchangeResponse.SplitsEntry.value:type_name -> geopcap.v1.Split
+	0,  // 16: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
+	6,  // 17: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
+	17, // [17:18] is the sub-list for method output_type
+	16, // [16:17] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_report_proto_init() }
@@ -957,6 +968,7 @@ func file_geopcap_v1_report_proto_init() {
 	if File_geopcap_v1_report_proto != nil {
 		return
 	}
+	file_geopcap_v1_measurement_proto_init()
 	file_geopcap_v1_sla_proto_init()
 	file_geopcap_v1_status_proto_init()
 	type x struct{}

@@ -21,6 +21,96 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type GetMeasurementsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetMeasurementsRequest) Reset() {
+	*x = GetMeasurementsRequest{}
+	mi := &file_geopcap_v1_status_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetMeasurementsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetMeasurementsRequest) ProtoMessage() {}
+
+func (x *GetMeasurementsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_status_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetMeasurementsRequest.ProtoReflect.Descriptor instead.
+func (*GetMeasurementsRequest) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{0}
+}
+
+type GetMeasurementsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// By name.
+	Datacenters []*DatacenterMeasurement `protobuf:"bytes,1,rep,name=datacenters,proto3" json:"datacenters,omitempty"`
+	// Every ordered pair of datacenters, by "to" and then by "from". An agent has only those that lead to it.
+	Paths         []*PathMeasurement `protobuf:"bytes,2,rep,name=paths,proto3" json:"paths,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetMeasurementsResponse) Reset() {
+	*x = GetMeasurementsResponse{}
+	mi := &file_geopcap_v1_status_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetMeasurementsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetMeasurementsResponse) ProtoMessage() {}
+
+func (x *GetMeasurementsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_status_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetMeasurementsResponse.ProtoReflect.Descriptor instead.
+func (*GetMeasurementsResponse) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *GetMeasurementsResponse) GetDatacenters() []*DatacenterMeasurement {
+	if x != nil {
+		return x.Datacenters
+	}
+	return nil
+}
+
+func (x *GetMeasurementsResponse) GetPaths() []*PathMeasurement {
+	if x != nil {
+		return x.Paths
+	}
+	return nil
+}
+
 type GetStatusRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -29,7 +119,7 @@ type GetStatusRequest struct {
 
 func (x *GetStatusRequest) Reset() {
 	*x = GetStatusRequest{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[0]
+	mi := &file_geopcap_v1_status_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -41,7 +131,7 @@ func (x *GetStatusRequest) String() string {
 func (*GetStatusRequest) ProtoMessage() {}
 
 func (x *GetStatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[0]
+	mi := &file_geopcap_v1_status_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -54,7 +144,7 @@ func (x *GetStatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetStatusRequest.ProtoReflect.Descriptor instead.
 func (*GetStatusRequest) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{0}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{2}
 }
 
 type GetStatusResponse struct {
@@ -65,14 +155,16 @@ type GetStatusResponse struct {
 	Agents     []*AgentStatus     `protobuf:"bytes,3,rep,name=agents,proto3" json:"agents,omitempty"`
 	Federators []*FederatorStatus `protobuf:"bytes,4,rep,name=federators,proto3" json:"federators,omitempty"`
 	// Set while an operator has switched every hold off.
-	Paused        bool `protobuf:"varint,5,opt,name=paused,proto3" json:"paused,omitempty"`
+	Paused bool `protobuf:"varint,5,opt,name=paused,proto3" json:"paused,omitempty"`
+	// As in GetMeasurements, without the values and shares.
+	Paths         []*PathMeasurement `protobuf:"bytes,6,rep,name=paths,proto3" json:"paths,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetStatusResponse) Reset() {
 	*x = GetStatusResponse{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[1]
+	mi := &file_geopcap_v1_status_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -84,7 +176,7 @@ func (x *GetStatusResponse) String() string {
 func (*GetStatusResponse) ProtoMessage() {}
 
 func (x *GetStatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[1]
+	mi := &file_geopcap_v1_status_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -97,7 +189,7 @@ func (x *GetStatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetStatusResponse.ProtoReflect.Descriptor instead.
 func (*GetStatusResponse) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{1}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *GetStatusResponse) GetLeader() string {
@@ -135,6 +227,13 @@ func (x *GetStatusResponse) GetPaused() bool {
 	return false
 }
 
+func (x *GetStatusResponse) GetPaths() []*PathMeasurement {
+	if x != nil {
+		return x.Paths
+	}
+	return nil
+}
+
 type SLAStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -149,7 +248,7 @@ type SLAStatus struct {
 
 func (x *SLAStatus) Reset() {
 	*x = SLAStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[2]
+	mi := &file_geopcap_v1_status_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -161,7 +260,7 @@ func (x *SLAStatus) String() string {
 func (*SLAStatus) ProtoMessage() {}
 
 func (x *SLAStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[2]
+	mi := &file_geopcap_v1_status_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -174,7 +273,7 @@ func (x *SLAStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SLAStatus.ProtoReflect.Descriptor instead.
 func (*SLAStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{2}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *SLAStatus) GetName() string {
@@ -247,7 +346,7 @@ type DatacenterStatus struct {
 
 func (x *DatacenterStatus) Reset() {
 	*x = DatacenterStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[3]
+	mi := &file_geopcap_v1_status_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -259,7 +358,7 @@ func (x *DatacenterStatus) String() string {
 func (*DatacenterStatus) ProtoMessage() {}
 
 func (x *DatacenterStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[3]
+	mi := &file_geopcap_v1_status_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -272,7 +371,7 @@ func (x *DatacenterStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DatacenterStatus.ProtoReflect.Descriptor instead.
 func (*DatacenterStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{3}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *DatacenterStatus) GetName() string {
@@ -405,7 +504,7 @@ type Split struct {
 
 func (x *Split) Reset() {
 	*x = Split{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[4]
+	mi := &file_geopcap_v1_status_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -417,7 +516,7 @@ func (x *Split) String() string {
 func (*Split) ProtoMessage() {}
 
 func (x *Split) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[4]
+	mi := &file_geopcap_v1_status_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -430,7 +529,7 @@ func (x *Split) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Split.ProtoReflect.Descriptor instead.
 func (*Split) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{4}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Split) GetShortMs() float64 {
@@ -460,7 +559,7 @@ type Fraction struct {
 
 func (x *Fraction) Reset() {
 	*x = Fraction{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[5]
+	mi := &file_geopcap_v1_status_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -472,7 +571,7 @@ func (x *Fraction) String() string {
 func (*Fraction) ProtoMessage() {}
 
 func (x *Fraction) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[5]
+	mi := &file_geopcap_v1_status_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -485,7 +584,7 @@ func (x *Fraction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fraction.ProtoReflect.Descriptor instead.
 func (*Fraction) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{5}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Fraction) GetValue() float64 {
@@ -534,7 +633,7 @@ type LegStatus struct {
 
 func (x *LegStatus) Reset() {
 	*x = LegStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[6]
+	mi := &file_geopcap_v1_status_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -546,7 +645,7 @@ func (x *LegStatus) String() string {
 func (*LegStatus) ProtoMessage() {}
 
 func (x *LegStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[6]
+	mi := &file_geopcap_v1_status_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -559,7 +658,7 @@ func (x *LegStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LegStatus.ProtoReflect.Descriptor instead.
 func (*LegStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{6}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *LegStatus) GetDatacenter() string {
@@ -618,7 +717,7 @@ type AgentStatus struct {
 
 func (x *AgentStatus) Reset() {
 	*x = AgentStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[7]
+	mi := &file_geopcap_v1_status_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -630,7 +729,7 @@ func (x *AgentStatus) String() string {
 func (*AgentStatus) ProtoMessage() {}
 
 func (x *AgentStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[7]
+	mi := &file_geopcap_v1_status_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -643,7 +742,7 @@ func (x *AgentStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentStatus.ProtoReflect.Descriptor instead.
 func (*AgentStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{7}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *AgentStatus) GetDatacenter() string {
@@ -690,7 +789,7 @@ type ProxyStatus struct {
 
 func (x *ProxyStatus) Reset() {
 	*x = ProxyStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[8]
+	mi := &file_geopcap_v1_status_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -702,7 +801,7 @@ func (x *ProxyStatus) String() string {
 func (*ProxyStatus) ProtoMessage() {}
 
 func (x *ProxyStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[8]
+	mi := &file_geopcap_v1_status_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -715,7 +814,7 @@ func (x *ProxyStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProxyStatus.ProtoReflect.Descriptor instead.
 func (*ProxyStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{8}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ProxyStatus) GetName() string {
@@ -758,7 +857,7 @@ type FederatorStatus struct {
 
 func (x *FederatorStatus) Reset() {
 	*x = FederatorStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[9]
+	mi := &file_geopcap_v1_status_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -770,7 +869,7 @@ func (x *FederatorStatus) String() string {
 func (*FederatorStatus) ProtoMessage() {}
 
 func (x *FederatorStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[9]
+	mi := &file_geopcap_v1_status_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -783,7 +882,7 @@ func (x *FederatorStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FederatorStatus.ProtoReflect.Descriptor instead.
 func (*FederatorStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{9}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *FederatorStatus) GetId() string {
@@ -812,8 +911,12 @@ var File_geopcap_v1_status_proto protoreflect.FileDescriptor
 const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\n" +
 	"\x17geopcap/v1/status.proto\x12\n" +
-	"geopcap.v1\x1a\x14geopcap/v1/sla.proto\"\x12\n" +
-	"\x10GetStatusRequest\"\xdc\x01\n" +
+	"geopcap.v1\x1a\x1cgeopcap/v1/measurement.proto\x1a\x14geopcap/v1/sla.proto\"\x18\n" +
+	"\x16GetMeasurementsRequest\"\x91\x01\n" +
+	"\x17GetMeasurementsResponse\x12C\n" +
+	"\vdatacenters\x18\x01 \x03(\v2!.geopcap.v1.DatacenterMeasurementR\vdatacenters\x121\n" +
+	"\x05paths\x18\x02 \x03(\v2\x1b.geopcap.v1.PathMeasurementR\x05paths\"\x12\n" +
+	"\x10GetStatusRequest\"\x8f\x02\n" +
 	"\x11GetStatusResponse\x12\x16\n" +
 	"\x06leader\x18\x01 \x01(\tR\x06leader\x12)\n" +
 	"\x04slas\x18\x02 \x03(\v2\x15.geopcap.v1.SLAStatusR\x04slas\x12/\n" +
@@ -821,7 +924,8 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\n" +
 	"federators\x18\x04 \x03(\v2\x1b.geopcap.v1.FederatorStatusR\n" +
 	"federators\x12\x16\n" +
-	"\x06paused\x18\x05 \x01(\bR\x06paused\"\x98\x01\n" +
+	"\x06paused\x18\x05 \x01(\bR\x06paused\x121\n" +
+	"\x05paths\x18\x06 \x03(\v2\x1b.geopcap.v1.PathMeasurementR\x05paths\"\x98\x01\n" +
 	"\tSLAStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12!\n" +
@@ -891,9 +995,10 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x0fFederatorStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
-	"\x05alive\x18\x03 \x01(\bR\x05alive2Y\n" +
+	"\x05alive\x18\x03 \x01(\bR\x05alive2\xb5\x01\n" +
 	"\rStatusService\x12H\n" +
-	"\tGetStatus\x12\x1c.geopcap.v1.GetStatusRequest\x1a\x1d.geopcap.v1.GetStatusResponseB7Z5github.com/geopcap/geopcap/proto/geopcap/v1;geopcapv1b\x06proto3"
+	"\tGetStatus\x12\x1c.geopcap.v1.GetStatusRequest\x1a\x1d.geopcap.v1.GetStatusResponse\x12Z\n" +
+	"\x0fGetMeasurements\x12\".geopcap.v1.GetMeasurementsRequest\x1a#.geopcap.v1.GetMeasurementsResponseB7Z5github.com/geopcap/geopcap/proto/geopcap/v1;geopcapv1b\x06proto3"
 
 var (
 	file_geopcap_v1_status_proto_rawDescOnce sync.Once
@@ -907,39 +1012,48 @@ func file_geopcap_v1_status_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_status_proto_rawDescData
 }
 
-var file_geopcap_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_geopcap_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_geopcap_v1_status_proto_goTypes = []any{
-	(*GetStatusRequest)(nil),  // 0: geopcap.v1.GetStatusRequest
-	(*GetStatusResponse)(nil), // 1: geopcap.v1.GetStatusResponse
-	(*SLAStatus)(nil),         // 2: geopcap.v1.SLAStatus
-	(*DatacenterStatus)(nil),  // 3: geopcap.v1.DatacenterStatus
-	(*Split)(nil),             // 4: geopcap.v1.Split
-	(*Fraction)(nil),          // 5: geopcap.v1.Fraction
-	(*LegStatus)(nil),         // 6: geopcap.v1.LegStatus
-	(*AgentStatus)(nil),       // 7: geopcap.v1.AgentStatus
-	(*ProxyStatus)(nil),       // 8: geopcap.v1.ProxyStatus
-	(*FederatorStatus)(nil),   // 9: geopcap.v1.FederatorStatus
-	(*SLA)(nil),               // 10: geopcap.v1.SLA
+	(*GetMeasurementsRequest)(nil),  // 0: geopcap.v1.GetMeasurementsRequest
+	(*GetMeasurementsResponse)(nil), // 1: geopcap.v1.GetMeasurementsResponse
+	(*GetStatusRequest)(nil),        // 2: geopcap.v1.GetStatusRequest
+	(*GetStatusResponse)(nil),       // 3: geopcap.v1.GetStatusResponse
+	(*SLAStatus)(nil),               // 4: geopcap.v1.SLAStatus
+	(*DatacenterStatus)(nil),        // 5: geopcap.v1.DatacenterStatus
+	(*Split)(nil),                   // 6: geopcap.v1.Split
+	(*Fraction)(nil),                // 7: geopcap.v1.Fraction
+	(*LegStatus)(nil),               // 8: geopcap.v1.LegStatus
+	(*AgentStatus)(nil),             // 9: geopcap.v1.AgentStatus
+	(*ProxyStatus)(nil),             // 10: geopcap.v1.ProxyStatus
+	(*FederatorStatus)(nil),         // 11: geopcap.v1.FederatorStatus
+	(*DatacenterMeasurement)(nil),   // 12: geopcap.v1.DatacenterMeasurement
+	(*PathMeasurement)(nil),         // 13: geopcap.v1.PathMeasurement
+	(*SLA)(nil),                     // 14: geopcap.v1.SLA
 }
 var file_geopcap_v1_status_proto_depIdxs = []int32{
-	2,  // 0: geopcap.v1.GetStatusResponse.slas:type_name -> geopcap.v1.SLAStatus
-	7,  // 1: geopcap.v1.GetStatusResponse.agents:type_name -> geopcap.v1.AgentStatus
-	9,  // 2: geopcap.v1.GetStatusResponse.federators:type_name -> geopcap.v1.FederatorStatus
-	10, // 3: geopcap.v1.SLAStatus.sla:type_name -> geopcap.v1.SLA
-	3,  // 4: geopcap.v1.SLAStatus.datacenters:type_name -> geopcap.v1.DatacenterStatus
-	5,  // 5: geopcap.v1.DatacenterStatus.observed:type_name -> geopcap.v1.Fraction
-	5,  // 6: geopcap.v1.DatacenterStatus.last_window:type_name -> geopcap.v1.Fraction
-	6,  // 7: geopcap.v1.DatacenterStatus.legs:type_name -> geopcap.v1.LegStatus
-	10, // 8: geopcap.v1.DatacenterStatus.nearest:type_name -> geopcap.v1.SLA
-	4,  // 9: geopcap.v1.DatacenterStatus.split:type_name -> geopcap.v1.Split
-	8,  // 10: geopcap.v1.AgentStatus.proxies:type_name -> geopcap.v1.ProxyStatus
-	0,  // 11: geopcap.v1.StatusService.GetStatus:input_type -> geopcap.v1.GetStatusRequest
-	1,  // 12: geopcap.v1.StatusService.GetStatus:output_type -> geopcap.v1.GetStatusResponse
-	12, // [12:13] is the sub-list for method output_type
-	11, // [11:12] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	12, // 0: geopcap.v1.GetMeasurementsResponse.datacenters:type_name -> geopcap.v1.DatacenterMeasurement
+	13, // 1: geopcap.v1.GetMeasurementsResponse.paths:type_name -> geopcap.v1.PathMeasurement
+	4,  // 2: geopcap.v1.GetStatusResponse.slas:type_name -> geopcap.v1.SLAStatus
+	9,  // 3: geopcap.v1.GetStatusResponse.agents:type_name -> geopcap.v1.AgentStatus
+	11, // 4: geopcap.v1.GetStatusResponse.federators:type_name -> geopcap.v1.FederatorStatus
+	13, // 5: geopcap.v1.GetStatusResponse.paths:type_name -> geopcap.v1.PathMeasurement
+	14, // 6: geopcap.v1.SLAStatus.sla:type_name -> geopcap.v1.SLA
+	5,  // 7: geopcap.v1.SLAStatus.datacenters:type_name -> geopcap.v1.DatacenterStatus
+	7,  // 8: geopcap.v1.DatacenterStatus.observed:type_name -> geopcap.v1.Fraction
+	7,  // 9: geopcap.v1.DatacenterStatus.last_window:type_name -> geopcap.v1.Fraction
+	8,  // 10: geopcap.v1.DatacenterStatus.legs:type_name -> geopcap.v1.LegStatus
+	14, // 11: geopcap.v1.DatacenterStatus.nearest:type_name -> geopcap.v1.SLA
+	6,  // 12: geopcap.v1.DatacenterStatus.split:type_name -> geopcap.v1.Split
+	10, // 13: geopcap.v1.AgentStatus.proxies:type_name -> geopcap.v1.ProxyStatus
+	2,  // 14: geopcap.v1.StatusService.GetStatus:input_type -> geopcap.v1.GetStatusRequest
+	0,  // 15: geopcap.v1.StatusService.GetMeasurements:input_type -> geopcap.v1.GetMeasurementsRequest
+	3,  // 16: geopcap.v1.StatusService.GetStatus:output_type -> geopcap.v1.GetStatusResponse
+	1,  // 17: geopcap.v1.StatusService.GetMeasurements:output_type -> geopcap.v1.GetMeasurementsResponse
+	16, // [16:18] is the sub-list for method output_type
+	14, // [14:16] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_status_proto_init() }
@@ -947,16 +1061,17 @@ func file_geopcap_v1_status_proto_init() {
 	if File_geopcap_v1_status_proto != nil {
 		return
 	}
+	file_geopcap_v1_measurement_proto_init()
 	file_geopcap_v1_sla_proto_init()
-	file_geopcap_v1_status_proto_msgTypes[3].OneofWrappers = []any{}
-	file_geopcap_v1_status_proto_msgTypes[6].OneofWrappers = []any{}
+	file_geopcap_v1_status_proto_msgTypes[5].OneofWrappers = []any{}
+	file_geopcap_v1_status_proto_msgTypes[8].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_status_proto_rawDesc), len(file_geopcap_v1_status_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
