@@ -27,12 +27,16 @@ type cqlFlags struct {
 	proxyCA, proxyCert, proxyKey string
 }
 
-func (c *cqlFlags) add(flags *pflag.FlagSet) {
+func (c *cqlFlags) addUpstreamTLS(flags *pflag.FlagSet) {
 	flags.BoolVar(&c.cassandraTLS, "cassandra-tls", false, "use TLS toward Cassandra; any --cassandra-tls-* flag does too")
 	flags.StringVar(&c.cassandraCA, "cassandra-tls-ca", "", "PEM `file` of the authority that signed the nodes (default the system's)")
 	flags.StringVar(&c.cassandraCert, "cassandra-tls-cert", "", "PEM `file` of the certificate to show the nodes")
 	flags.StringVar(&c.cassandraKey, "cassandra-tls-key", "", "PEM `file` of its key")
 	flags.StringVar(&c.cassandraTLSName, "cassandra-tls-server-name", "", "the `name` in the nodes' certificates (default each node's address)")
+}
+
+func (c *cqlFlags) add(flags *pflag.FlagSet) {
+	c.addUpstreamTLS(flags)
 	flags.StringVar(&c.advertise, "proxy-advertise", "", "the `HOST:PORT` that drivers are told to dial (default the one they reached)")
 	flags.StringVar(&c.nodePorts, "proxy-node-ports", "", "a `FIRST-LAST` range with a port for each node, so that drivers on other hosts route by token")
 	flags.StringVar(&c.proxyCert, "proxy-tls-cert", "", "PEM `file` of the certificate that the proxy shows drivers")

@@ -5,17 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
-	"net/netip"
 	"regexp"
-	"strconv"
 	"strings"
+
+	"github.com/geopcap/geopcap/pcap"
 )
 
-const (
-	defaultKeyspace = "geopcap"
-	defaultPort     = 9042
-)
+const defaultKeyspace = "geopcap"
 
 // Config says how to reach one datacenter of a cluster.
 type Config struct {
@@ -49,7 +45,7 @@ func (c Config) validate() error {
 		return errors.New("no datacenter is given: use the name that nodetool status shows")
 	case !keyspaceName.MatchString(c.Keyspace):
 		return fmt.Errorf("keyspace %q is not a valid name: use 1 to 48 letters, digits and underscores", c.Keyspace)
-	case isSystemKeyspace(c.Keyspace):
+	case pcap.IsSystemKeyspace(strings.ToLower(c.Keyspace)):
 		return fmt.Errorf("keyspace %q is reserved for Cassandra: probes need one of their own", c.Keyspace)
 	case c.Password != "" && c.Username == "":
 		return errors.New("a Cassandra password is given without a username")
@@ -63,33 +59,4 @@ func (c Config) validate() error {
 		return fmt.Errorf("replication has no factor for this datacenter, %q", c.Datacenter)
 	}
 	return nil
-}
-
-// contactPoint is a parsed entry of [Config.Hosts].
-type contactPoint struct {
-	host string
-	port int
-}
-
-func (p contactPoint) String() string { return net.JoinHostPort(p.host, strconv.Itoa(p.port)) }
-
-var hostName = regexp.MustCompile(`^[\w.-]+$`)
-
-func parseContactPoint(text string) (contactPoint, error) {
-	if strings.Contains(text, "@") {
-		// Not quoted, since it may hold a password.
-		return contactPoint{}, errors.New("a Cassandra host contains '@': give HOST or HOST:PORT, and credentials separately")
-	}
-	host, port, err := net.SplitHostPort(text)
-	if err != nil {
-		host, port = strings.Trim(text, "[]"), strconv.Itoa(defaultPort)
-	}
-	if _, err := netip.ParseAddr(host); err != nil && !hostName.MatchString(host) {
-		return contactPoint{}, fmt.Errorf("host %q is not HOST or HOST:PORT", text)
-	}
-	number, err := strconv.ParseUint(port, 10, 16)
-	if err != nil || number == 0 {
-		return contactPoint{}, fmt.Errorf("host %q: the port must be a number from 1 to 65535", text)
-	}
-	return contactPoint{host: host, port: int(number)}, nil
 }

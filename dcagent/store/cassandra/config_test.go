@@ -33,17 +33,6 @@ func TestNewNamesWhatIsWrong(t *testing.T) {
 	}
 }
 
-func TestHostsGetTheDefaultPort(t *testing.T) {
-	for host, want := range map[string]string{
-		"db-1.example": "db-1.example:9042", "127.0.0.1:9142": "127.0.0.1:9142",
-		"::1": "[::1]:9042", "[::1]": "[::1]:9042", "[::1]:9142": "[::1]:9142",
-	} {
-		if got, err := parseContactPoint(host); err != nil || got.String() != want {
-			t.Errorf("%s gave %v, %v; want %s", host, got, err, want)
-		}
-	}
-}
-
 func TestSilentServerDoesNotOutlastTheContext(t *testing.T) {
 	silent, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/gocql/gocql"
+
+	"github.com/geopcap/geopcap/internal/cqlnode"
 )
 
 const (
@@ -41,32 +43,32 @@ func newDriver(config Config) driver {
 }
 
 // connectToNode opens a short-lived session that stays with one contact point.
-func (d driver) connectToNode(ctx context.Context, contact contactPoint) (*gocql.Session, error) {
+func (d driver) connectToNode(ctx context.Context, contact cqlnode.Address) (*gocql.Session, error) {
 	config := d.configure(contact)
 	config.Timeout = schemaTimeout
 	config.DisableInitialHostLookup = true
 	config.Events.DisableTopologyEvents = true
 	config.Events.DisableNodeStatusEvents = true
-	return open(ctx, config)
+	return cqlnode.Open(ctx, config)
 }
 
 // connectToDatacenter opens the session for probes.
-func (d driver) connectToDatacenter(ctx context.Context, contacts []contactPoint, datacenter, keyspace string) (*gocql.Session, error) {
+func (d driver) connectToDatacenter(ctx context.Context, contacts []cqlnode.Address, datacenter, keyspace string) (*gocql.Session, error) {
 	config := d.configure(contacts...)
 	config.Keyspace = keyspace // gocql maps replicas for the session's keyspace only
 	config.HostFilter = gocql.DataCentreHostFilter(datacenter)
 	// Shuffled, so that a read meets another replica than the write as often as an application's would.
 	config.PoolConfig.HostSelectionPolicy = gocql.TokenAwareHostPolicy(gocql.RoundRobinHostPolicy(), gocql.ShuffleReplicas())
-	return open(ctx, config)
+	return cqlnode.Open(ctx, config)
 }
 
 // configure replaces the defaults that would distort a measurement.
-func (d driver) configure(contacts ...contactPoint) *gocql.ClusterConfig {
+func (d driver) configure(contacts ...cqlnode.Address) *gocql.ClusterConfig {
 	config := gocql.NewCluster()
 	for _, contact := range contacts {
 		config.Hosts = append(config.Hosts, contact.String())
 	}
-	config.Port = contacts[0].port // for nodes that do not announce theirs
+	config.Port = contacts[0].Port // for nodes that do not announce theirs
 	config.ProtoVersion = 4
 	config.NumConns = 1
 	config.Consistency = gocql.LocalOne // a quorum would hide staleness, and repair it
@@ -85,50 +87,6 @@ func (d driver) configure(contacts ...contactPoint) *gocql.ClusterConfig {
 		config.SslOpts = &gocql.SslOptions{Config: d.tls, EnableHostVerification: !d.tls.InsecureSkipVerify}
 	}
 	return config
-}
-
-// open is CreateSession with a context. A session that comes too late is closed.
-func open(ctx context.Context, config *gocql.ClusterConfig) (*gocql.Session, error) {
-	type result struct {
-		session *gocql.Session
-		err     error
-	}
-	opened := make(chan result)
-	go func() {
-		session, err := config.CreateSession()
-		select {
-		case opened <- result{session, err}:
-		case <-ctx.Done():
-			if err == nil {
-				session.Close()
-			}
-		}
-	}()
-	var r result
-	select {
-	case r = <-opened:
-	case <-ctx.Done():
-		r.err = ctx.Err()
-	}
-	if r.err != nil {
-		return nil, fmt.Errorf("connect to Cassandra at %s: %w%s", strings.Join(config.Hosts, ", "), r.err, hint(r.err, config.SslOpts != nil))
-	}
-	return r.session, nil
-}
-
-// hint guesses at the cause of a failed handshake. gocql keeps only the text of such errors.
-func hint(err error, usesTLS bool) string {
-	mentions := func(text string) bool { return strings.Contains(err.Error(), text) }
-	hungUp := mentions("EOF") || mentions("connection reset")
-	switch {
-	case mentions("authentication required"):
-		return " (give a username and password)"
-	case !usesTLS && (hungUp || mentions("unsupported protocol response version")):
-		return " (does it require TLS?)"
-	case usesTLS && (hungUp || mentions("does not look like a TLS handshake") || mentions("remote error: tls")):
-		return " (does it speak TLS, and does it require a client certificate?)"
-	}
-	return ""
 }
 
 // driverLog is gocql's logger. Its level is debug because it repeats itself while

@@ -1,28 +1,8 @@
 package cassandra
 
-import (
-	"crypto/sha256"
-	"fmt"
-	"maps"
-	"slices"
-	"strings"
-
-	"github.com/gocql/gocql"
-)
+import "github.com/geopcap/geopcap/internal/cqlnode"
 
 const probeTable = "probes"
-
-// replication is the number of replicas in each datacenter.
-type replication map[string]int
-
-// cql returns the map that CREATE and ALTER KEYSPACE take.
-func (r replication) cql() string {
-	entries := []string{"'class': 'NetworkTopologyStrategy'"}
-	for _, datacenter := range slices.Sorted(maps.Keys(r)) {
-		entries = append(entries, fmt.Sprintf("%s: %d", quoteString(datacenter), r[datacenter]))
-	}
-	return "{" + strings.Join(entries, ", ") + "}"
-}
 
 // schema writes the statements about the probe table.
 type schema struct {
@@ -30,7 +10,7 @@ type schema struct {
 	role     string // empty without authentication
 }
 
-func (s schema) table() string { return quoteName(s.keyspace) + "." + probeTable }
+func (s schema) table() string { return cqlnode.QuoteName(s.keyspace) + "." + probeTable }
 
 func (s schema) insert() string {
 	return "INSERT INTO " + s.table() + " (key, datacenter, stamp) VALUES (?, ?, ?) USING TIMESTAMP ?"
@@ -40,12 +20,12 @@ func (s schema) selectKey() string {
 	return "SELECT datacenter, stamp FROM " + s.table() + " WHERE key = ?"
 }
 
-func (s schema) createKeyspace(r replication) string {
-	return "CREATE KEYSPACE IF NOT EXISTS " + quoteName(s.keyspace) + " WITH replication = " + r.cql()
+func (s schema) createKeyspace(r cqlnode.Replication) string {
+	return "CREATE KEYSPACE IF NOT EXISTS " + cqlnode.QuoteName(s.keyspace) + " WITH replication = " + r.CQL()
 }
 
-func (s schema) alterKeyspace(r replication) string {
-	return "ALTER KEYSPACE " + quoteName(s.keyspace) + " WITH replication = " + r.cql()
+func (s schema) alterKeyspace(r cqlnode.Replication) string {
+	return "ALTER KEYSPACE " + cqlnode.QuoteName(s.keyspace) + " WITH replication = " + r.CQL()
 }
 
 // createTable turns read repair off, since even a read at LOCAL_ONE can repair
@@ -53,27 +33,13 @@ func (s schema) alterKeyspace(r replication) string {
 func (s schema) createTable() string {
 	return "CREATE TABLE IF NOT EXISTS " + s.table() +
 		" (key int, datacenter text, stamp bigint, PRIMARY KEY (key, datacenter))" +
-		" WITH ID = " + s.tableID().String() + " AND read_repair = 'NONE'"
-}
-
-// tableID is the same for every agent. Left to Cassandra, two nodes that create the
-// table at once give it two ids and split the schema (CASSANDRA-9933). It depends on
-// the keyspace because ids are unique in a cluster, and it must never change.
-func (s schema) tableID() gocql.UUID {
-	sum := sha256.Sum256([]byte("geopcap:" + s.keyspace + "." + probeTable))
-	id := gocql.UUID(sum[:16])
-	id[6] = id[6]&0x0f | 0x80 // RFC 9562: version 8,
-	id[8] = id[8]&0x3f | 0x80 // and its variant
-	return id
+		" WITH ID = " + cqlnode.TableID(s.keyspace, probeTable).String() + " AND read_repair = 'NONE'"
 }
 
 func (s schema) grants() []string {
 	if s.role == "" {
 		return nil
 	}
-	to := " ON TABLE " + s.table() + " TO " + quoteString(s.role)
+	to := " ON TABLE " + s.table() + " TO " + cqlnode.QuoteString(s.role)
 	return []string{"GRANT SELECT" + to, "GRANT MODIFY" + to}
 }
-
-func quoteName(name string) string   { return `"` + strings.ReplaceAll(name, `"`, `""`) + `"` }
-func quoteString(text string) string { return "'" + strings.ReplaceAll(text, "'", "''") + "'" }

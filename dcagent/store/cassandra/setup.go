@@ -2,13 +2,12 @@ package cassandra
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
 
-	"github.com/gocql/gocql"
+	"github.com/geopcap/geopcap/internal/cqlnode"
 )
 
 // setup is the CQL that makes a cluster ready for this datacenter's probes.
@@ -33,19 +32,19 @@ func (s *Store) SetupCQL(ctx context.Context) (string, error) {
 }
 
 // setUp creates what is missing.
-func (s *Store) setUp(ctx context.Context) (survey, setup, error) {
+func (s *Store) setUp(ctx context.Context) (cqlnode.Survey, setup, error) {
 	session, cluster, err := s.contact(ctx)
 	if err != nil {
-		return survey{}, setup{}, err
+		return cqlnode.Survey{}, setup{}, err
 	}
 	defer session.Close()
 	plan, err := s.plan(cluster)
 	if err != nil {
-		return survey{}, setup{}, err
+		return cqlnode.Survey{}, setup{}, err
 	}
 	for _, statement := range plan.missing {
 		if err := session.Query(statement).WithContext(ctx).Exec(); err != nil {
-			return survey{}, setup{}, plan.explain("set up the probe table", err)
+			return cqlnode.Survey{}, setup{}, plan.explain("set up the probe table", err)
 		}
 		s.logger.Info("changed the Cassandra schema", "cql", statement)
 	}
@@ -54,23 +53,23 @@ func (s *Store) setUp(ctx context.Context) (survey, setup, error) {
 	}
 
 	// Of two agents that add their datacenters at once, only the later one wins.
-	if cluster, err = takeSurvey(ctx, session, s.schema.keyspace); err != nil {
-		return survey{}, setup{}, err
+	if cluster, err = cqlnode.TakeSurvey(ctx, session); err != nil {
+		return cqlnode.Survey{}, setup{}, err
 	}
-	if cluster.keyspaces[s.schema.keyspace][s.datacenter] == 0 {
-		return survey{}, setup{}, fmt.Errorf("keyspace %q was changed at the same time by another client, "+
+	if cluster.Keyspaces[s.schema.keyspace][s.datacenter] == 0 {
+		return cqlnode.Survey{}, setup{}, fmt.Errorf("keyspace %q was changed at the same time by another client, "+
 			"and has no replica in %q yet", s.schema.keyspace, s.datacenter)
 	}
 	return cluster, plan, nil
 }
 
-func (s *Store) plan(cluster survey) (setup, error) {
+func (s *Store) plan(cluster cqlnode.Survey) (setup, error) {
 	wanted := s.replication
 	if len(wanted) == 0 {
-		wanted = cluster.likeApplication(s.schema.keyspace)
+		wanted = cluster.LikeApplication(s.schema.keyspace)
 	}
 	for _, datacenter := range slices.Sorted(maps.Keys(wanted)) {
-		if err := cluster.requireDatacenter(datacenter); err != nil {
+		if err := cluster.RequireDatacenter(datacenter); err != nil {
 			return setup{}, fmt.Errorf("replication: %w", err)
 		}
 	}
@@ -82,12 +81,12 @@ func (s *Store) plan(cluster survey) (setup, error) {
 			plan.missing = append(plan.missing, statement)
 		}
 	}
-	switch existing, exists := cluster.keyspaces[s.schema.keyspace]; {
+	switch existing, exists := cluster.Keyspaces[s.schema.keyspace]; {
 	case !exists:
 		add(s.schema.createKeyspace(wanted), true)
 	case existing[s.datacenter] > 0:
 		add(s.schema.createKeyspace(existing), false)
-	case slices.ContainsFunc(cluster.tables, func(name string) bool { return name != probeTable }):
+	case slices.ContainsFunc(cluster.Tables[s.schema.keyspace], func(name string) bool { return name != probeTable }):
 		// New replicas start empty: harmless for probes, and data loss to a reader of anything else.
 		return setup{}, fmt.Errorf("keyspace %q names no replica in datacenter %q, and is left alone because it holds "+
 			"other tables: give probes a keyspace of their own", s.schema.keyspace, s.datacenter)
@@ -97,10 +96,10 @@ func (s *Store) plan(cluster survey) (setup, error) {
 		extended := maps.Clone(existing)
 		extended[s.datacenter] = wanted[s.datacenter]
 		// Cassandra refuses a map that names a datacenter which has gone.
-		maps.DeleteFunc(extended, func(datacenter string, _ int) bool { return cluster.nodes[datacenter] == 0 })
+		maps.DeleteFunc(extended, func(datacenter string, _ int) bool { return cluster.Nodes[datacenter] == 0 })
 		add(s.schema.alterKeyspace(extended), true)
 	}
-	add(s.schema.createTable(), !slices.Contains(cluster.tables, probeTable))
+	add(s.schema.createTable(), !slices.Contains(cluster.Tables[s.schema.keyspace], probeTable))
 	plan.script = append(plan.script, s.schema.grants()...)
 	return plan, nil
 }
@@ -115,13 +114,8 @@ func (p setup) text() string {
 
 // explain wraps an error, with the script if that would cure it.
 func (p setup) explain(action string, err error) error {
-	if isUnauthorized(err) {
+	if cqlnode.IsUnauthorized(err) {
 		return fmt.Errorf("%s: %w; have an administrator run:\n%s", action, err, strings.TrimSpace(p.text()))
 	}
 	return fmt.Errorf("%s: %w", action, err)
-}
-
-func isUnauthorized(err error) bool {
-	refusal, ok := errors.AsType[gocql.RequestError](err)
-	return ok && refusal.Code() == gocql.ErrCodeUnauthorized
 }

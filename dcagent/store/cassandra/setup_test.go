@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+
+	"github.com/geopcap/geopcap/internal/cqlnode"
 )
 
 func TestPlanChangesOnlyWhatIsMissing(t *testing.T) {
@@ -15,6 +17,7 @@ func TestPlanChangesOnlyWhatIsMissing(t *testing.T) {
 		table = `CREATE TABLE IF NOT EXISTS "geopcap".probes (key int, datacenter text, stamp bigint, ` +
 			`PRIMARY KEY (key, datacenter)) WITH ID = 4074b513-1802-8a51-bdc1-4373d9313b15 AND read_repair = 'NONE'`
 	)
+	type replication = cqlnode.Replication
 	type keyspaces = map[string]replication
 	for name, c := range map[string]struct {
 		keyspaces keyspaces
@@ -54,7 +57,7 @@ func TestPlanChangesOnlyWhatIsMissing(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			plan, err := s.plan(survey{nodes: map[string]int{"east": 6, "o'hare": 2}, keyspaces: c.keyspaces, tables: c.tables})
+			plan, err := s.plan(cqlnode.Survey{Nodes: map[string]int{"east": 6, "o'hare": 2}, Keyspaces: c.keyspaces, Tables: map[string][]string{"geopcap": c.tables}})
 			if (err != nil) != (c.refusal != "") || err != nil && !strings.Contains(err.Error(), c.refusal) {
 				t.Fatalf("got error %v, want %q", err, c.refusal)
 			}
@@ -62,15 +65,6 @@ func TestPlanChangesOnlyWhatIsMissing(t *testing.T) {
 				t.Error(diff)
 			}
 		})
-	}
-}
-
-func TestTransientReplicasCount(t *testing.T) {
-	got := parseReplication(map[string]string{
-		"class": "org.apache.cassandra.locator.NetworkTopologyStrategy", "a": "3/1", "b": "2", "c": "0",
-	})
-	if diff := cmp.Diff(replication{"a": 3, "b": 2}, got); diff != "" {
-		t.Error(diff)
 	}
 }
 

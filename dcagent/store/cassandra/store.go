@@ -15,6 +15,7 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/geopcap/geopcap/dcagent/store"
+	"github.com/geopcap/geopcap/internal/cqlnode"
 )
 
 // Keys below zero are never probed.
@@ -31,8 +32,8 @@ var (
 // Store is a [store.Store] that talks to the nodes of one datacenter.
 type Store struct {
 	datacenter  string
-	contacts    []contactPoint
-	replication replication // the operator's choice, or empty
+	contacts    []cqlnode.Address
+	replication cqlnode.Replication // the operator's choice, or empty
 	schema      schema
 	driver      driver
 	logger      *slog.Logger
@@ -59,7 +60,7 @@ func New(config Config) (*Store, error) {
 		logger:      config.Logger,
 	}
 	for _, host := range config.Hosts {
-		contact, err := parseContactPoint(host)
+		contact, err := cqlnode.ParseAddress(host)
 		if err != nil {
 			return nil, err
 		}
@@ -82,7 +83,7 @@ func (s *Store) Prepare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := s.warmUp(ctx, session, cluster.nodes[s.datacenter]); err != nil {
+	if err := s.warmUp(ctx, session, cluster.Nodes[s.datacenter]); err != nil {
 		session.Close()
 		return setup.explain("use the probe table", err)
 	}
@@ -108,7 +109,7 @@ func (s *Store) warmUp(ctx context.Context, session *gocql.Session, nodes int) e
 		})
 	}
 	group.Wait()
-	if i := slices.IndexFunc(failures, isUnauthorized); i >= 0 {
+	if i := slices.IndexFunc(failures, cqlnode.IsUnauthorized); i >= 0 {
 		return failures[i]
 	}
 	if succeeded.Load() {
