@@ -47,6 +47,12 @@ func (c Counts) LateFraction() float64 { return float64(c.Late) / float64(max(c.
 //
 // The error joins a [*FieldError] for each argument at fault.
 func (l *Log) Count(metric Metric, freshWithin, deadline time.Duration) (Counts, error) {
+	return l.judge(metric, freshWithin, deadline, func(uint32, time.Duration, bool) {})
+}
+
+// judge tells each of every read: its key, the least fresh-within at which it is
+// fresh, and whether it is late.
+func (l *Log) judge(metric Metric, freshWithin, deadline time.Duration, each func(key uint32, freshFrom time.Duration, late bool)) (Counts, error) {
 	if err := errors.Join(
 		oneOf("metric", metric, Freshness, Paper, Visibility),
 		within("fresh-within", freshWithin, 0, maxLogTime),
@@ -65,16 +71,18 @@ func (l *Log) Count(metric Metric, freshWithin, deadline time.Duration) (Counts,
 	}
 	histories := l.histories()
 	for _, read := range l.reads {
-		if read.failed || read.end-read.start > deadline {
+		late := read.failed || read.end-read.start > deadline
+		if late {
 			counts.Late++
 		}
 		returned := l.versions[read.version]
 		switch {
 		case read.failed:
 			counts.FailedReads++
+			each(returned.key, 0, late)
 			continue
 		case !returned.written:
-			returned.start = math.MinInt64
+			returned.start = beforeEveryWrite
 			if !returned.empty {
 				counts.UnknownReads++
 			}
@@ -83,9 +91,11 @@ func (l *Log) Count(metric Metric, freshWithin, deadline time.Duration) (Counts,
 		case returned.start > read.start:
 			counts.OvertakenReads++
 		}
-		if histories[returned.key].stale(metric, returned.start, read.start, freshWithin) {
+		freshFrom := histories.of(returned.key).freshFrom(metric, returned.start, read.start)
+		if freshFrom > freshWithin {
 			counts.Stale++
 		}
+		each(returned.key, freshFrom, late)
 	}
 	return counts, nil
 }
@@ -99,36 +109,58 @@ type acknowledgedWrite struct {
 	firstAck time.Duration
 }
 
-// histories is indexed by key.
-func (l *Log) histories() []writeHistory {
-	histories := make([]writeHistory, len(l.keyIDs))
+// beforeEveryWrite is the start of a write that the log does not have.
+const beforeEveryWrite = time.Duration(math.MinInt64)
+
+// histories holds the history of each key, one after another.
+type histories struct {
+	writes writeHistory
+	starts []uint32
+}
+
+func (h histories) of(key uint32) writeHistory { return h.writes[h.starts[key]:h.starts[key+1]] }
+
+func (l *Log) histories() histories {
+	// Each key's entry first marks its end, and moves to its start as the writes go in.
+	starts := make([]uint32, len(l.keyEnds)+1)
 	for _, v := range l.versions {
 		if v.written && !v.failed {
-			histories[v.key] = append(histories[v.key], acknowledgedWrite{v.start, v.end})
+			starts[v.key]++
 		}
 	}
-	for _, h := range histories {
+	for key := range l.keyEnds {
+		starts[key+1] += starts[key]
+	}
+	all := histories{make(writeHistory, starts[len(l.keyEnds)]), starts}
+	for _, v := range slices.Backward(l.versions) {
+		if v.written && !v.failed {
+			starts[v.key]--
+			all.writes[starts[v.key]] = acknowledgedWrite{v.start, v.end}
+		}
+	}
+	for key := range l.keyEnds {
+		h := all.of(uint32(key))
 		slices.SortFunc(h, func(a, b acknowledgedWrite) int { return cmp.Compare(a.start, b.start) })
 		for i := len(h) - 2; i >= 0; i-- {
 			h[i].firstAck = min(h[i].firstAck, h[i+1].firstAck)
 		}
 	}
-	return histories
+	return all
 }
 
-// stale judges a read by its start, and that of the write it returned.
-func (h writeHistory) stale(metric Metric, returned, read, freshWithin time.Duration) bool {
+// freshFrom judges a read by its start, and that of the write it returned. The read is
+// stale at every fresh-within below the result.
+func (h writeHistory) freshFrom(metric Metric, returned, read time.Duration) time.Duration {
 	newer := h[sort.Search(len(h), func(i int) bool { return h[i].start > returned }):]
-	if len(newer) == 0 {
-		return false
+	switch {
+	case len(newer) == 0 || newer[0].start > read:
+		return 0
+	case metric == Visibility:
+		return max(0, read-newer[0].firstAck+1)
+	case metric == Freshness:
+		return read - newer[0].start + 1
+	case returned == beforeEveryWrite:
+		return Never
 	}
-	horizon := read - freshWithin
-	switch metric {
-	case Visibility:
-		return newer[0].firstAck <= horizon
-	case Paper:
-		return returned < horizon && newer[0].start <= read
-	default:
-		return newer[0].start <= horizon
-	}
+	return read - returned
 }

@@ -2,7 +2,7 @@ package pcap
 
 import (
 	"fmt"
-	"strings"
+	"hash/maphash"
 	"time"
 )
 
@@ -19,18 +19,25 @@ type Operation struct {
 	Failed bool
 }
 
-// Log holds operations, added in any order, to be counted. It keeps each key and
-// value once, and 24 bytes for each read. The zero value is empty.
+// Log holds operations, added in any order, to be counted. It keeps each key once,
+// a digest of each value, and 24 bytes for each read. The zero value is empty.
 type Log struct {
-	keyIDs     map[string]uint32
-	versionIDs map[versionName]uint32
-	versions   []version
-	reads      []loggedRead
+	seeds              [2]maphash.Seed
+	keyIDs, versionIDs map[digest]uint32
+	// keyText holds the keys one after another, and keyEnds where each ends.
+	keyText  []byte
+	keyEnds  []int
+	versions []version
+	reads    []loggedRead
 }
 
-type versionName struct {
-	key   uint32
-	value string
+// digest stands for a name, so that memory does not grow with the size of values and
+// holds no pointer to collect. Among 10⁸ names, two share one with a chance of 10⁻¹³.
+type digest [3]uint32
+
+func digestOf[Name comparable](seeds [2]maphash.Seed, name Name) digest {
+	a, b := maphash.Comparable(seeds[0], name), maphash.Comparable(seeds[1], name)
+	return digest{uint32(a), uint32(a >> 32), uint32(b)}
 }
 
 // version is a value of a key. Until its write is added, it is known only from reads.
@@ -74,21 +81,36 @@ func (l *Log) Add(op Operation) error {
 	return nil
 }
 
-// versionID clones what it keeps, since a parser's strings often pin a whole line.
 func (l *Log) versionID(key, value string) uint32 {
 	if l.keyIDs == nil {
-		l.keyIDs, l.versionIDs = map[string]uint32{}, map[versionName]uint32{}
+		l.seeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
+		l.keyIDs, l.versionIDs = map[digest]uint32{}, map[digest]uint32{}
 	}
-	keyID, known := l.keyIDs[key]
-	if !known {
-		keyID = uint32(len(l.keyIDs))
-		l.keyIDs[strings.Clone(key)] = keyID
-	}
-	id, known := l.versionIDs[versionName{keyID, value}]
+	name := digestOf(l.seeds, [2]string{key, value})
+	id, known := l.versionIDs[name]
 	if !known {
 		id = uint32(len(l.versions))
-		l.versionIDs[versionName{keyID, strings.Clone(value)}] = id
-		l.versions = append(l.versions, version{key: keyID, empty: value == ""})
+		l.versionIDs[name] = id
+		l.versions = append(l.versions, version{key: l.keyID(key), empty: value == ""})
 	}
 	return id
+}
+
+func (l *Log) keyID(key string) uint32 {
+	name := digestOf(l.seeds, key)
+	id, known := l.keyIDs[name]
+	if !known {
+		id = uint32(len(l.keyEnds))
+		l.keyIDs[name] = id
+		l.keyText = append(l.keyText, key...)
+		l.keyEnds = append(l.keyEnds, len(l.keyText))
+	}
+	return id
+}
+
+func (l *Log) key(id int) []byte {
+	if id == 0 {
+		return l.keyText[:l.keyEnds[0]]
+	}
+	return l.keyText[l.keyEnds[id-1]:l.keyEnds[id]]
 }

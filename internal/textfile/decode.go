@@ -1,51 +1,97 @@
 package textfile
 
 import (
-	"encoding/binary"
+	"bufio"
+	"compress/gzip"
 	"errors"
 	"fmt"
-	"strings"
-	"unicode/utf16"
+	"io"
 	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
 )
 
-const byteOrderMark = "\uFEFF"
-
-var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
-
-func decode(data []byte) (string, error) {
-	text := string(data)
-	if order := utf16Order(data); order != nil {
-		if len(data)%2 != 0 {
-			return "", errors.New("its UTF-16 ends in the middle of a character: the file is cut short, or mixes encodings")
+// decode undoes gzip and UTF-16.
+func decode(source io.Reader, limit int64) (text io.Reader, isUTF16 bool, err error) {
+	data := bufio.NewReader(&limited{source, limit, limit})
+	head, err := peek(data)
+	if err == nil && head[:2] == "\x1f\x8b" {
+		unpacked, failure := gzip.NewReader(data)
+		if failure != nil {
+			return nil, false, gzipError(failure)
 		}
-		units := make([]uint16, len(data)/2)
-		for i := range units {
-			units[i] = order.Uint16(data[2*i:])
-		}
-		text = string(utf16.Decode(units))
+		data = bufio.NewReader(&limited{gzipReader{unpacked}, limit, limit})
+		head, err = peek(data)
 	}
-	text = lineEnds.Replace(strings.TrimLeft(text, byteOrderMark))
-
-	// A legacy code page is not marked, so its letters could only be guessed. U+FFFD
-	// is what an earlier bad guess leaves, and NUL is binary data or UTF-32.
-	if at := strings.IndexFunc(text, func(r rune) bool { return r == utf8.RuneError || r == 0 }); at >= 0 {
-		return "", fmt.Errorf("line %d: byte 0x%02X is not text in UTF-8 or UTF-16: save the file as UTF-8",
-			1+strings.Count(text[:at], "\n"), text[at])
+	// Without its mark, UTF-16 shows by a Latin character whose other byte is zero.
+	var order unicode.Endianness
+	switch {
+	case err != nil:
+		return nil, false, err
+	case head == "PK\x03\x04" || head == "\xd0\xcf\x11\xe0":
+		return nil, false, errors.New("it is a workbook or a zip archive: save the sheet as CSV, or unpack it")
+	case head[:2] == "\xff\xfe" || (head[0] != 0 && head[1] == 0):
+		order = unicode.LittleEndian
+	case head[:2] == "\xfe\xff" || (head[0] == 0 && head[1] != 0):
+		order = unicode.BigEndian
+	default:
+		return data, false, nil
 	}
-	return text, nil
+	return unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Reader(data), true, nil
 }
 
-// utf16Order returns nil unless the data starts with UTF-16's mark or, lacking
-// one, with a Latin character whose other byte is zero.
-func utf16Order(data []byte) binary.ByteOrder {
-	if len(data) < 2 {
-		return nil
+// peek returns the first four bytes, with spaces for any that the data lacks.
+func peek(data *bufio.Reader) (string, error) {
+	head, err := data.Peek(4)
+	if errors.Is(err, io.EOF) {
+		err = nil
 	}
-	for _, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
-		if first := order.Uint16(data); first == 0xFEFF || (first > 0 && first < 0x100) {
-			return order
-		}
+	return (string(head) + "    ")[:4], err
+}
+
+// limited fails past its limit, where io.LimitedReader would end quietly.
+type limited struct {
+	source      io.Reader
+	limit, left int64
+}
+
+type tooLargeError int64
+
+func (e tooLargeError) Error() string {
+	return fmt.Sprintf("larger than the limit of %d bytes", int64(e))
+}
+
+func (l *limited) Read(p []byte) (int, error) {
+	n, err := l.source.Read(p)
+	if l.left -= int64(n); l.left < 0 {
+		return 0, tooLargeError(l.limit)
 	}
-	return nil
+	return n, err
+}
+
+type gzipReader struct{ io.Reader }
+
+func (g gzipReader) Read(p []byte) (int, error) {
+	n, err := g.Reader.Read(p)
+	return n, gzipError(err)
+}
+
+func gzipError(err error) error {
+	if _, tooLarge := errors.AsType[tooLargeError](err); err == nil || tooLarge || errors.Is(err, io.EOF) {
+		return err
+	}
+	return fmt.Errorf("damaged gzip: %w", err)
+}
+
+// windows1252 gives each byte a letter of its own, also the five that the code page leaves out.
+func windows1252(b byte) rune {
+	if letter := charmap.Windows1252.DecodeByte(b); letter != utf8.RuneError {
+		return letter
+	}
+	return rune(b)
+}
+
+func notText(b byte) error {
+	return fmt.Errorf("byte 0x%02X is not text in UTF-8 or UTF-16: save the file as UTF-8", b)
 }

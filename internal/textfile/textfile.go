@@ -1,14 +1,16 @@
 // Package textfile reads text files as people save them. It undoes what a file
-// marks (gzip, a byte-order mark, UTF-16, line ends) and guesses nothing else.
+// marks (gzip, a byte-order mark, UTF-16, line ends), finds the table in it, and
+// reads its numbers. What it has to guess, it reports.
 package textfile
 
 import (
-	"bufio"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
+	"strings"
+	"unicode/utf8"
 )
 
 // Stdin is the path that stands for standard input.
@@ -22,53 +24,65 @@ func Name(path string) string {
 	return path
 }
 
-// Read returns the file's text as UTF-8, with "\n" at the end of lines. It refuses
-// more than limit bytes, packed or unpacked. With a nil stdin, [Stdin] is refused too.
+// Open starts to read a file of any size. Bytes that are not UTF-8 are read as
+// Windows-1252, with a warning: in any code page, that keeps different names apart.
+// With a nil stdin, [Stdin] is refused.
+func Open(path string, stdin io.Reader) (*Reader, error) {
+	return open(path, stdin, math.MaxInt64-1, windows1252)
+}
+
+// Read returns the file's text as UTF-8, with "\n" at the end of lines. It refuses a
+// legacy code page, and more than limit bytes, packed or unpacked.
 func Read(path string, stdin io.Reader, limit int64) (string, error) {
-	source := stdin
-	if path != Stdin {
-		file, err := os.Open(path)
-		if err != nil {
-			return "", err
-		}
-		defer file.Close()
-		source = file
-	} else if stdin == nil {
-		return "", errors.New("standard input cannot be used here: name a file")
-	}
-	data, err := unpack(source, limit)
+	text, r, err := readAll(path, stdin, limit)
 	if err != nil {
-		return "", fmt.Errorf("%s: %w", Name(path), err)
+		return "", err
 	}
-	text, err := decode(data)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", Name(path), err)
+	if r.legacyLine > 0 {
+		return "", r.ErrorAt(r.legacyLine, notText(r.legacyByte))
+	}
+	// U+FFFD is what an earlier bad guess leaves.
+	if at := strings.IndexRune(text, utf8.RuneError); at >= 0 {
+		return "", r.ErrorAt(1+strings.Count(text[:at], "\n"), ErrUnknownLetter)
 	}
 	return text, nil
 }
 
-func unpack(source io.Reader, limit int64) ([]byte, error) {
-	raw := &io.LimitedReader{R: source, N: limit + 1}
-	buffered := bufio.NewReader(raw)
-	magic, err := buffered.Peek(2)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, err
+// ErrUnknownLetter is for text that must be exact, and holds U+FFFD.
+var ErrUnknownLetter = errors.New("a letter is in a legacy code page, which could only be guessed: save the file as UTF-8")
+
+// ReadLoosely is [Read] for a format with comments: it leaves U+FFFD for each byte
+// of a legacy code page, so that the caller can refuse those that matter.
+func ReadLoosely(path string, stdin io.Reader, limit int64) (string, error) {
+	text, _, err := readAll(path, stdin, limit)
+	return text, err
+}
+
+func readAll(path string, stdin io.Reader, limit int64) (string, *Reader, error) {
+	r, err := open(path, stdin, limit, func(byte) rune { return utf8.RuneError })
+	if err != nil {
+		return "", nil, err
 	}
-	read := func(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, limit+1)) }
-	var data []byte
-	if string(magic) == "\x1f\x8b" {
-		var unpacked io.Reader
-		if unpacked, err = gzip.NewReader(buffered); err == nil {
-			data, err = read(unpacked)
-		}
+	defer r.Close()
+	r.allowance = math.MaxInt
+	text, err := io.ReadAll(r)
+	return string(text), r, err
+}
+
+func open(path string, stdin io.Reader, limit int64, legacy func(byte) rune) (*Reader, error) {
+	source := io.NopCloser(stdin)
+	if path != Stdin {
+		file, err := os.Open(path)
 		if err != nil {
-			err = fmt.Errorf("damaged gzip: %w", err)
+			return nil, err
 		}
-	} else {
-		data, err = read(buffered)
+		source = file
+	} else if stdin == nil {
+		return nil, errors.New("standard input cannot be used here: name a file")
 	}
-	if raw.N == 0 || int64(len(data)) > limit {
-		return nil, fmt.Errorf("larger than the limit of %d bytes", limit)
+	text, isUTF16, err := decode(source, limit)
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w", Name(path), err), source.Close())
 	}
-	return data, err
+	return newReader(Name(path), text, source, isUTF16, legacy), nil
 }

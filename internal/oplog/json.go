@@ -1,0 +1,123 @@
+package oplog
+
+import (
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// jsonReader reads tokens, since encoding/json's structs alone would take more time
+// than the rest of an analysis.
+type jsonReader struct {
+	*reader
+	tokens *jsontext.Decoder
+	// columns remembers the first few keys, by their JSON text.
+	columns map[string]column
+	// text holds the fields of one object, so that they cost one allocation.
+	text []byte
+}
+
+// readJSON reads objects, one after another or in arrays.
+func (r *reader) readJSON() error {
+	r.clock.numbers = r.file.Numbers()
+	// Repeated keys are looked for below, where "Op" also repeats "op".
+	j := jsonReader{reader: r, tokens: jsontext.NewDecoder(r.file, jsontext.AllowDuplicateNames(true)), columns: map[string]column{}}
+	for {
+		r.file.EndRecord()
+		token, err := j.tokens.ReadToken()
+		rec := record{line: r.file.Line()}
+		switch kind := token.Kind(); {
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+		case kind == '{':
+			err = j.readObject(&rec)
+		case kind == ']' || (kind == '[' && j.tokens.StackDepth() == 1):
+			continue
+		default:
+			err = fmt.Errorf("got %.80q, want an object for each operation", token.String())
+		}
+		if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+			err = fmt.Errorf("broken JSON: %w", syntax.Err)
+		}
+		if err != nil {
+			return r.file.ErrorAt(rec.line, err)
+		}
+		if err := r.take(&rec); err != nil {
+			return err
+		}
+	}
+}
+
+func (j *jsonReader) readObject(rec *record) error {
+	var spans [fieldCount]struct {
+		from, to int
+		seen     bool
+	}
+	for j.text = j.text[:0]; j.tokens.PeekKind() != '}'; {
+		c, err := j.readKey()
+		if err != nil {
+			return err
+		}
+		value, err := j.tokens.ReadValue()
+		if err != nil {
+			return err
+		} else if c.field == noField {
+			continue
+		}
+		span := &spans[c.field]
+		if span.seen {
+			return fmt.Errorf("%s is given twice: want it once", c.field)
+		}
+		span.seen, span.from, rec.unit[c.field] = true, len(j.text), c.unit
+		if j.text, err = appendScalar(j.text, value); err != nil {
+			return fmt.Errorf("%s: %w", c.field, err)
+		}
+		span.to = len(j.text)
+	}
+	text := string(j.text)
+	for f, span := range spans {
+		rec.text[f] = text[span.from:span.to]
+		// Encoders leave out what is empty: the value of a missing key, the end of what got no answer.
+		if f := field(f); !span.seen && f < requiredFields && f != fieldValue && f != fieldEnd {
+			return fmt.Errorf("%s is missing: want op, key, value, start and end", f)
+		}
+	}
+	_, err := j.tokens.ReadToken()
+	return err
+}
+
+func (j *jsonReader) readKey() (column, error) {
+	const mostRemembered, longestRemembered = 256, 256
+	quoted, err := j.tokens.ReadValue()
+	if err != nil {
+		return column{}, err
+	}
+	c, known := j.columns[string(quoted)]
+	if known {
+		return c, nil
+	}
+	heading, err := jsontext.AppendUnquote(nil, quoted)
+	if c = columnOf(string(heading)); c.field == noField {
+		j.ignore(j.file.Line(), string(heading))
+	}
+	if len(j.columns) < mostRemembered && len(quoted) < longestRemembered {
+		j.columns[string(quoted)] = c
+	}
+	return c, err
+}
+
+// appendScalar keeps a number's digits as they are written.
+func appendScalar(to []byte, value jsontext.Value) ([]byte, error) {
+	switch value.Kind() {
+	case 'n':
+		return to, nil
+	case '"':
+		return jsontext.AppendUnquote(to, value)
+	case '{', '[':
+		return to, fmt.Errorf("got %.80q, want text or a number", []byte(value))
+	}
+	return append(to, value...), nil
+}
