@@ -56,6 +56,11 @@ GEOPCAP_LOG_LEVEL. A flag beats a variable, which beats the file.`
 		ctx := command.Context()
 		// A signal during the start is a clean stop too.
 		if err := d.run(ctx, logger); ctx.Err() == nil || (err != nil && !errors.Is(err, context.Canceled)) {
+			if err != nil && format == "json" {
+				// In place of the plain message, which a collector of JSON would drop.
+				logger.Error("failed", "error", err)
+				command.Root().SetErr(io.Discard)
+			}
 			return err
 		}
 		logger.Info("stopped")
