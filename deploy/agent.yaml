@@ -11,8 +11,8 @@ probe-rate: 200 # operations a second, however many SLAs there are
 
 # The application connects here, in place of Cassandra.
 proxy: 0.0.0.0:9043
-proxy-tls-cert: /etc/geopcap/cert.pem
-proxy-tls-key: /etc/geopcap/key.pem
+proxy-tls-cert: /etc/geopcap/agent.pem
+proxy-tls-key: /etc/geopcap/agent.key
 
 listen: 0.0.0.0:7410 # the API, /metrics, /healthz and /readyz
 gossip: 0.0.0.0:7411 # TCP and UDP
@@ -20,8 +20,8 @@ advertise: agent.us-east.example.com # must be a name in the certificate
 join: [fed1.example.com:7401, fed2.example.com:7401, fed3.example.com:7401]
 
 # Any address but loopback needs these four.
-tls-cert: /etc/geopcap/cert.pem
-tls-key: /etc/geopcap/key.pem
+tls-cert: /etc/geopcap/agent.pem
+tls-key: /etc/geopcap/agent.key
 tls-ca: /etc/geopcap/ca.pem
 gossip-key-file: /etc/geopcap/gossip.key # the same for every daemon
 
