@@ -7,20 +7,28 @@ import (
 )
 
 // Table names a table as the store keeps it: case matters and there are no quotes.
+// In Riak it is a bucket type and a bucket.
 type Table struct {
 	Keyspace, Name string
 }
 
-// Cassandra allows only word characters in these names, quoted or not.
-var tablePattern = regexp.MustCompile(`^(\w{1,222}|"\w{1,222}")\.(\w{1,222}|"\w{1,222}")$`)
+// Cassandra allows only word characters in these names, quoted or not. The
+// punctuation is for Riak's buckets.
+const (
+	punctuation = "-.:/@+=~"
+	partPattern = `(\w{1,222}|"[` + punctuation + `\w]{1,222}")`
+)
+
+var tablePattern = regexp.MustCompile(`^` + partPattern + `\.` + partPattern + `$`)
 
 // ParseTable reads KEYSPACE.TABLE as CQL does: a part keeps its case only inside
-// double quotes. The error is a [*FieldError].
+// double quotes. There it may also have any of -.:/@+=~. The error is a [*FieldError].
 func ParseTable(text string) (Table, error) {
 	parts := tablePattern.FindStringSubmatch(strings.TrimSpace(text))
 	if parts == nil {
 		return Table{}, &FieldError{"tables", fmt.Sprintf("%.500q", text),
-			"KEYSPACE.TABLE, each of letters, digits and underscores, such as shop.carts"}
+			"KEYSPACE.TABLE, each of letters, digits and underscores, such as shop.carts; " +
+				`for Riak TYPE.BUCKET, with capitals or any of ` + punctuation + ` in quotes, such as default."user-carts"`}
 	}
 	return Table{Keyspace: unquote(parts[1]), Name: unquote(parts[2])}, nil
 }
@@ -49,7 +57,7 @@ func unquote(name string) string {
 }
 
 func quote(name string) string {
-	if name != strings.ToLower(name) {
+	if name != strings.ToLower(name) || strings.ContainsAny(name, punctuation) {
 		return `"` + name + `"`
 	}
 	return name
