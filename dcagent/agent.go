@@ -16,7 +16,6 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/internal/probe"
-	"github.com/geopcap/geopcap/dcagent/proxy"
 	"github.com/geopcap/geopcap/internal/gossip"
 	"github.com/geopcap/geopcap/internal/serve"
 	"github.com/geopcap/geopcap/internal/transport"
@@ -34,7 +33,7 @@ type Agent struct {
 	server   *serve.Server
 	gossip   *gossip.Node
 
-	proxy         *proxy.Proxy
+	serveProxy    func(context.Context, net.Listener) error
 	proxyListener net.Listener
 
 	releases []func()
@@ -71,8 +70,8 @@ func (a *Agent) Run(ctx context.Context) error {
 			return err
 		}
 	})
-	if a.proxy != nil {
-		group.Go(func() error { return a.proxy.Serve(ctx, a.proxyListener) })
+	if a.serveProxy != nil {
+		group.Go(func() error { return a.serveProxy(ctx, a.proxyListener) })
 	}
 	for _, task := range []func(context.Context){a.prober.Run, a.ping, a.measure, a.persist} {
 		group.Go(func() error {
@@ -140,7 +139,7 @@ func (a *Agent) openProxy(ctx context.Context) (err error) {
 	}
 	config := a.config.ProxyConfig
 	config.Holds, config.Registerer, config.Logger = a.Holds(), a.registry, a.config.Logger
-	if a.proxy, err = proxy.New(config); err != nil {
+	if a.serveProxy, err = a.config.NewProxy(config); err != nil {
 		return err
 	}
 	// Applications are in the agent's own datacenter, whatever network leads to the others.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"time"
 
 	"github.com/geopcap/geopcap/dcagent/internal/probe"
@@ -45,10 +46,13 @@ type Config struct {
 	// Join lists gossip addresses of federators or other agents.
 	Join []string
 
-	// Proxy is the HOST:PORT of the built-in CQL proxy; without it there is none.
+	// Proxy is the HOST:PORT of the built-in proxy; without it there is none.
 	Proxy string
 	// ProxyConfig gets its Holds, Registerer and Logger from the agent.
 	ProxyConfig proxy.Config
+	// NewProxy makes the proxy for a store that does not speak CQL. What it returns
+	// serves as [proxy.Proxy.Serve] does.
+	NewProxy func(proxy.Config) (serve func(context.Context, net.Listener) error, err error)
 
 	// SLAs are kept by the agent's own loop, with or without a federator. One of
 	// the federator's with the same name replaces it.
@@ -72,7 +76,18 @@ func (c Config) withDefaults() Config {
 	c.ProbeRate = cmp.Or(c.ProbeRate, defaultProbeRate)
 	c.Network = transport.OrHost(c.Network)
 	c.Logger = cmp.Or(c.Logger, slog.Default()).With("dc", c.Datacenter)
+	if c.NewProxy == nil {
+		c.NewProxy = newCQLProxy
+	}
 	return c
+}
+
+func newCQLProxy(config proxy.Config) (func(context.Context, net.Listener) error, error) {
+	p, err := proxy.New(config)
+	if err != nil {
+		return nil, err
+	}
+	return p.Serve, nil
 }
 
 func (c Config) validate(ctx context.Context) error {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -10,11 +11,13 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/geopcap/geopcap/dcagent"
 	"github.com/geopcap/geopcap/dcagent/store/cassandra"
 	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/riak"
 )
 
 type agentFlags struct {
@@ -22,31 +25,35 @@ type agentFlags struct {
 	username, passwordFile string
 	replication            []string
 	cql                    cqlFlags
+	riak                   riakFlags
 	security               securityFlags
 }
 
 func newAgentCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use:   "agent --dc NAME --data-dir DIR --cassandra HOST[:PORT],...",
+		Use:   "agent --dc NAME --data-dir DIR (--cassandra HOST[:PORT],... | --riak URL,...)",
 		Short: "Measure one datacenter, and hold its reads",
-		Long: `Run one datacenter's agent. It probes Cassandra, reports to the federators and, with
---proxy, holds the application's reads. It also keeps the SLAs that its --config
-file lists under "slas:", with no federator at all.`,
+		Long: `Run one datacenter's agent. It probes Cassandra or Riak, reports to the federators
+and, with --proxy, holds the application's reads. It also keeps the SLAs that its
+--config file lists under "slas:", with no federator at all.`,
 		Example: `  geopcap agent --dc dc1 --data-dir /var/lib/geopcap/agent --cassandra 127.0.0.1 \
       --join 127.0.0.1:7401 --proxy 127.0.0.1:9043
+  geopcap agent --dc dc1 --data-dir /var/lib/geopcap/agent --riak http://127.0.0.1:8098 \
+      --join 127.0.0.1:7401 --proxy 127.0.0.1:8099
   geopcap agent --config agent.yaml --print-cql`,
 	}
 	a := agentFlags{agent: dcagent.Config{ProbeRate: 200}}
 	c, flags := &a.agent, command.Flags()
 	flags.StringVar(&c.Datacenter, "dc", "", "the datacenter's `name`, as nodetool status shows it (required)")
 	flags.StringVar(&c.DataDir, "data-dir", "", "`directory` for the last SLAs and holds (required)")
-	flags.Var(config.List(&a.cql.hosts), "cassandra", "nodes of this datacenter, as `HOST[:PORT],...` (required)")
+	flags.Var(config.List(&a.cql.hosts), "cassandra", "nodes of this datacenter, as `HOST[:PORT],...` (this or --riak is required)")
+	flags.Var(config.List(&a.riak.urls), "riak", "nodes of this datacenter's Riak cluster, as `URL,...`")
 	flags.StringVar(&c.Listen, "listen", "127.0.0.1:7410", "`HOST:PORT` for sidecars, the API, metrics and health checks")
 	flags.StringVar(&c.Gossip, "gossip", "127.0.0.1:7411", "`HOST:PORT` for gossip and pings, TCP and UDP")
 	flags.StringVar(&c.Advertise, "advertise", "", "the `HOST` at which peers reach those ports; needed with 0.0.0.0")
 	flags.Var(config.List(&c.Join), "join", "gossip addresses of other daemons, as `HOST:PORT,...`")
 	flags.StringVar(&c.Proxy, "proxy", "", "`HOST:PORT` on which to hold the application's reads (default only sidecars do)")
-	flags.StringVar(&c.ProbeKeyspace, "probe-keyspace", defaultProbeKeyspace, "the `keyspace` for probes, the same for every agent")
+	flags.StringVar(&c.ProbeKeyspace, "probe-keyspace", defaultProbeKeyspace, "the `keyspace` or Riak bucket for probes, the same for every agent")
 	flags.Var(config.Count(&c.ProbeRate, 1), "probe-rate", "probe operations a second")
 	flags.Var(config.List(&a.replication), "probe-replication", "replicas of a new probe keyspace, as `DC=N,...` (default the application's)")
 	printCQL := flags.Bool("print-cql", false, "print the CQL with which an administrator sets up the probe keyspace, and exit")
@@ -55,32 +62,49 @@ file lists under "slas:", with no federator at all.`,
 	flags.StringVar(&a.username, "cassandra-username", "", "the `role` with which to probe")
 	flags.StringVar(&a.passwordFile, "cassandra-password-file", "", "`file` of its password; or set GEOPCAP_CASSANDRA_PASSWORD")
 	a.cql.add(flags)
+	a.riak.addLogin(flags)
+	a.riak.addTLS(flags)
 	a.security.addTLS(flags)
 	a.security.addGossipKey(flags)
 
-	return daemon{required: []string{"dc", "cassandra"}, slas: &c.SLAs, run: func(ctx context.Context, logger *slog.Logger) error {
-		store, err := a.openStore(logger)
-		if err != nil {
-			return err
+	return daemon{required: []string{"dc"}, slas: &c.SLAs, run: func(ctx context.Context, logger *slog.Logger) error {
+		if err := a.checkStore(flags); err != nil {
+			return cli.Usage(err)
 		}
-		defer store.Close()
+		c.Logger = logger
 		if *printCQL {
-			return printSetup(ctx, store, command.OutOrStdout())
+			return a.printSetup(ctx, command.OutOrStdout())
 		}
 		if err := require(flags, "data-dir"); err != nil {
 			return cli.Usage(err)
 		}
-		c.Store, c.Logger = store, logger
 		return a.run(ctx)
 	}}.attach(command)
 }
 
+func (a *agentFlags) checkStore(flags *pflag.FlagSet) error {
+	if len(a.cql.hosts) == 0 && !a.riak.chosen() {
+		return errors.New("--cassandra or --riak is missing: give the flag, GEOPCAP_CASSANDRA or GEOPCAP_RIAK, or the key in --config")
+	}
+	return a.riak.checkFlags(flags)
+}
+
 func (a *agentFlags) run(ctx context.Context) (err error) {
+	if a.riak.chosen() {
+		a.agent.NewProxy = riak.NewProxy
+		a.agent.Store, err = a.riak.openStore(a.agent.Datacenter, a.agent.ProbeKeyspace)
+	} else {
+		a.agent.Store, err = a.openCassandra()
+	}
+	if err != nil {
+		return err
+	}
+	defer a.agent.Store.Close()
 	if a.agent.Security, err = a.security.load(); err != nil {
 		return err
 	}
 	if a.agent.Proxy != "" {
-		if a.agent.ProxyConfig, err = a.cql.proxyConfig(ctx, a.agent.Proxy, a.security.Insecure); err != nil {
+		if a.agent.ProxyConfig, err = a.riak.proxyConfig(ctx, &a.cql, a.agent.Proxy, a.security.Insecure); err != nil {
 			return err
 		}
 	}
@@ -91,9 +115,9 @@ func (a *agentFlags) run(ctx context.Context) (err error) {
 	return agent.Run(ctx)
 }
 
-func (a *agentFlags) openStore(logger *slog.Logger) (store *cassandra.Store, err error) {
+func (a *agentFlags) openCassandra() (store *cassandra.Store, err error) {
 	c := cassandra.Config{
-		Hosts: a.cql.hosts, Datacenter: a.agent.Datacenter, Keyspace: a.agent.ProbeKeyspace, Username: a.username, Logger: logger,
+		Hosts: a.cql.hosts, Datacenter: a.agent.Datacenter, Keyspace: a.agent.ProbeKeyspace, Username: a.username, Logger: a.agent.Logger,
 	}
 	if c.Replication, err = parseReplication(a.replication); err != nil {
 		return nil, cli.Usage(err)
@@ -121,7 +145,12 @@ func parseReplication(entries []string) (map[string]int, error) {
 	return replication, nil
 }
 
-func printSetup(ctx context.Context, store *cassandra.Store, out io.Writer) error {
+func (a *agentFlags) printSetup(ctx context.Context, out io.Writer) error {
+	store, err := a.openCassandra()
+	if err != nil {
+		return err
+	}
+	defer store.Close()
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	cql, err := store.SetupCQL(ctx)

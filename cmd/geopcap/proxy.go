@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -19,6 +21,7 @@ import (
 	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/config"
 	"github.com/geopcap/geopcap/internal/holdfeed"
+	"github.com/geopcap/geopcap/internal/riak"
 	"github.com/geopcap/geopcap/internal/serve"
 	"github.com/geopcap/geopcap/internal/transport"
 	"github.com/geopcap/geopcap/pcap"
@@ -32,34 +35,41 @@ type proxyFlags struct {
 	agent, name, dataDir  string
 	hold                  time.Duration
 	cql                   cqlFlags
+	riak                  riakFlags
 	security              securityFlags
 }
 
 func newProxyCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "proxy --listen HOST:PORT --upstream HOST:PORT,... (--agent HOST:PORT | --hold D)",
-		Short: "Run a CQL proxy that holds reads as an agent says, or for a fixed time",
-		Long: `Run a CQL proxy that holds the application's reads, and passes all else at once.
+		Short: "Run a proxy that holds reads as an agent says, or for a fixed time",
+		Long: `Run a proxy that holds the application's reads, and passes all else at once.
+It speaks CQL, or Riak's HTTP if the upstreams are URLs.
 
 With --agent it is a sidecar: it applies the holds that keep the SLAs, and keeps
 the last ones while the agent is gone. With --hold it measures nothing, and no
 pause reaches it.`,
 		Example: `  geopcap proxy --listen 127.0.0.1:9043 --upstream 127.0.0.1:9042 --agent 127.0.0.1:7410
-  geopcap proxy --listen 127.0.0.1:9043 --upstream 127.0.0.1:9042 --hold 30ms`,
+  geopcap proxy --listen 127.0.0.1:9043 --upstream 127.0.0.1:9042 --hold 30ms
+  geopcap proxy --listen 127.0.0.1:8099 --upstream http://127.0.0.1:8098 --agent 127.0.0.1:7410`,
 	}
 	var p proxyFlags
 	flags := command.Flags()
 	flags.StringVar(&p.listen, "listen", "", "`HOST:PORT` for drivers (required)")
-	flags.Var(config.List(&p.cql.hosts), "upstream", "Cassandra nodes of one datacenter, as `HOST[:PORT],...` (required)")
+	flags.Var(config.List(&p.cql.hosts), "upstream", "nodes of one datacenter: Cassandra's as `HOST[:PORT],...`, Riak's as URLs (required)")
 	flags.StringVar(&p.agent, "agent", "", "follow the agent whose --listen is `HOST:PORT`, secured by --tls-*")
 	flags.StringVar(&p.name, "name", "", "with --agent: this proxy's `name` in status (default its host and port)")
 	flags.StringVar(&p.dataDir, "data-dir", "", "with --agent: `directory` for the last holds, for a start while the agent is gone")
 	flags.Var(config.Duration(&p.hold), "hold", "in place of --agent: how long to hold each read, up to 5s")
 	flags.StringVar(&p.metricsListen, "metrics-listen", "", "`HOST:PORT` for metrics and health checks, secured by --tls-*")
 	p.cql.add(flags)
+	p.riak.addTLS(flags)
 	p.security.addTLS(flags)
 	return daemon{required: []string{"listen", "upstream"}, run: func(ctx context.Context, logger *slog.Logger) error {
-		if err := p.check(flags.Lookup("hold").Value.String() != ""); err != nil {
+		if slices.ContainsFunc(p.cql.hosts, func(host string) bool { return strings.Contains(host, "://") }) {
+			p.riak.urls = p.cql.hosts
+		}
+		if err := errors.Join(p.check(flags.Lookup("hold").Value.String() != ""), p.riak.checkFlags(flags)); err != nil {
 			return cli.Usage(err)
 		}
 		return p.run(ctx, logger)
@@ -81,7 +91,7 @@ func (p *proxyFlags) check(fixed bool) error {
 }
 
 func (p *proxyFlags) run(ctx context.Context, logger *slog.Logger) error {
-	c, err := p.cql.proxyConfig(ctx, p.listen, p.security.Insecure)
+	c, err := p.riak.proxyConfig(ctx, &p.cql, p.listen, p.security.Insecure)
 	if err != nil {
 		return err
 	}
@@ -108,7 +118,7 @@ func (p *proxyFlags) run(ctx context.Context, logger *slog.Logger) error {
 		defer follower.Close()
 		c.Holds, ready, source = follower.Table(), follower.Ready, slog.String("agent", p.agent)
 	}
-	sidecar, err := proxy.New(c)
+	serveProxy, err := p.newProxy(c)
 	if err != nil {
 		return err
 	}
@@ -123,8 +133,16 @@ func (p *proxyFlags) run(ctx context.Context, logger *slog.Logger) error {
 		group.Go(func() error { return server.Run(ctx) })
 	}
 	logger.Info("serving", "proxy", listener.Addr().String(), source)
-	group.Go(func() error { return sidecar.Serve(ctx, listener) })
+	group.Go(func() error { return serveProxy(ctx, listener) })
 	return group.Wait()
+}
+
+func (p *proxyFlags) newProxy(c proxy.Config) (func(context.Context, net.Listener) error, error) {
+	if p.riak.chosen() {
+		return riak.NewProxy(c)
+	}
+	cql, err := proxy.New(c)
+	return cql.Serve, err
 }
 
 func (p *proxyFlags) follow(ctx context.Context, listening net.Addr, metrics prometheus.Registerer, logger *slog.Logger) (*holdfeed.Follower, error) {

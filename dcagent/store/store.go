@@ -26,10 +26,10 @@ type Store interface {
 	Write(ctx context.Context, key int, stamp Stamp) error
 
 	// Read returns the key's rows by datacenter, from local replicas only, and
-	// repairs nothing.
+	// repairs nothing that the database lets it leave.
 	Read(ctx context.Context, key int) (map[string]Stamp, error)
 
-	// ReachAll returns an error unless the database can reach replicas in every
+	// ReachAll returns an error if the database cannot reach replicas in every
 	// datacenter from here. It tells a cut link from an agent that is merely down.
 	ReachAll(ctx context.Context) error
 

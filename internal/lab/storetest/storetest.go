@@ -17,10 +17,11 @@ import (
 
 // Run checks stores whose replicas, one in each datacenter of [lab.ThreeDatacenters],
 // are joined by the WAN. Open returns a new store that is not prepared yet. No probe
-// key may have been written.
+// key may have been written. With a nil WAN the three may share one server, and the
+// checks of delays and cuts are left out.
 func Run(t *testing.T, wan *lab.WAN, open func(datacenter string) store.Store) {
 	s := suite{wan: wan, open: open, stores: map[string]store.Store{}}
-	for _, datacenter := range wan.Datacenters() {
+	for _, datacenter := range []string{"dc1", "dc2", "dc3"} {
 		s.stores[datacenter] = open(datacenter)
 		t.Cleanup(func() { _ = s.stores[datacenter].Close() })
 		must(t, s.stores[datacenter].Prepare(t.Context()))
@@ -28,13 +29,16 @@ func Run(t *testing.T, wan *lab.WAN, open func(datacenter string) store.Store) {
 	t.Run("an unwritten key has no rows", s.unwrittenKey)
 	t.Run("one read shows every datacenter", s.everyDatacenter)
 	t.Run("the higher stamp stays", s.higherStamp)
-	t.Run("a write takes the link's delay to arrive", s.delay)
 	t.Run("a key out of range is refused", s.keyRange)
 	t.Run("an ended context ends the call", s.endedContext)
 	t.Run("preparing again keeps the rows", s.prepareAgain)
 	t.Run("concurrent use", s.concurrentUse)
 	t.Run("a closed store refuses", s.closed)
-	t.Run("a cut stops only what crosses it", s.cut)
+	t.Run("a new store keeps the old one's rows", s.restart)
+	if wan != nil {
+		t.Run("a write takes the link's delay to arrive", s.delay)
+		t.Run("a cut stops only what crosses it", s.cut)
+	}
 }
 
 type suite struct {
@@ -106,6 +110,19 @@ func (s suite) prepareAgain(t *testing.T) {
 	must(t, s.stores["dc3"].Write(t.Context(), 4, epoch))
 	must(t, s.stores["dc3"].Prepare(t.Context()))
 	must(t, s.expect(t, "dc3", 4, rows{"dc3": epoch}))
+}
+
+func (s suite) restart(t *testing.T) {
+	want := rows{"dc1": epoch + 2, "dc3": epoch}
+	for datacenter, stamp := range want {
+		must(t, s.stores[datacenter].Write(t.Context(), 6, stamp))
+	}
+	Eventually(t, func() error { return s.expect(t, "dc1", 6, want) })
+	restarted := s.open("dc1")
+	defer restarted.Close()
+	must(t, restarted.Prepare(t.Context()))
+	must(t, restarted.Write(t.Context(), 6, epoch+1))
+	must(t, s.expect(t, "dc1", 6, want))
 }
 
 func (s suite) concurrentUse(t *testing.T) {

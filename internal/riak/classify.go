@@ -1,0 +1,94 @@
+package riak
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/geopcap/geopcap/dcagent/hold"
+	"github.com/geopcap/geopcap/pcap"
+)
+
+// defaultType is Riak's name for the type of a bucket that was given none.
+const defaultType = "default"
+
+// read is a request for one key. Its table is the bucket type and the bucket.
+type read struct {
+	table pcap.Table
+	level hold.Level
+}
+
+// classify reports false for a request that is never held.
+func classify(r *http.Request) (read, bool) {
+	if r.Method != http.MethodGet && r.Method != http.MethodHead {
+		return read{}, false
+	}
+	table, keyed := tableOf(pathAsSent(r.URL))
+	if !keyed {
+		return read{}, false
+	}
+	query := r.URL.Query()
+	// A vtag comes from a read that was already held.
+	if query.Get("vtag") != "" {
+		return read{}, false
+	}
+	level, valid := levelOf(query)
+	return read{table, level}, valid
+}
+
+// levelOf maps r and pr to a level. Each counts replicas of this cluster, so even
+// "all" is answered nearby and can be stale: none is [hold.All]. It reports false
+// for a value that Riak refuses.
+func levelOf(query url.Values) (hold.Level, bool) {
+	r, rValid := replicas(query, "r")
+	pr, prValid := replicas(query, "pr")
+	if r == "1" && (pr == "default" || pr == "0" || pr == "1") {
+		return hold.LocalOne, true
+	}
+	return hold.LocalQuorum, rValid && prValid
+}
+
+func replicas(query url.Values, name string) (count string, valid bool) {
+	if !query.Has(name) {
+		return "default", true
+	}
+	switch count = query.Get(name); count {
+	case "one":
+		return "1", true
+	case "default", "quorum", "all":
+		return count, true
+	}
+	_, err := strconv.Atoi(count)
+	return count, err == nil
+}
+
+// tableOf reads a path as Riak's router does, which skips empty segments.
+func tableOf(path string) (table pcap.Table, keyed bool) {
+	segments := strings.FieldsFunc(path, func(c rune) bool { return c == '/' })
+	if len(segments) == 3 && segments[0] == "riak" {
+		return pcap.Table{Keyspace: defaultType, Name: unescape(segments[1])}, true
+	}
+	table.Keyspace = defaultType
+	if len(segments) > 2 && segments[0] == "types" {
+		table.Keyspace, segments = unescape(segments[1]), segments[2:]
+	}
+	if len(segments) != 4 || segments[0] != "buckets" {
+		return table, false
+	}
+	table.Name = unescape(segments[1])
+	return table, segments[2] == "keys" || segments[2] == "datatypes" || segments[2] == "counters"
+}
+
+// unescape takes + for a space, as Riak does in a path too.
+func unescape(segment string) string {
+	if name, err := url.QueryUnescape(segment); err == nil {
+		return name
+	}
+	return segment
+}
+
+// pathAsSent differs from [url.URL.EscapedPath], which turns %2F into a slash when
+// the client left some other character unescaped. That would be another key.
+func pathAsSent(u *url.URL) string { return cmp.Or(u.RawPath, u.EscapedPath()) }
