@@ -56,12 +56,24 @@ func (r *Replica) tryFounding(ctx context.Context, members Gossip) error {
 		cluster.Servers = append(cluster.Servers, raft.Server{ID: raft.ServerID(id), Address: raft.ServerAddress(id)})
 	}
 	clusterID := rand.Text()
-	if err := r.dir.enlist(clusterID, func() error { return r.raft.BootstrapCluster(cluster).Error() }); err != nil {
+	if err := r.dir.enlist(clusterID, func() error { return r.bootstrap(cluster) }); err != nil {
 		return err
 	}
 	r.config.Logger.Info("founded a cluster", "cluster", clusterID, "voters", voters)
 	r.campaign()
 	return nil
+}
+
+// bootstrap writes the first configuration. Raft does not answer if that fails to reach the disk.
+func (r *Replica) bootstrap(cluster raft.Configuration) error {
+	done := make(chan error, 1)
+	go func() { done <- r.raft.BootstrapCluster(cluster).Error() }()
+	select {
+	case err := <-done:
+		return err
+	case <-r.machine.halted:
+		return r.machine.err()
+	}
 }
 
 // survey asks the other federators whether this one may found the cluster. Gossip's

@@ -16,7 +16,7 @@ type machine struct {
 	current atomic.Pointer[state.State]
 
 	// An entry that cannot be read halts the machine, because skipping it would
-	// leave this replica quietly different from the others.
+	// leave this replica quietly different from the others. So does a failed write.
 	halted   chan struct{}
 	haltOnce sync.Once
 	cause    error

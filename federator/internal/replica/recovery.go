@@ -85,9 +85,8 @@ func (d *dataDir) copyAside() (string, error) {
 			return "", err
 		}
 	}
-	const snapshots = "snapshots"
-	if err := os.MkdirAll(d.path(snapshots), 0o700); err != nil {
+	if err := os.MkdirAll(d.path(snapshotsDir), 0o700); err != nil {
 		return "", err
 	}
-	return target, os.CopyFS(aside.path(snapshots), os.DirFS(d.path(snapshots)))
+	return target, os.CopyFS(aside.path(snapshotsDir), os.DirFS(d.path(snapshotsDir)))
 }

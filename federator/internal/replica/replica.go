@@ -11,27 +11,27 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
-	"go.etcd.io/bbolt"
 
 	"github.com/geopcap/geopcap/internal/gossip"
 	"github.com/geopcap/geopcap/internal/transport"
 )
 
 const (
-	// A follower gives up on a silent leader after one to three times heartbeatTimeout.
-	// That outlasts six round trips of 300 ms, and still replaces a leader within 10 s.
+	// A follower gives up on a silent leader after heartbeatTimeout, which outlasts six
+	// round trips of 300 ms.
 	heartbeatTimeout = 2 * time.Second
 	// electionTimeout is ten such round trips.
 	electionTimeout = 3 * time.Second
 	// rpcTimeout bounds one exchange with a peer.
 	rpcTimeout = 5 * time.Second
+	// pooledConnections are kept to each peer.
+	pooledConnections = 3
 	// tick paces the chores: following gossip, founding, admitting.
 	tick = 100 * time.Millisecond
 	// handoverTimeout bounds what a stopping leader spends on finding a successor.
@@ -152,32 +152,6 @@ func (r *Replica) bind(ctx context.Context) error {
 	return err
 }
 
-// withStores opens the log and the snapshots, and hands them to use.
-func (r *Replica) withStores(use func(*raft.Config, raft.SnapshotStore) error) (err error) {
-	// Bolt and Raft meet a damaged file with a panic, or a fault in mapped memory.
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("%s is damaged: %v", logFile, cause)
-		}
-	}()
-
-	settings := r.raftSettings()
-	r.store, err = raftboltdb.New(raftboltdb.Options{
-		Path:                    r.dir.path(logFile),
-		BoltOptions:             &bbolt.Options{Timeout: time.Second},
-		MsgpackUseNewTimeFormat: true,
-	})
-	if err != nil {
-		return fmt.Errorf("%s: %w", logFile, err)
-	}
-	snapshots, err := raft.NewFileSnapshotStoreWithLogger(r.dir.root, keptSnapshots, settings.Logger)
-	if err != nil {
-		return err
-	}
-	return use(settings, snapshots)
-}
-
 func (r *Replica) startRaft(settings *raft.Config, snapshots raft.SnapshotStore) error {
 	used, err := raft.HasExistingState(r.store, r.store, snapshots)
 	if err != nil {
@@ -190,9 +164,10 @@ func (r *Replica) startRaft(settings *raft.Config, snapshots raft.SnapshotStore)
 		}
 	}
 	r.transport = orderedTransport{raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: r.port, MaxPool: 3, Timeout: rpcTimeout, Logger: settings.Logger, MsgpackUseNewTimeFormat: true,
+		Stream: r.port, MaxPool: pooledConnections, Timeout: rpcTimeout, Logger: settings.Logger, MsgpackUseNewTimeFormat: true,
 	})}
-	r.raft, err = raft.NewRaft(settings, r.machine, r.store, r.store, snapshots, r.transport)
+	store := haltingStore{r.store, r.machine}
+	r.raft, err = raft.NewRaft(settings, r.machine, store, store, snapshots, r.transport)
 	// Raft passes over a snapshot that it cannot restore, and does not say why.
 	return cmp.Or(r.machine.err(), err)
 }
@@ -224,7 +199,8 @@ func (r *Replica) Seeds() []string {
 }
 
 // Run forms and tends the cluster until the context ends, and then hands over the
-// lead if it has it. It fails if the log holds an entry that this release cannot read.
+// lead if it has it. It fails if the log cannot be written, or holds an entry that this
+// release cannot read.
 func (r *Replica) Run(ctx context.Context, members Gossip) error {
 	ctx, stop := context.WithCancel(ctx)
 	var chores sync.WaitGroup
@@ -239,6 +215,7 @@ func (r *Replica) Run(ctx context.Context, members Gossip) error {
 	chores.Go(func() { repeat(ctx, func() { r.follow(members) }) })
 	chores.Go(func() { repeat(ctx, func() { r.catchUp(ctx) }) })
 	chores.Go(func() { repeat(ctx, func() { r.admit(ctx) }) })
+	chores.Go(func() { repeat(ctx, r.watchLeader) })
 	chores.Go(func() { r.found(ctx, members) })
 
 	select {

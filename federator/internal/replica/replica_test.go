@@ -310,7 +310,15 @@ func TestDataDirectoryRefusals(t *testing.T) {
 		"no manifest":   {func(dir string) error { return os.Remove(filepath.Join(dir, manifestFile)) }, "not a federator's"},
 		"emptied log":   {write(logFile, ""), "raft.db is missing or empty"},
 		"foreign log":   {write(logFile, "something else"), "raft.db"},
-		"truncated log": {func(dir string) error { return os.Truncate(filepath.Join(dir, logFile), int64(2*os.Getpagesize())) }, "raft.db"},
+		"truncated log": {func(dir string) error { return os.Truncate(filepath.Join(dir, logFile), int64(3*os.Getpagesize())) }, "raft.db is damaged"},
+		"truncated snapshot": {func(dir string) error {
+			store, err := raft.NewFileSnapshotStore(dir, 1, new(bytes.Buffer))
+			check(t, err)
+			sink, err := store.Create(1, 99, 9, raft.Configuration{}, 1, nil)
+			check(t, err)
+			_, err = sink.Write([]byte("a state"))
+			return errors.Join(err, sink.Close(), os.Truncate(filepath.Join(dir, snapshotsDir, sink.ID(), "state.bin"), 3))
+		}, "is damaged (CRC mismatch)"},
 		"newer snapshot": {func(dir string) error {
 			store, err := raft.NewFileSnapshotStore(dir, 1, new(bytes.Buffer))
 			check(t, err)
@@ -333,8 +341,8 @@ func TestDataDirectoryRefusals(t *testing.T) {
 			before := contents()
 			_, err := Open(t.Context(), config)
 			transporttest.WantError(t, err, config.DataDir, c.want)
-			// Raft stores its term again before it looks at the snapshots.
-			if name != "newer snapshot" && !bytes.Equal(contents(), before) {
+			// Bolt commits an empty transaction as it opens, before Raft looks at the snapshots.
+			if !strings.HasSuffix(name, "snapshot") && !bytes.Equal(contents(), before) {
 				t.Error("the directory was changed")
 			}
 		})
