@@ -40,7 +40,7 @@ func (a *Agent) measure(ctx context.Context) {
 	}
 }
 
-// livePeers leaves out the agents that gossip has given up on, since the prober forgets none.
+// livePeers leaves out the agents that gossip has given up on, which the prober still knows.
 func (a *Agent) livePeers() []string {
 	members := a.gossip.Members()
 	return slices.DeleteFunc(a.prober.Peers(), func(datacenter string) bool {

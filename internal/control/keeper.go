@@ -97,6 +97,7 @@ func (k *keeper) configure(slas []pcap.SLA, datacenters, origins []string, start
 // solve gives every loop this tick's view. Overrides are, by origin, the holds
 // that are in force in place of the loops' own.
 func (k *keeper) solve(vr viewer, overrides map[string]Holds) {
+	k.forgetRetired(vr.now)
 	k.keep = referenceSpan
 	for origin, loops := range k.loops {
 		home, waits := k.sites[origin], k.applied(origin, overrides[origin])

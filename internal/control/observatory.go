@@ -1,6 +1,8 @@
 package control
 
 import (
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/geopcap/geopcap/pcap"
@@ -26,6 +28,8 @@ type path struct {
 	freshness, visibility series[pcap.Races]
 	link                  series[pcap.Distribution]
 	clock                 *Clock
+	// heard is the last report that had it.
+	heard time.Time
 }
 
 func (p *path) races(metric pcap.Metric) *series[pcap.Races] {
@@ -78,6 +82,7 @@ func (s *site) observe(now time.Time, report Report, keep time.Duration) {
 			p = newPath()
 			s.inbound[from] = p
 		}
+		p.heard = now
 		if leg.Freshness.Missed().Samples > 0 {
 			p.freshness.add(now, leg.Freshness, keep)
 		}
@@ -88,6 +93,17 @@ func (s *site) observe(now time.Time, report Report, keep time.Duration) {
 			p.link.add(now, leg.Link, 0)
 			p.clock = leg.Clock
 		}
+	}
+}
+
+// forgetRetired drops the silent paths from datacenters that no SLA can have as a leg,
+// or they would fill the room for new ones.
+func (k *keeper) forgetRetired(now time.Time) {
+	for _, s := range k.sites {
+		maps.DeleteFunc(s.inbound, func(from string, p *path) bool {
+			return now.Sub(p.heard) >= OrderLifetime && !slices.Contains(k.datacenters, from) &&
+				!slices.ContainsFunc(k.slas, func(sla pcap.SLA) bool { return slices.Contains(sla.Datacenters, from) })
+		})
 	}
 }
 

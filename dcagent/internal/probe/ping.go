@@ -21,6 +21,8 @@ const PingInterval = 100 * time.Millisecond
 // peer is another datacenter's agent.
 type peer struct {
 	sent uint64
+	// pinged is when it was last sent one.
+	pinged time.Duration
 	// last is its newest ping, and heard when that arrived.
 	last  *geopcapv1.Ping
 	heard time.Duration
@@ -48,7 +50,8 @@ func (p *Prober) Ping(datacenter string) ([]byte, error) {
 		ScheduleShiftNs: int64(p.scheduleShift()),
 	}
 	if to := p.peer(datacenter); to != nil {
-		to.sent++
+		to.sent, to.pinged = to.sent+1, p.clock.now()
+		p.highestSent = max(p.highestSent, to.sent)
 		ping.Sequence, ping.EchoRun = to.sent, to.last.GetRun()
 		ping.EchoSentNs, ping.EchoReceivedNs = to.last.GetSentNs(), int64(to.heard)
 	}
@@ -130,9 +133,20 @@ func (from *peer) take(ping *geopcapv1.Ping, now time.Duration, ourRun uint64) (
 func (p *Prober) peer(datacenter string) *peer {
 	if p.peers[datacenter] == nil && datacenter != p.config.Datacenter &&
 		len(p.peers) < control.MaxDatacenters-1 && pcap.ValidateName("datacenter", datacenter) == nil {
-		p.peers[datacenter] = &peer{}
+		// One that we forgot may remember us, and would take low numbers for old pings.
+		p.peers[datacenter] = &peer{sent: p.highestSent}
 	}
 	return p.peers[datacenter]
+}
+
+// forgetRetired drops the peers that are neither pinged nor heard, or they would fill the room for new ones.
+func (p *Prober) forgetRetired() {
+	for datacenter, other := range p.peers {
+		if p.clock.now()-max(other.pinged, other.heard) >= control.OrderLifetime && !slices.Contains(p.expected, datacenter) {
+			delete(p.peers, datacenter)
+			delete(p.lastRace, datacenter)
+		}
+	}
 }
 
 // offset is the peer's steady clock less ours.

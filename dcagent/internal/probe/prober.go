@@ -47,6 +47,8 @@ type Prober struct {
 	ledger     ledger
 	written    []write // the latest, for the pings
 	lastStamp  store.Stamp
+	// highestSent is the highest number of a ping to any peer.
+	highestSent uint64
 	// writeLatency is smoothed.
 	writeLatency time.Duration
 	latencies    []time.Duration
@@ -122,6 +124,7 @@ func (p *Prober) Report() control.Report {
 	}
 	p.latencies = p.latencies[:0]
 	clear(p.legs)
+	p.forgetRetired()
 	p.ledger.expire(p.scheduleTime())
 	return report
 }
