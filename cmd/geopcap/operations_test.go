@@ -71,3 +71,18 @@ func TestRecoverNamesItsCopy(t *testing.T) {
 	server := startDaemon(t, federatorOnAnyPorts, "--id", "f1", "--data-dir", dir)["api"]
 	geopcap(t, "", "sla list --server", server).wantOutput(t, "feed")
 }
+
+func TestApplyDoesNotOverwriteAnotherOperator(t *testing.T) {
+	t.Setenv("GEOPCAP_SERVER", startFederator(t))
+	const file = `[{name: carts, stale: 2%, fresh-within: 7ms, deadline: 1s}, {name: feed, late: 5%, fresh-within: 0ms, deadline: 1s}]`
+	apply := func(conditions string) outcome { return geopcap(t, file, "sla apply -f - "+conditions) }
+	geopcap(t, "", setCarts).wantOutput(t, "Set carts")
+	geopcap(t, "", setCarts+" --max-hold 80ms").wantOutput(t, "Set carts")
+
+	apply("--if-revision feed=0 --if-revision carts=1").wantFailure(t, 1, "at revision 2, not 1")
+	geopcap(t, "", "sla get feed").wantFailure(t, 1, "no such SLA")
+	apply("--if-revision 2").wantFailure(t, 2, "such as carts=7")
+	apply("--if-revision cart=2").wantFailure(t, 2, `no SLA "cart"`)
+	apply("--if-revision carts=1 --if-revision carts=2").wantFailure(t, 2, "each SLA once")
+	apply("--if-revision feed=0 --if-revision carts=2").wantOutput(t, "Set feed")
+}

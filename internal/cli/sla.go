@@ -5,6 +5,8 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -154,11 +156,13 @@ not name stay as they are. Its keys are the flags of 'sla set':
       fresh-within: 10ms
       deadline: 100ms
       tables: [shop.carts]`,
-		Example: "  geopcap sla apply -f slas.yaml\n  geopcap sla list --json --server old:7400 | geopcap sla apply -f -",
+		Example: "  geopcap sla apply -f slas.yaml\n  geopcap sla apply -f slas.yaml --if-revision carts=7 --if-revision feed=0\n  geopcap sla list --json --server old:7400 | geopcap sla apply -f -",
 		Args:    Arguments(),
 	}
 	// A second -f must not silently take the place of the first.
 	paths := command.Flags().StringArrayP("file", "f", nil, "the `file` to read, or - for standard input")
+	request := &geopcapv1.ApplySLAsRequest{RequestId: rand.Text(), ExpectedRevisions: map[string]uint32{}}
+	addIfRevisions(command, request.ExpectedRevisions)
 	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if len(*paths) != 1 {
@@ -168,10 +172,14 @@ not name stay as they are. Its keys are the flags of 'sla set':
 		if err != nil {
 			return err
 		}
+		for name := range request.ExpectedRevisions {
+			if !slices.ContainsFunc(slas, func(sla pcap.SLA) bool { return sla.Name == name }) {
+				return Usage(fmt.Errorf("--if-revision: the file has no SLA %.140q; name only its SLAs", name))
+			}
+		}
 		if len(slas) == 0 {
 			return c.report(command, &geopcapv1.ApplySLAsResponse{}, "The file lists no SLAs: nothing changed.\n")
 		}
-		request := &geopcapv1.ApplySLAsRequest{RequestId: rand.Text()}
 		for _, sla := range slas {
 			request.Slas = append(request.Slas, wire.EncodeSLA(sla))
 		}
@@ -182,4 +190,20 @@ not name stay as they are. Its keys are the flags of 'sla set':
 		return c.report(command, answer, confirmation(answer.GetSlas()...), answer.GetWarnings()...)
 	}
 	return command
+}
+
+func addIfRevisions(command *cobra.Command, expected map[string]uint32) {
+	command.Flags().Func("if-revision", "change nothing unless this SLA is at this revision, as `NAME=N`; 0 if it must be new. Repeat it for more SLAs",
+		func(text string) error {
+			i := strings.LastIndexByte(text, '=')
+			revision, err := strconv.ParseUint(text[i+1:], 10, 32)
+			if i < 1 || err != nil {
+				return errors.New("want an SLA's name and revision, such as carts=7")
+			}
+			if _, twice := expected[text[:i]]; twice {
+				return errors.New("want each SLA once")
+			}
+			expected[text[:i]] = uint32(revision)
+			return nil
+		})
 }
