@@ -125,6 +125,9 @@ func (g *governor) obey(now time.Time, o orders) bool {
 	defer g.mu.Unlock()
 	switch known := g.federation; {
 	case o.clusterID == known.clusterID && o.term < known.term:
+		if now.Sub(g.outdated.last) >= control.Silence {
+			g.logger.Info("ignoring the orders of a deposed leader", "deposed", o.leader, "its_term", o.term, "term", known.term)
+		}
 		if g.outdated.extend(now) < control.OrderLifetime || g.leader != "" {
 			return false
 		}

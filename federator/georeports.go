@@ -89,6 +89,10 @@ func ended(err error) error {
 // receive takes one report, which must be from the given datacenter if there is one.
 func (s *reportService) receive(stream geopcapv1.ReportService_ExchangeServer, from *claimant, datacenter string) (string, error) {
 	request, err := stream.Recv()
+	if code := status.Code(err); code == codes.ResourceExhausted || code == codes.PermissionDenied {
+		// Too large, or in another's name: the server has refused it already.
+		s.reports.WithLabelValues("refused").Inc()
+	}
 	if err != nil {
 		return "", err
 	}
