@@ -15,6 +15,7 @@ import (
 	"github.com/geopcap/geopcap/federator/internal/replica"
 	"github.com/geopcap/geopcap/internal/gossip"
 	"github.com/geopcap/geopcap/internal/serve"
+	"github.com/geopcap/geopcap/internal/statuspage"
 	"github.com/geopcap/geopcap/internal/transport"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -29,6 +30,7 @@ type Federator struct {
 	gossip    *gossip.Node
 	forwarder *forwarder
 	geo       *geoLoop
+	page      *statuspage.Page
 }
 
 // New checks the configuration, locks the data directory and binds the ports. Only
@@ -89,7 +91,9 @@ func (f *Federator) register(ctx context.Context) error {
 	geopcapv1.RegisterClusterServiceServer(f.server, &clusterService{replica: f.replica, forwarder: f.forwarder, gossip: f.gossip, logger: f.logger})
 	f.geo = newGeoLoop(f.id, f.replica, f.logger)
 	geopcapv1.RegisterReportServiceServer(f.server, newReportService(f.geo, f.metrics))
-	geopcapv1.RegisterStatusServiceServer(f.server, &statusService{loop: f.geo, forwarder: f.forwarder, gossip: f.gossip})
+	status := &statusService{loop: f.geo, forwarder: f.forwarder, gossip: f.gossip}
+	geopcapv1.RegisterStatusServiceServer(f.server, status)
+	f.page = f.newPage(status)
 	return errors.Join(
 		f.server.RegisterJSON(ctx, geopcapv1.RegisterSLAServiceHandler),
 		f.server.RegisterJSON(ctx, geopcapv1.RegisterClusterServiceHandler),
@@ -109,10 +113,12 @@ func (f *Federator) Run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return f.replica.Run(ctx, f.gossip) })
 	group.Go(func() error { return f.server.Run(ctx) })
-	group.Go(func() error {
-		f.geo.run(ctx)
-		return nil
-	})
+	for _, task := range []func(context.Context){f.geo.run, f.page.Run} {
+		group.Go(func() error {
+			task(ctx)
+			return nil
+		})
+	}
 	return errors.Join(group.Wait(), f.close())
 }
 

@@ -19,14 +19,16 @@ import (
 	"github.com/geopcap/geopcap/internal/demo"
 )
 
+const demoPageAddress = "127.0.0.1:7480"
+
 func newDemoCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "demo",
 		Short: "See an SLA kept across three datacenters on this machine",
 		Long: `Run three datacenters in one process, with WAN delays between them. A client counts
 stale reads before an SLA, under it, after a link slows, and at ALL. Then the demo
-stays up for you to play with. It needs nothing else; --store cassandra needs
-Java 17, Maven and about 4 GB of memory.`,
+stays up for you to play with, on a status page whose address it prints. It needs
+nothing else; --store cassandra needs Java 17, Maven and about 4 GB of memory.`,
 		Example: "  geopcap demo\n  geopcap demo --store cassandra\n  geopcap demo --duration 45s --json",
 		Args:    cli.Arguments(),
 	}
@@ -43,7 +45,8 @@ Java 17, Maven and about 4 GB of memory.`,
 			return cli.Usage(errors.New("--duration: got 0, want a time such as 45s; leave it out to run until Ctrl-C"))
 		}
 		c := demo.Config{
-			Store: demo.Store(store), Duration: duration, Listen: cli.DefaultServer, Shell: userShell(), Out: command.OutOrStdout(),
+			Store: demo.Store(store), Duration: duration, Listen: cli.DefaultServer, PageListen: demoPageAddress,
+			Shell: userShell(), Out: command.OutOrStdout(),
 		}
 		if *asJSON {
 			encoder := json.NewEncoder(command.OutOrStdout())

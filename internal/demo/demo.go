@@ -30,6 +30,8 @@ type Config struct {
 	Duration time.Duration
 	// Listen is the API address to use if it is free. Otherwise any port does.
 	Listen string
+	// PageListen is the same for the status page.
+	PageListen string
 	// Shell is how the printed commands are spelled.
 	Shell Shell
 
@@ -66,6 +68,9 @@ func perform(ctx context.Context, config Config, world *world, screen *screen) e
 	story.introduce()
 	err := world.start(ctx, config, screen)
 	if err == nil {
+		err = world.startPage(ctx, config)
+	}
+	if err == nil {
 		var traffic sync.WaitGroup
 		trafficCtx, stopTraffic := context.WithCancel(ctx)
 		defer traffic.Wait()
@@ -76,6 +81,7 @@ func perform(ctx context.Context, config Config, world *world, screen *screen) e
 	if err != nil && ctx.Err() == nil {
 		return err
 	}
+	world.links.unlocked.Store(story.report.Complete)
 	if err := config.Told(story.report); err != nil {
 		return err
 	}

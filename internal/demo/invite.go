@@ -24,7 +24,8 @@ func (s Shell) command(server, arguments string) string {
 
 // invite says what there is to play with.
 func invite(screen *screen, config Config, world *world) {
-	screen.say("\nIt is all still running, slow link included. Try these in another terminal:")
+	screen.say("\nIt is all still running, slow link included. Slow, cut and heal links on the status page:")
+	screen.say("\n   %s\n\nTry these in another terminal:", world.pageURL)
 	for _, idea := range []struct{ purpose, arguments string }{
 		{"Watch every datacenter", "status --watch"},
 		{"Bound latency instead, and be as fresh as that allows", fmt.Sprintf(

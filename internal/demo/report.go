@@ -12,6 +12,8 @@ type Report struct {
 	Store Store `json:"store"`
 	// Server is the API's address, once there is one.
 	Server string `json:"server,omitempty"`
+	// Page is the URL of the status page.
+	Page string `json:"page,omitempty"`
 	// Complete is false if the demo ended first. Steps then has those that were finished.
 	Complete bool   `json:"complete"`
 	Steps    []Step `json:"steps"`

@@ -53,7 +53,8 @@ func (s *story) introduce() {
 }
 
 func (s *story) tell(ctx context.Context) error {
-	s.report.Server = s.world.server()
+	s.report.Server, s.report.Page = s.world.server(), s.world.pageURL
+	s.screen.say("Watch it live at %s\n", s.world.pageURL)
 	for _, step := range []func(context.Context) (Step, error){s.withoutSLA, s.withSLA, s.overSlowLink, s.atAll} {
 		done, err := step(ctx)
 		if err != nil {

@@ -17,6 +17,8 @@ import (
 // world is everything that runs: the network, the store, the daemons and their clients.
 type world struct {
 	wan        *lab.WAN
+	links      *links
+	pageURL    string
 	federation *federation.Federation
 	operator   operator
 	shops      map[string]shop
@@ -34,7 +36,8 @@ type shop interface {
 }
 
 func newWorld() *world {
-	return &world{wan: lab.ThreeDatacenters(1), shops: map[string]shop{}, nodes: map[string]string{}}
+	wan := lab.ThreeDatacenters(1)
+	return &world{wan: wan, links: newLinks(wan), shops: map[string]shop{}, nodes: map[string]string{}}
 }
 
 // start must be followed by close, even if it fails.

@@ -28,23 +28,32 @@ type gate struct {
 	secured  bool
 	tokens   pki.Verifier
 	limiters *lru.Cache[pki.Identity, *rate.Limiter]
-	next     http.Handler
+	// public has the patterns of the pages that anyone may fetch.
+	public *http.ServeMux
+	next   http.Handler
 }
 
 // newGate takes the CA's file, or nothing for a port without TLS.
 func newGate(caFile string, next http.Handler) (*gate, error) {
 	limiters, err := lru.New[pki.Identity, *rate.Limiter](maxCallers)
+	g := &gate{limiters: limiters, public: http.NewServeMux(), next: next}
 	if err != nil || caFile == "" {
-		return &gate{limiters: limiters, next: next}, err
+		return g, err
 	}
 	authorities, err := os.ReadFile(caFile)
-	return &gate{true, pki.NewVerifier(authorities), limiters, next}, err
+	g.secured, g.tokens = true, pki.NewVerifier(authorities)
+	return g, err
 }
 
 func (g *gate) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// An orchestrator's health checks have no credentials, and must not fail under load.
 	if !isGRPC(r) && (r.URL.Path == "/healthz" || r.URL.Path == "/readyz") {
 		g.next.ServeHTTP(w, r)
+		return
+	}
+	// Served by that table itself, so that no spelling of a path can lead elsewhere.
+	if _, pattern := g.public.Handler(r); pattern != "" && !isGRPC(r) {
+		g.public.ServeHTTP(w, r)
 		return
 	}
 	caller, err := g.identify(r)

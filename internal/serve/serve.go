@@ -58,6 +58,7 @@ type Server struct {
 	listener net.Listener
 	http     *http.Server
 	routes   *http.ServeMux
+	public   *http.ServeMux
 	grpc     *grpc.Server
 	gateway  *runtime.ServeMux
 	// The gateway reaches the gRPC server through memory.
@@ -78,6 +79,7 @@ func Listen(ctx context.Context, config Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.public = gate.public
 	if s.listener, err = transport.OrHost(config.Network).Listen(ctx, config.Listen); err != nil {
 		return nil, fmt.Errorf("API: %w", err)
 	}
@@ -141,6 +143,11 @@ func (s *Server) RegisterJSON(ctx context.Context, register func(context.Context
 
 // Handle adds a page, with a pattern of [http.ServeMux].
 func (s *Server) Handle(pattern string, handler http.Handler) { s.routes.Handle(pattern, handler) }
+
+// HandlePublic adds a page that needs no credentials, and so must hold no data.
+func (s *Server) HandlePublic(pattern string, handler http.Handler) {
+	s.public.Handle(pattern, handler)
+}
 
 // Run serves until the context ends, and then closes the server.
 func (s *Server) Run(ctx context.Context) error {

@@ -1,0 +1,89 @@
+// The list of SLAs, each with its state in every datacenter.
+import { count, list, ms, promise } from "./format.js";
+import { html } from "./html.js";
+import { actions, state } from "./state.js";
+import { total, worstFirst } from "./summary.js";
+
+const mostCauses = 3;
+
+function Badge({ name }) {
+  return html`<span class="badge" data-state=${name}><span class="mark" aria-hidden="true" />${name}</span>`;
+}
+
+const isSelected = (sla, dc) => state.selected?.sla === sla.name && state.selected.datacenter === dc.name;
+
+// Radio buttons make the whole list one stop for Tab, and the arrow keys move within it.
+function Standing({ sla, dc }) {
+  return html`<label class="standing" data-state=${dc.state} title=${dc.cause}>
+    <input type="radio" name="standing" checked=${isSelected(sla, dc)} onChange=${() => actions.select(sla.name, dc.name)} />
+    <span class="unseen">${sla.name} in </span>
+    <bdi class="name">${dc.name}</bdi>
+    <span class="hold"><span class="unseen">hold </span>${ms(dc.hold_ms)}</span>
+    <span class="word"><span class="mark" aria-hidden="true" />${dc.state}</span>
+    <span class="caption" aria-hidden="true">${dc.model_only ? "hold, by model" : "hold"}</span>
+  </label>`;
+}
+
+/** Says each cause once. The selected datacenter's comes first, so that every one can be had. */
+function Causes({ sla }) {
+  const rank = (dc) => (isSelected(sla, dc) ? -1 : worstFirst.indexOf(dc.state));
+  const groups = [...Map.groupBy(sla.datacenters.filter((dc) => dc.cause).toSorted((a, b) => rank(a) - rank(b)), (dc) => dc.cause)];
+  const bypassed = sla.datacenters.filter((dc) => !dc.enforced && !["paused", "unknown"].includes(dc.state)).map((dc) => dc.name);
+  return html`<ul class="causes">
+    ${groups.slice(0, mostCauses).map(([cause, dcs]) => html`<li data-state=${dcs[0].state}>
+      <b>${list(dcs.map((dc) => dc.name))}:</b> ${cause}.${dcs[0].nearest && ` The nearest SLA that can be met: ${promise(dcs[0].nearest)}.`}
+    </li>`)}
+    ${groups.length > mostCauses && html`<li>Select another datacenter for its cause.</li>`}
+    ${bypassed.length > 0 && html`<li><b>Not enforced in ${list(bypassed)}:</b> no covered read has passed a proxy in the last minute.</li>`}
+    ${sla.datacenters.length === 0 && html`<li>Nothing is known here of any datacenter that it covers.</li>`}
+  </ul>`;
+}
+
+function SLA({ sla }) {
+  return html`<li class="sla">
+    <h3><bdi>${sla.name}</bdi><${Badge} name=${sla.state} /></h3>
+    <p class="note">${promise(sla.promise)}</p>
+    <div class="standings">${sla.datacenters.map((dc) => html`<${Standing} key=${dc.name} sla=${sla} dc=${dc} />`)}</div>
+    <${Causes} sla=${sla} />
+  </li>`;
+}
+
+function Search() {
+  const { overview, query } = state;
+  return html`<div class="search">
+    <input id="find" type="search" placeholder="Name or table" aria-label="Find an SLA by name or table" maxlength="128"
+      value=${query.find} onInput=${(event) => actions.search({ find: event.target.value })} />
+    ${worstFirst.filter((name) => overview.states[name] || name === query.state).map((name) => html`<button key=${name} data-state=${name}
+      aria-pressed=${name === query.state} onClick=${() => actions.search({ state: name === query.state ? "" : name })}>
+      <span class="mark" aria-hidden="true" />${(overview.states[name] ?? 0).toLocaleString("en")} ${name}
+    </button>`)}
+  </div>`;
+}
+
+function Pager() {
+  const { page, pages, matches } = state.overview;
+  const turn = (id, label, to) => html`<button id=${id} aria-disabled=${to < 0 || to >= pages} onClick=${() => to >= 0 && actions.search({ page: to })}>${label}</button>`;
+  return html`<nav class="pager" aria-label="Pages of SLAs">
+    <span class="note">${count(matches, "SLA")}, trouble first · page ${page + 1} of ${pages}</span>
+    ${turn("previous", "Previous", page - 1)}${turn("next", "Next", page + 1)}
+  </nav>`;
+}
+
+function NoSLAs() {
+  if (!state.overview.leader) return html`<p class="empty">None is known here.</p>`;
+  return html`<div class="empty" id="no-slas">
+    <p>No read is held. Lag and link are measured all the same. To promise something:</p>
+    <pre>geopcap sla set carts --stale 1% --fresh-within 10ms --deadline 100ms</pre>
+  </div>`;
+}
+
+export function SLAs() {
+  const { overview, query } = state;
+  const all = total(overview);
+  return html`<section class="card" id="slas">
+    <div class="heading"><h2>SLAs</h2>${(all > overview.slas.length || query.find || query.state) && html`<${Search} />`}</div>
+    ${all === 0 ? html`<${NoSLAs} />` : overview.matches === 0 && html`<p class="empty">No SLA matches.</p>`}
+    <ul>${overview.slas.map((sla) => html`<${SLA} key=${sla.name} sla=${sla} />`)}</ul>
+    ${overview.pages > 1 && html`<${Pager} />`}
+  </section>`;
+}
