@@ -18,6 +18,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/internal/probe"
 	"github.com/geopcap/geopcap/internal/gossip"
 	"github.com/geopcap/geopcap/internal/serve"
+	"github.com/geopcap/geopcap/internal/statuspage"
 	"github.com/geopcap/geopcap/internal/transport"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -31,6 +32,7 @@ type Agent struct {
 	governor *governor
 	uplinks  *uplinks
 	server   *serve.Server
+	page     *statuspage.Page
 	gossip   *gossip.Node
 
 	serveProxy    func(context.Context, net.Listener) error
@@ -73,7 +75,7 @@ func (a *Agent) Run(ctx context.Context) error {
 	if a.serveProxy != nil {
 		group.Go(func() error { return a.serveProxy(ctx, a.proxyListener) })
 	}
-	for _, task := range []func(context.Context){a.prober.Run, a.ping, a.measure, a.persist} {
+	for _, task := range []func(context.Context){a.prober.Run, a.ping, a.measure, a.persist, a.page.Run} {
 		group.Go(func() error {
 			task(ctx)
 			return nil
@@ -130,6 +132,7 @@ func (a *Agent) openServer(ctx context.Context) (err error) {
 	a.releases = append(a.releases, a.server.Close)
 	geopcapv1.RegisterStatusServiceServer(a.server, statusService{governor: a.governor})
 	geopcapv1.RegisterHoldServiceServer(a.server, a.governor.hub)
+	a.page = a.newPage()
 	return a.server.RegisterJSON(ctx, geopcapv1.RegisterStatusServiceHandler)
 }
 

@@ -1,18 +1,16 @@
 package dcagent
 
 import (
-	"context"
-
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/statuspage"
 	"github.com/geopcap/geopcap/internal/wire"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
-// addPage serves the status page for the agent's own datacenter, and returns the task that keeps it current.
-func (a *Agent) addPage() func(context.Context) {
+// newPage shows the agent's own datacenter, which needs no federator.
+func (a *Agent) newPage() *statuspage.Page {
 	datacenter := a.config.Datacenter
-	return statuspage.New(a.server, statuspage.Config{Server: "agent " + datacenter, Datacenter: datacenter, Source: pageSource{a.governor}}).Run
+	return statuspage.New(a.server, statuspage.Config{Server: "agent " + datacenter, Datacenter: datacenter, Source: pageSource{a.governor}})
 }
 
 // pageSource gives the status page what this agent knows.
