@@ -14,7 +14,7 @@ function lineOf(line, index, format) {
   const stroke = colour(!isCrowded ? `line-${index}` : isSelected ? "line-0" : "faint");
   return {
     label: line.datacenter, stroke, width: isSelected ? 2.25 : 1.25, points: { show: false }, value: readout(format, latest),
-    fill: isSelected ? `${stroke}18` : undefined, class: isCrowded && !isSelected ? "unlisted" : "",
+    fill: isSelected ? `${stroke}18` : undefined, class: isCrowded && !isSelected ? "unlisted" : undefined,
   };
 }
 
