@@ -3,58 +3,53 @@ package federator
 import (
 	"slices"
 
-	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 
+	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/gossip"
+	"github.com/geopcap/geopcap/internal/metrics"
 )
 
-// registerHealthMetrics reports on the process, Raft and gossip.
+// registerHealthMetrics reports on the process, Raft, gossip and the SLAs.
 func (f *Federator) registerHealthMetrics() {
-	gauge := func(name, help string, labels prometheus.Labels, value func() float64) {
-		f.metrics.MustRegister(prometheus.NewGaugeFunc(
-			prometheus.GaugeOpts{Namespace: "geopcap", Name: name, Help: help, ConstLabels: labels}, value))
-	}
-	f.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-
-	gauge("raft_leader", "1 if this federator leads, with its state caught up.", nil, func() float64 {
-		_, leading := f.replica.Leading()
-		return oneIf(leading)
-	})
-	gauge("raft_has_leader", "1 if this federator knows a leader.", nil,
-		func() float64 { return oneIf(f.replica.Ready() == nil) })
-	gauge("raft_term", "The Raft term, which rises with each election.", nil,
-		func() float64 { return float64(f.replica.Progress().Term) })
-	gauge("raft_commit_index", "The last log entry known to be committed.", nil,
-		func() float64 { return float64(f.replica.Progress().CommitIndex) })
-	gauge("raft_applied_index", "The last log entry handed to the state machine.", nil,
-		func() float64 { return float64(f.replica.Progress().AppliedIndex) })
-	gauge("raft_voters", "Configured voters, alive or not.", nil,
-		func() float64 { return float64(len(f.replica.Voters())) })
-	gauge("raft_voters_alive", "Configured voters that gossip believes alive.", nil, func() float64 {
-		voters := f.replica.Voters()
-		return f.countMembers(func(m gossip.Member) bool { return m.Role == gossip.Federator && slices.Contains(voters, m.ID) })
-	})
-	gauge("slas", "SLAs in this federator's copy of the state.", nil,
-		func() float64 { return float64(len(f.replica.State().SLAs())) })
-	gauge("gossip_health_score", "0 while this member's probes are answered in time; up to 7 as they are not.", nil,
-		func() float64 { return float64(f.gossip.Health()) })
-	for _, role := range []gossip.Role{gossip.Agent, gossip.Federator} {
-		gauge("gossip_members", "Members that gossip believes alive.", prometheus.Labels{"role": string(role)},
-			func() float64 { return f.countMembers(func(m gossip.Member) bool { return m.Role == role }) })
-	}
+	f.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+		metrics.Collector(f.collectReplica), metrics.Collector(f.collectFederation))
 }
 
-func (f *Federator) countMembers(matches func(gossip.Member) bool) (count float64) {
+// collectReplica is this federator's own view, which each has.
+func (f *Federator) collectReplica(sink metrics.Sink) {
+	_, leading := f.replica.Leading()
+	progress, voters, current := f.replica.Progress(), f.replica.Voters(), f.replica.State()
+	alive := 0.0
 	for _, member := range f.gossip.Members() {
-		count += oneIf(matches(member))
+		alive += metrics.OneIf(member.Role == gossip.Federator && slices.Contains(voters, member.ID))
 	}
-	return count
+	sink.Gauge("geopcap_raft_leader", "1 if this federator leads, with its state caught up.")(metrics.OneIf(leading))
+	sink.Gauge("geopcap_raft_has_leader", "1 if this federator knows a leader.")(metrics.OneIf(f.replica.Ready() == nil))
+	sink.Gauge("geopcap_raft_term", "The Raft term, which rises with each election.")(float64(progress.Term))
+	sink.Gauge("geopcap_raft_commit_index", "The last log entry known to be committed.")(float64(progress.CommitIndex))
+	sink.Gauge("geopcap_raft_applied_index", "The last log entry handed to the state machine.")(float64(progress.AppliedIndex))
+	sink.Gauge("geopcap_raft_voters", "Configured voters, alive or not.")(float64(len(voters)))
+	sink.Gauge("geopcap_raft_voters_alive", "Configured voters that gossip believes alive.")(alive)
+	sink.Gauge("geopcap_slas", "SLAs in this federator's copy of the state.")(float64(len(current.SLAs())))
+	sink.Gossip(f.gossip)
 }
 
-func oneIf(condition bool) float64 {
-	if condition {
-		return 1
+// collectFederation is the leader's alone, so that nothing is counted twice.
+func (f *Federator) collectFederation(sink metrics.Sink) {
+	var outcomes []control.Outcome
+	status := f.geo.status(func(geo *control.Geo) []control.Outcome {
+		outcomes = geo.Summaries()
+		return outcomes
+	})
+	if status.GetLeader() == "" {
+		return
 	}
-	return 0
+	sink.SLAs(status.GetSlas())
+	sink.Terms(outcomes)
+	sink.Gauge("geopcap_paused", "1 while an operator has switched every hold off.")(metrics.OneIf(status.GetPaused()))
+	reporting := sink.Gauge("geopcap_datacenter_reporting", "1 if the leader has heard from the datacenter's agent in the last 3 s.", "dc")
+	for _, agent := range status.GetAgents() {
+		reporting(metrics.OneIf(agent.GetReporting()), agent.GetDatacenter())
+	}
 }

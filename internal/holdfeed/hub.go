@@ -36,6 +36,8 @@ type Hub struct {
 	followers map[*seat]struct{}
 	// lastRead has an entry for each current SLA, and no others.
 	lastRead map[string]time.Time
+	// covered and held are the followers' reads, the departed ones' too.
+	covered, held float64
 }
 
 // seat is one follower's stream.
@@ -111,6 +113,14 @@ func (h *Hub) Proxies() (proxies []*geopcapv1.ProxyStatus) {
 	return proxies
 }
 
+// Reads counts the covered reads and the held ones, here and in the followers. Neither count ever falls.
+func (h *Hub) Reads() (covered, held float64) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	ownCovered, ownHeld := h.table.Totals()
+	return h.covered + float64(ownCovered), h.held + float64(ownHeld)
+}
+
 func (h *Hub) note(usage *geopcapv1.FollowRequest) {
 	now := time.Now()
 	for _, sla := range usage.GetActiveSlas() {
@@ -165,6 +175,11 @@ func (h *Hub) receive(stream geopcapv1.HoldService_FollowServer, s *seat) error 
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	// A stream's first counts reach back to the follower's start, and an earlier stream may have brought them.
+	if s.status != nil {
+		h.covered += max(usage.GetProxy().GetCoveredReads()-s.status.GetCoveredReads(), 0)
+		h.held += max(usage.GetProxy().GetHeldReads()-s.status.GetHeldReads(), 0)
+	}
 	s.status = usage.GetProxy()
 	h.note(usage)
 	return nil

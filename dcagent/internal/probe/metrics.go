@@ -10,18 +10,24 @@ type metrics struct {
 	refusedPings prometheus.Counter
 }
 
-func newMetrics(registerer prometheus.Registerer) metrics {
-	factory := promauto.With(registerer)
-	return metrics{
+func newMetrics(registerer prometheus.Registerer, datacenter string) metrics {
+	factory, labels := promauto.With(registerer), prometheus.Labels{"dc": datacenter}
+	m := metrics{
 		operations: factory.NewCounterVec(prometheus.CounterOpts{
-			Name: "geopcap_probe_operations_total",
-			Help: "Probe reads and writes sent to the store.",
+			Name: "geopcap_probe_operations_total", ConstLabels: labels,
+			Help: "Probes sent to the store. The operation is read or write, and the result ok or failed.",
 		}, []string{"operation", "result"}),
 		refusedPings: factory.NewCounter(prometheus.CounterOpts{
-			Name: "geopcap_probe_refused_pings_total",
+			Name: "geopcap_probe_refused_pings_total", ConstLabels: labels,
 			Help: "Pings from other agents that were malformed, or beyond the limit on datacenters.",
 		}),
 	}
+	// A series that starts at 1 hides its first increase.
+	for _, name := range []string{"read", "write"} {
+		m.operations.WithLabelValues(name, "ok")
+		m.operations.WithLabelValues(name, "failed")
+	}
+	return m
 }
 
 func (m metrics) count(op operation, result string) {

@@ -69,7 +69,7 @@ func New(config Config) *Prober {
 		config:   config,
 		clock:    newSteadyClock(),
 		run:      rand.Uint64(),
-		metrics:  newMetrics(config.Registerer),
+		metrics:  newMetrics(config.Registerer, config.Datacenter),
 		peers:    map[string]*peer{},
 		legs:     map[string]*legSamples{},
 		lastRace: map[string]time.Duration{},

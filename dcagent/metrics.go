@@ -1,0 +1,53 @@
+package dcagent
+
+import (
+	"context"
+	"slices"
+
+	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/metrics"
+)
+
+func (a *Agent) openMetrics(context.Context) error {
+	return a.registry.Register(metrics.Collector(func(sink metrics.Sink) {
+		sink.Gossip(a.gossip)
+		sink.Measurements(a.governor.measurements())
+		a.governor.collectStanding(sink)
+		a.governor.collectOwnSLAs(sink)
+	}))
+}
+
+func (g *governor) collectStanding(sink metrics.Sink) {
+	g.mu.Lock()
+	holds, paused, led, ready := g.local.Holds(), g.federation.paused, g.leader != "", g.trouble() == ""
+	g.mu.Unlock()
+	dc := g.datacenter
+	covered, held := g.hub.Reads()
+	sink.Gauge("geopcap_agent_ready", "1 if the agent can measure, as /readyz says.", "dc")(metrics.OneIf(ready), dc)
+	sink.Gauge("geopcap_agent_has_leader", "1 while a federator's orders arrive. At 0 the agent keeps the SLAs by itself.", "dc")(metrics.OneIf(led), dc)
+	sink.Gauge("geopcap_agent_proxies", "The built-in proxy, sidecars and applications that follow this agent.", "dc")(float64(len(g.hub.Proxies())), dc)
+	sink.Counter("geopcap_agent_covered_reads_total", "Reads that an SLA covered, in all those proxies while they were connected.", "dc")(covered, dc)
+	sink.Counter("geopcap_agent_held_reads_total", "Covered reads that waited.", "dc")(held, dc)
+	hold := sink.Gauge("geopcap_agent_hold_seconds", "The hold that the agent gives its proxies, with or without a federator.", "sla", "dc")
+	for sla, duration := range holds {
+		hold(duration.Seconds()*metrics.OneIf(!paused), sla, dc)
+	}
+}
+
+// collectOwnSLAs exports the SLAs that only the agent's configuration has. The leader exports the others.
+func (g *governor) collectOwnSLAs(sink metrics.Sink) {
+	if len(g.own) == 0 {
+		return
+	}
+	var outcomes []control.Outcome
+	status := g.status(func(local *control.Local) []control.Outcome {
+		federated := map[string]bool{}
+		for _, sla := range g.federation.slas {
+			federated[sla.Name] = true
+		}
+		outcomes = slices.DeleteFunc(local.Summaries(), func(o control.Outcome) bool { return federated[o.SLA] })
+		return outcomes
+	})
+	sink.SLAs(status.GetSlas())
+	sink.Terms(outcomes)
+}
