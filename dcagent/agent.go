@@ -48,7 +48,7 @@ func New(ctx context.Context, config Config) (*Agent, error) {
 	if err := a.config.validate(ctx); err != nil {
 		return nil, err
 	}
-	for _, open := range []func(context.Context) error{a.openControl, a.openServer, a.openProxy, a.openGossip} {
+	for _, open := range []func(context.Context) error{a.openControl, a.openServer, a.openProxy, a.openGossip, a.openMetrics} {
 		if err := open(ctx); err != nil {
 			a.release()
 			return nil, err
