@@ -46,5 +46,5 @@ func newRootCommand() *cobra.Command {
 		newVersionCommand(),
 	)
 	root.AddCommand(slices.Concat(planCommands(), auditCommands(), dashboardCommands())...)
-	return root
+	return withCompletion(root)
 }
