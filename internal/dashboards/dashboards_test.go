@@ -2,10 +2,12 @@ package dashboards_test
 
 import (
 	"bytes"
+	"encoding/json"
 	"flag"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -37,6 +39,23 @@ func TestTheCommittedDashboardsAreCurrent(t *testing.T) {
 		if got, err := os.ReadFile(filepath.Join(committed, filepath.Base(path))); !bytes.Equal(got, want) {
 			t.Errorf("%s is out of date (%v): run 'go test ./internal/dashboards -update'", filepath.Base(path), err)
 		}
+	}
+}
+
+func TestTheGlobalDashboardLinksToARegion(t *testing.T) {
+	_, global := write(t, dashboards.Global(), t.TempDir())
+	_, content := write(t, dashboards.AnyRegion(), t.TempDir())
+	type variable struct{ Name string }
+	var region struct {
+		UID        string
+		Templating struct{ List []variable }
+	}
+	if err := json.Unmarshal(content, &region); err != nil {
+		t.Fatal(err)
+	}
+	link := regexp.MustCompile(`"url": "/d/([\w-]+)\?var-(\w+)=`).FindStringSubmatch(string(global))
+	if link == nil || link[1] != region.UID || !slices.Contains(region.Templating.List, variable{link[2]}) {
+		t.Errorf("got the link %q, want one that sets a variable of %+v", link, region)
 	}
 }
 
