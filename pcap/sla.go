@@ -59,6 +59,18 @@ const (
 	Paper Metric = "paper"
 )
 
+// Measure says which reads an SLA's fractions are taken from.
+type Measure string
+
+const (
+	// Active probes assume that every read races a write, so the SLA holds for any workload.
+	Active Measure = "active"
+	// Hybrid combines the application's gaps between a write and a read with the probed lag.
+	Hybrid Measure = "hybrid"
+	// Passive judges the application's reads by the values that they return.
+	Passive Measure = "passive"
+)
+
 // SLA is a promise about the reads of some tables. Start from [DefaultSLA].
 type SLA struct {
 	Name string
@@ -83,6 +95,7 @@ type SLA struct {
 	Laxity     *float64
 	Controller Controller
 	Metric     Metric
+	Measure    Measure
 	// SplitHold lets a consistency SLA hold only a share of its reads past the
 	// deadline, where one hold for all would make all of them late.
 	SplitHold bool
@@ -98,6 +111,7 @@ func DefaultSLA() SLA {
 		Window:     time.Minute,
 		Controller: PID,
 		Metric:     Freshness,
+		Measure:    Active,
 	}
 }
 

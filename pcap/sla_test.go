@@ -29,6 +29,8 @@ func TestValidateNamesTheFieldAndTheValue(t *testing.T) {
 		"max-hold: got 1m0s":        func(s *pcap.SLA) { s.MaxHold = time.Minute },
 		"window: got 1s":            func(s *pcap.SLA) { s.Window = time.Second },
 		`controller: got "PID"`:     func(s *pcap.SLA) { s.Controller = "PID" },
+		`measure: got "guess"`:      func(s *pcap.SLA) { s.Measure = "guess" },
+		`measure: got hybrid`:       func(s *pcap.SLA) { s.Measure, s.Rule = pcap.Hybrid, pcap.Quickest },
 		`metric: got "paper"`:       func(s *pcap.SLA) { s.Metric = pcap.Paper },
 		"datacenters: got a twice":  func(s *pcap.SLA) { s.Datacenters = []string{"a", "a"} },
 		"tables: got 257 entries":   func(s *pcap.SLA) { s.Tables = make([]pcap.Table, 257) },

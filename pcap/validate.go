@@ -51,6 +51,7 @@ func (s SLA) Validate() error {
 		oneOf("controller", s.Controller, PID, Multiplicative, PaperPID),
 		oneOf("metric", s.Metric, Freshness, Visibility),
 		s.validateSplitHold(),
+		s.validateMeasure(),
 	)
 }
 
@@ -85,6 +86,16 @@ func (s SLA) validateTarget() error {
 func (s SLA) validateSplitHold() error {
 	if s.SplitHold && (s.Kind != Consistency || s.Controller != PID) {
 		return &FieldError{"hold", "split", "single: only an SLA on stale reads, with the controller pid, can split its hold"}
+	}
+	return nil
+}
+
+func (s SLA) validateMeasure() error {
+	if err := oneOf("measure", s.Measure, Active, Passive, Hybrid); err != nil || s.Measure == Active {
+		return err
+	}
+	if s.Reads != Local || s.Rule != All || s.Metric != Freshness || s.Controller != PID || s.SplitHold {
+		return &FieldError{"measure", string(s.Measure), "active, unless reads, rule, metric, controller and hold all have their defaults"}
 	}
 	return nil
 }

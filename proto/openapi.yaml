@@ -30,6 +30,7 @@ openapiOptions:
     - { field: geopcap.v1.DatacenterStatus.last_window, option: *nullable }
     - { field: geopcap.v1.DatacenterStatus.nearest, option: *nullable }
     - { field: geopcap.v1.DatacenterStatus.observed, option: *nullable }
+    - { field: geopcap.v1.DatacenterStatus.sampling, option: *nullable }
     - { field: geopcap.v1.DatacenterStatus.split, option: *nullable }
     - { field: geopcap.v1.DatacenterMeasurement.read_latency, option: *nullable }
     - { field: geopcap.v1.PathMeasurement.clock, option: *nullable }

@@ -45,7 +45,14 @@ func promise(sla *geopcapv1.SLA) string {
 	if sla.GetMetric() == string(pcap.Visibility) {
 		miss += ", age from acknowledgement"
 	}
+	if sampled(sla) {
+		miss += ", " + sla.GetMeasure() + " measurement"
+	}
 	return Printable(fmt.Sprintf("at most %s of %s %s).", setPercent(target), reads, miss))
+}
+
+func sampled(sla *geopcapv1.SLA) bool {
+	return sla.GetMeasure() != "" && sla.GetMeasure() != string(pcap.Active)
 }
 
 func firstFew(names []string) string {
@@ -78,6 +85,7 @@ func settings(sla *geopcapv1.SLA) []setting {
 		{"laxity", laxity},
 		{"controller", sla.GetController()},
 		{"metric", sla.GetMetric()},
+		{"measure", cmp.Or(sla.GetMeasure(), string(pcap.Active))},
 		{"hold", cmp.Or(sla.GetHold(), wire.SingleHold)},
 	}
 }

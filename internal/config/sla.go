@@ -22,7 +22,7 @@ func SLAFlags(flags *pflag.FlagSet) *geopcapv1.SLA {
 	defaults := wire.EncodeSLA(pcap.DefaultSLA())
 	sla := &geopcapv1.SLA{
 		Rule: defaults.Rule, Reads: defaults.Reads, Controller: defaults.Controller, Metric: defaults.Metric,
-		MaxHoldMs: defaults.MaxHoldMs, WindowMs: defaults.WindowMs, Hold: defaults.Hold,
+		MaxHoldMs: defaults.MaxHoldMs, WindowMs: defaults.WindowMs, Hold: defaults.Hold, Measure: defaults.Measure,
 	}
 	flags.Var(fraction(&sla.Stale), "stale", "promise that at most this share of reads is stale, such as 1%")
 	flags.Var(fraction(&sla.Late), "late", "promise instead that at most this share of reads is late")
@@ -39,6 +39,8 @@ func SLAFlags(flags *pflag.FlagSet) *geopcapv1.SLA {
 		"controller", "the `law` that moves the hold: pid, or the paper's multiplicative or paper-pid")
 	flags.Var(Choice(&sla.Metric, string(pcap.Freshness), string(pcap.Visibility)),
 		"metric", "the `measure` of a write's age: freshness, from its start, or visibility, from its acknowledgement")
+	flags.Var(Choice(&sla.Measure, string(pcap.Active), string(pcap.Passive), string(pcap.Hybrid)),
+		"measure", "the `source` of the figures: active probes, or the application's own traffic, passive or hybrid")
 	flags.Var(Choice(&sla.Hold, wire.SingleHold, wire.SplitHold),
 		"hold", "the `kind` of hold: single, or split, which holds only a share of the reads past the deadline")
 	return sla

@@ -46,6 +46,9 @@ func rolesFor(method string) []pki.Role {
 		return []pki.Role{pki.Operator, pki.Federator}
 	case geopcapv1.ReportService_Exchange_FullMethodName:
 		return []pki.Role{pki.Agent}
+	case geopcapv1.SampleService_Sample_FullMethodName:
+		// Samples move holds, and a reader must not.
+		return []pki.Role{pki.Agent}
 	}
 	return nil
 }

@@ -108,6 +108,7 @@ func startSecured(t *testing.T) secured {
 		geopcapv1.RegisterClusterServiceServer(server, geopcapv1.UnimplementedClusterServiceServer{})
 		geopcapv1.RegisterStatusServiceServer(server, geopcapv1.UnimplementedStatusServiceServer{})
 		geopcapv1.RegisterHoldServiceServer(server, geopcapv1.UnimplementedHoldServiceServer{})
+		geopcapv1.RegisterSampleServiceServer(server, geopcapv1.UnimplementedSampleServiceServer{})
 		geopcapv1.RegisterReportServiceServer(server, reports{})
 		unlisted := geopcapv1.StatusService_ServiceDesc
 		unlisted.ServiceName = "test.Unlisted"

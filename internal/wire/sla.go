@@ -33,6 +33,7 @@ func EncodeSLA(sla pcap.SLA) *geopcapv1.SLA {
 		WindowMs:      new(Milliseconds(sla.Window)),
 		Controller:    string(sla.Controller),
 		Metric:        string(sla.Metric),
+		Measure:       string(sla.Measure),
 		Hold:          SingleHold,
 	}
 	if sla.SplitHold {
@@ -64,6 +65,7 @@ func DecodeSLA(message *geopcapv1.SLA) (pcap.SLA, error) {
 	sla.Reads = cmp.Or(pcap.Reads(message.GetReads()), sla.Reads)
 	sla.Controller = cmp.Or(pcap.Controller(message.GetController()), sla.Controller)
 	sla.Metric = cmp.Or(pcap.Metric(message.GetMetric()), sla.Metric)
+	sla.Measure = cmp.Or(pcap.Measure(message.GetMeasure()), sla.Measure)
 	sla.Datacenters = slices.Clone(message.GetDatacenters())
 	if message.Laxity != nil {
 		sla.Laxity = new(message.GetLaxity())

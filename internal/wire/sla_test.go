@@ -29,7 +29,7 @@ func TestAnSLASurvivesTheWireToTheNanosecond(t *testing.T) {
 			Target: 0.05, Laxity: rapid.Ptr(rapid.Float64Range(0, 0.04), true).Draw(t, "laxity"),
 			FreshWithin: between(0, time.Hour), Deadline: between(time.Microsecond, time.Minute),
 			MaxHold: between(0, 5*time.Second), Window: between(5*time.Second, time.Hour),
-			Rule: pcap.Quickest, Reads: pcap.Forwarded, Controller: pcap.PaperPID, Metric: pcap.Visibility,
+			Rule: pcap.Quickest, Reads: pcap.Forwarded, Controller: pcap.PaperPID, Metric: pcap.Visibility, Measure: pcap.Active,
 			Tables: []pcap.Table{{Keyspace: "Shop", Name: "carts"}}, Datacenters: []string{"dc1"},
 		}
 		message := wire.EncodeSLA(want)
@@ -47,7 +47,7 @@ func TestDecodeSLAFillsInDefaults(t *testing.T) {
 	got, err := wire.DecodeSLA(leastSLAMessage())
 	want := pcap.SLA{
 		Name: "carts", Kind: pcap.Consistency, Target: 0.01, Deadline: 500 * time.Microsecond, Rule: "all", Reads: "local",
-		MaxHold: 500 * time.Millisecond, Window: time.Minute, Controller: "pid", Metric: "freshness",
+		MaxHold: 500 * time.Millisecond, Window: time.Minute, Controller: "pid", Metric: "freshness", Measure: "active",
 	}
 	if diff := cmp.Diff(want, got); err != nil || diff != "" {
 		t.Error(err, diff)

@@ -2,6 +2,7 @@ package state
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -126,6 +127,8 @@ type slaRecord struct {
 	Controller  pcap.Controller `json:"controller"`
 	Metric      pcap.Metric     `json:"metric"`
 	SplitHold   bool            `json:"split_hold,omitzero"`
+	// Measure is left out when active, so that earlier releases can read the record.
+	Measure pcap.Measure `json:"measure,omitzero"`
 }
 
 func recordOf(sla pcap.SLA) slaRecord {
@@ -134,6 +137,9 @@ func recordOf(sla pcap.SLA) slaRecord {
 		Rule: sla.Rule, Reads: sla.Reads, Datacenters: append([]string(nil), sla.Datacenters...),
 		MaxHold: sla.MaxHold, Window: sla.Window, Laxity: sla.Laxity, Controller: sla.Controller, Metric: sla.Metric,
 		SplitHold: sla.SplitHold,
+	}
+	if sla.Measure != pcap.Active {
+		record.Measure = sla.Measure
 	}
 	for _, table := range sla.Tables {
 		record.Tables = append(record.Tables, [2]string{table.Keyspace, table.Name})
@@ -146,7 +152,7 @@ func (r slaRecord) sla() pcap.SLA {
 		Name: r.Name, Kind: r.Kind, Target: r.Target, FreshWithin: r.FreshWithin, Deadline: r.Deadline,
 		Rule: r.Rule, Reads: r.Reads, Datacenters: r.Datacenters,
 		MaxHold: r.MaxHold, Window: r.Window, Laxity: r.Laxity, Controller: r.Controller, Metric: r.Metric,
-		SplitHold: r.SplitHold,
+		SplitHold: r.SplitHold, Measure: cmp.Or(r.Measure, pcap.Active),
 	}
 	for _, table := range r.Tables {
 		sla.Tables = append(sla.Tables, pcap.Table{Keyspace: table[0], Name: table[1]})

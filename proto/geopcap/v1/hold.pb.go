@@ -25,7 +25,9 @@ type FollowRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Proxy *ProxyStatus           `protobuf:"bytes,1,opt,name=proxy,proto3" json:"proxy,omitempty"`
 	// The SLAs that have covered a read since the last request.
-	ActiveSlas    []string `protobuf:"bytes,2,rep,name=active_slas,json=activeSlas,proto3" json:"active_slas,omitempty"`
+	ActiveSlas []string `protobuf:"bytes,2,rep,name=active_slas,json=activeSlas,proto3" json:"active_slas,omitempty"`
+	// Whether the follower also has a stream to SampleService.
+	Sampling      bool `protobuf:"varint,3,opt,name=sampling,proto3" json:"sampling,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -72,6 +74,13 @@ func (x *FollowRequest) GetActiveSlas() []string {
 		return x.ActiveSlas
 	}
 	return nil
+}
+
+func (x *FollowRequest) GetSampling() bool {
+	if x != nil {
+		return x.Sampling
+	}
+	return false
 }
 
 // FollowResponse replaces every earlier one.
@@ -212,11 +221,12 @@ var File_geopcap_v1_hold_proto protoreflect.FileDescriptor
 const file_geopcap_v1_hold_proto_rawDesc = "" +
 	"\n" +
 	"\x15geopcap/v1/hold.proto\x12\n" +
-	"geopcap.v1\x1a\x17geopcap/v1/status.proto\"_\n" +
+	"geopcap.v1\x1a\x17geopcap/v1/status.proto\"{\n" +
 	"\rFollowRequest\x12-\n" +
 	"\x05proxy\x18\x01 \x01(\v2\x17.geopcap.v1.ProxyStatusR\x05proxy\x12\x1f\n" +
 	"\vactive_slas\x18\x02 \x03(\tR\n" +
-	"activeSlas\"c\n" +
+	"activeSlas\x12\x1a\n" +
+	"\bsampling\x18\x03 \x01(\bR\bsampling\"c\n" +
 	"\x0eFollowResponse\x12%\n" +
 	"\x0eprobe_keyspace\x18\x01 \x01(\tR\rprobeKeyspace\x12*\n" +
 	"\x05rules\x18\x02 \x03(\v2\x14.geopcap.v1.HoldRuleR\x05rules\"\x94\x01\n" +

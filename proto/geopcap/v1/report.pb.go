@@ -103,7 +103,9 @@ type Report struct {
 	// Set while a peer is silent and the store cannot reach every datacenter either.
 	CutOff bool `protobuf:"varint,4,opt,name=cut_off,json=cutOff,proto3" json:"cut_off,omitempty"`
 	// What keeps the agent from measuring, in words.
-	Problem       string `protobuf:"bytes,5,opt,name=problem,proto3" json:"problem,omitempty"`
+	Problem string `protobuf:"bytes,5,opt,name=problem,proto3" json:"problem,omitempty"`
+	// By SLA, for those that measure the application's own traffic.
+	Traffic       map[string]*Traffic `protobuf:"bytes,6,rep,name=traffic,proto3" json:"traffic,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -171,6 +173,13 @@ func (x *Report) GetProblem() string {
 		return x.Problem
 	}
 	return ""
+}
+
+func (x *Report) GetTraffic() map[string]*Traffic {
+	if x != nil {
+		return x.Traffic
+	}
+	return nil
 }
 
 // LegReport is about the path from one datacenter to the reporting one.
@@ -253,6 +262,176 @@ func (x *LegReport) GetClock() *Clock {
 	return nil
 }
 
+// Traffic is a sample of the reads that one SLA covers. A sampled read weighs as many as it stands for.
+type Traffic struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Why the writes that they race are not known, in words.
+	Problem string `protobuf:"bytes,1,opt,name=problem,proto3" json:"problem,omitempty"`
+	// Without the hold, and without weights.
+	Latency *Distribution `protobuf:"bytes,2,opt,name=latency,proto3" json:"latency,omitempty"`
+	// The shares of recent reads, and of recent writes everywhere, that are covered.
+	ReadCoverage  float32 `protobuf:"fixed32,3,opt,name=read_coverage,json=readCoverage,proto3" json:"read_coverage,omitempty"`
+	WriteCoverage float32 `protobuf:"fixed32,4,opt,name=write_coverage,json=writeCoverage,proto3" json:"write_coverage,omitempty"`
+	// The weights of the reads that were matched with writes: their sum, the sum of
+	// their squares, and the sum for those that were judged stale.
+	Weight  float32 `protobuf:"fixed32,5,opt,name=weight,proto3" json:"weight,omitempty"`
+	Squares float32 `protobuf:"fixed32,6,opt,name=squares,proto3" json:"squares,omitempty"`
+	Stale   float32 `protobuf:"fixed32,7,opt,name=stale,proto3" json:"stale,omitempty"`
+	// By the datacenter of the writes.
+	Legs          map[string]*TrafficLeg `protobuf:"bytes,8,rep,name=legs,proto3" json:"legs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Traffic) Reset() {
+	*x = Traffic{}
+	mi := &file_geopcap_v1_report_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Traffic) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Traffic) ProtoMessage() {}
+
+func (x *Traffic) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_report_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Traffic.ProtoReflect.Descriptor instead.
+func (*Traffic) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Traffic) GetProblem() string {
+	if x != nil {
+		return x.Problem
+	}
+	return ""
+}
+
+func (x *Traffic) GetLatency() *Distribution {
+	if x != nil {
+		return x.Latency
+	}
+	return nil
+}
+
+func (x *Traffic) GetReadCoverage() float32 {
+	if x != nil {
+		return x.ReadCoverage
+	}
+	return 0
+}
+
+func (x *Traffic) GetWriteCoverage() float32 {
+	if x != nil {
+		return x.WriteCoverage
+	}
+	return 0
+}
+
+func (x *Traffic) GetWeight() float32 {
+	if x != nil {
+		return x.Weight
+	}
+	return 0
+}
+
+func (x *Traffic) GetSquares() float32 {
+	if x != nil {
+		return x.Squares
+	}
+	return 0
+}
+
+func (x *Traffic) GetStale() float32 {
+	if x != nil {
+		return x.Stale
+	}
+	return 0
+}
+
+func (x *Traffic) GetLegs() map[string]*TrafficLeg {
+	if x != nil {
+		return x.Legs
+	}
+	return nil
+}
+
+type TrafficLeg struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How long before a read the last write that it must reflect began: each gap less
+	// the one before it, and the weight of the reads.
+	GapStepsUs []int64   `protobuf:"zigzag64,1,rep,packed,name=gap_steps_us,json=gapStepsUs,proto3" json:"gap_steps_us,omitempty"`
+	GapWeights []float32 `protobuf:"fixed32,2,rep,packed,name=gap_weights,json=gapWeights,proto3" json:"gap_weights,omitempty"`
+	// The reads that were judged. Their gaps include the hold.
+	Races         *Races `protobuf:"bytes,3,opt,name=races,proto3" json:"races,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TrafficLeg) Reset() {
+	*x = TrafficLeg{}
+	mi := &file_geopcap_v1_report_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TrafficLeg) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TrafficLeg) ProtoMessage() {}
+
+func (x *TrafficLeg) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_report_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TrafficLeg.ProtoReflect.Descriptor instead.
+func (*TrafficLeg) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *TrafficLeg) GetGapStepsUs() []int64 {
+	if x != nil {
+		return x.GapStepsUs
+	}
+	return nil
+}
+
+func (x *TrafficLeg) GetGapWeights() []float32 {
+	if x != nil {
+		return x.GapWeights
+	}
+	return nil
+}
+
+func (x *TrafficLeg) GetRaces() *Races {
+	if x != nil {
+		return x.Races
+	}
+	return nil
+}
+
 // Distribution counts samples by value.
 type Distribution struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -267,7 +446,7 @@ type Distribution struct {
 
 func (x *Distribution) Reset() {
 	*x = Distribution{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[3]
+	mi := &file_geopcap_v1_report_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -279,7 +458,7 @@ func (x *Distribution) String() string {
 func (*Distribution) ProtoMessage() {}
 
 func (x *Distribution) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[3]
+	mi := &file_geopcap_v1_report_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -292,7 +471,7 @@ func (x *Distribution) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Distribution.ProtoReflect.Descriptor instead.
 func (*Distribution) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{3}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Distribution) GetStepsUs() []int64 {
@@ -330,7 +509,7 @@ type Races struct {
 
 func (x *Races) Reset() {
 	*x = Races{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[4]
+	mi := &file_geopcap_v1_report_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -342,7 +521,7 @@ func (x *Races) String() string {
 func (*Races) ProtoMessage() {}
 
 func (x *Races) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[4]
+	mi := &file_geopcap_v1_report_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -355,7 +534,7 @@ func (x *Races) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Races.ProtoReflect.Descriptor instead.
 func (*Races) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{4}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Races) GetStepsUs() []int64 {
@@ -386,7 +565,7 @@ type Standing struct {
 
 func (x *Standing) Reset() {
 	*x = Standing{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[5]
+	mi := &file_geopcap_v1_report_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -398,7 +577,7 @@ func (x *Standing) String() string {
 func (*Standing) ProtoMessage() {}
 
 func (x *Standing) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[5]
+	mi := &file_geopcap_v1_report_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -411,7 +590,7 @@ func (x *Standing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Standing.ProtoReflect.Descriptor instead.
 func (*Standing) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{5}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Standing) GetOverridesMs() map[string]float64 {
@@ -458,7 +637,7 @@ type ExchangeResponse struct {
 
 func (x *ExchangeResponse) Reset() {
 	*x = ExchangeResponse{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[6]
+	mi := &file_geopcap_v1_report_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -470,7 +649,7 @@ func (x *ExchangeResponse) String() string {
 func (*ExchangeResponse) ProtoMessage() {}
 
 func (x *ExchangeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[6]
+	mi := &file_geopcap_v1_report_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -483,7 +662,7 @@ func (x *ExchangeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExchangeResponse.ProtoReflect.Descriptor instead.
 func (*ExchangeResponse) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{6}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ExchangeResponse) GetClusterId() string {
@@ -553,7 +732,7 @@ type Assignment struct {
 
 func (x *Assignment) Reset() {
 	*x = Assignment{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[7]
+	mi := &file_geopcap_v1_report_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -565,7 +744,7 @@ func (x *Assignment) String() string {
 func (*Assignment) ProtoMessage() {}
 
 func (x *Assignment) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[7]
+	mi := &file_geopcap_v1_report_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -578,7 +757,7 @@ func (x *Assignment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Assignment.ProtoReflect.Descriptor instead.
 func (*Assignment) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{7}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Assignment) GetSlas() []*SLA {
@@ -609,7 +788,7 @@ type Aim struct {
 
 func (x *Aim) Reset() {
 	*x = Aim{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[8]
+	mi := &file_geopcap_v1_report_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -621,7 +800,7 @@ func (x *Aim) String() string {
 func (*Aim) ProtoMessage() {}
 
 func (x *Aim) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[8]
+	mi := &file_geopcap_v1_report_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -634,7 +813,7 @@ func (x *Aim) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Aim.ProtoReflect.Descriptor instead.
 func (*Aim) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{8}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Aim) GetFromMs() float64 {
@@ -695,7 +874,7 @@ type Ping struct {
 
 func (x *Ping) Reset() {
 	*x = Ping{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[9]
+	mi := &file_geopcap_v1_report_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -707,7 +886,7 @@ func (x *Ping) String() string {
 func (*Ping) ProtoMessage() {}
 
 func (x *Ping) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[9]
+	mi := &file_geopcap_v1_report_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -720,7 +899,7 @@ func (x *Ping) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ping.ProtoReflect.Descriptor instead.
 func (*Ping) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{9}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Ping) GetDatacenter() string {
@@ -824,7 +1003,7 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\x06report\x18\x01 \x01(\v2\x12.geopcap.v1.ReportR\x06report\x120\n" +
 	"\bstanding\x18\x02 \x01(\v2\x14.geopcap.v1.StandingR\bstanding\x12\x10\n" +
 	"\x03run\x18\x03 \x01(\x06R\x03run\x12\x1b\n" +
-	"\tuptime_us\x18\x04 \x01(\x04R\buptimeUs\"\xba\x01\n" +
+	"\tuptime_us\x18\x04 \x01(\x04R\buptimeUs\"\xc6\x02\n" +
 	"\x06Report\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
@@ -832,7 +1011,11 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\alatency\x18\x02 \x01(\v2\x18.geopcap.v1.DistributionR\alatency\x12)\n" +
 	"\x04legs\x18\x03 \x03(\v2\x15.geopcap.v1.LegReportR\x04legs\x12\x17\n" +
 	"\acut_off\x18\x04 \x01(\bR\x06cutOff\x12\x18\n" +
-	"\aproblem\x18\x05 \x01(\tR\aproblem\"\xe6\x01\n" +
+	"\aproblem\x18\x05 \x01(\tR\aproblem\x129\n" +
+	"\atraffic\x18\x06 \x03(\v2\x1f.geopcap.v1.Report.TrafficEntryR\atraffic\x1aO\n" +
+	"\fTrafficEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.geopcap.v1.TrafficR\x05value:\x028\x01\"\xe6\x01\n" +
 	"\tLegReport\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
@@ -842,7 +1025,26 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"visibility\x18\x03 \x01(\v2\x11.geopcap.v1.RacesR\n" +
 	"visibility\x12,\n" +
 	"\x04link\x18\x04 \x01(\v2\x18.geopcap.v1.DistributionR\x04link\x12'\n" +
-	"\x05clock\x18\x05 \x01(\v2\x11.geopcap.v1.ClockR\x05clock\"W\n" +
+	"\x05clock\x18\x05 \x01(\v2\x11.geopcap.v1.ClockR\x05clock\"\xef\x02\n" +
+	"\aTraffic\x12\x18\n" +
+	"\aproblem\x18\x01 \x01(\tR\aproblem\x122\n" +
+	"\alatency\x18\x02 \x01(\v2\x18.geopcap.v1.DistributionR\alatency\x12#\n" +
+	"\rread_coverage\x18\x03 \x01(\x02R\freadCoverage\x12%\n" +
+	"\x0ewrite_coverage\x18\x04 \x01(\x02R\rwriteCoverage\x12\x16\n" +
+	"\x06weight\x18\x05 \x01(\x02R\x06weight\x12\x18\n" +
+	"\asquares\x18\x06 \x01(\x02R\asquares\x12\x14\n" +
+	"\x05stale\x18\a \x01(\x02R\x05stale\x121\n" +
+	"\x04legs\x18\b \x03(\v2\x1d.geopcap.v1.Traffic.LegsEntryR\x04legs\x1aO\n" +
+	"\tLegsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
+	"\x05value\x18\x02 \x01(\v2\x16.geopcap.v1.TrafficLegR\x05value:\x028\x01\"x\n" +
+	"\n" +
+	"TrafficLeg\x12 \n" +
+	"\fgap_steps_us\x18\x01 \x03(\x12R\n" +
+	"gapStepsUs\x12\x1f\n" +
+	"\vgap_weights\x18\x02 \x03(\x02R\n" +
+	"gapWeights\x12'\n" +
+	"\x05races\x18\x03 \x01(\v2\x11.geopcap.v1.RacesR\x05races\"W\n" +
 	"\fDistribution\x12\x19\n" +
 	"\bsteps_us\x18\x01 \x03(\x12R\astepsUs\x12\x16\n" +
 	"\x06counts\x18\x02 \x03(\rR\x06counts\x12\x14\n" +
@@ -917,50 +1119,60 @@ func file_geopcap_v1_report_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_report_proto_rawDescData
 }
 
-var file_geopcap_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_geopcap_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_geopcap_v1_report_proto_goTypes = []any{
 	(*ExchangeRequest)(nil),  // 0: geopcap.v1.ExchangeRequest
 	(*Report)(nil),           // 1: geopcap.v1.Report
 	(*LegReport)(nil),        // 2: geopcap.v1.LegReport
-	(*Distribution)(nil),     // 3: geopcap.v1.Distribution
-	(*Races)(nil),            // 4: geopcap.v1.Races
-	(*Standing)(nil),         // 5: geopcap.v1.Standing
-	(*ExchangeResponse)(nil), // 6: geopcap.v1.ExchangeResponse
-	(*Assignment)(nil),       // 7: geopcap.v1.Assignment
-	(*Aim)(nil),              // 8: geopcap.v1.Aim
-	(*Ping)(nil),             // 9: geopcap.v1.Ping
-	nil,                      // 10: geopcap.v1.Standing.OverridesMsEntry
-	nil,                      // 11: geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
-	nil,                      // 12: geopcap.v1.ExchangeResponse.SplitsEntry
-	(*Clock)(nil),            // 13: geopcap.v1.Clock
-	(*ProxyStatus)(nil),      // 14: geopcap.v1.ProxyStatus
-	(*SLA)(nil),              // 15: geopcap.v1.SLA
-	(*Split)(nil),            // 16: geopcap.v1.Split
+	(*Traffic)(nil),          // 3: geopcap.v1.Traffic
+	(*TrafficLeg)(nil),       // 4: geopcap.v1.TrafficLeg
+	(*Distribution)(nil),     // 5: geopcap.v1.Distribution
+	(*Races)(nil),            // 6: geopcap.v1.Races
+	(*Standing)(nil),         // 7: geopcap.v1.Standing
+	(*ExchangeResponse)(nil), // 8: geopcap.v1.ExchangeResponse
+	(*Assignment)(nil),       // 9: geopcap.v1.Assignment
+	(*Aim)(nil),              // 10: geopcap.v1.Aim
+	(*Ping)(nil),             // 11: geopcap.v1.Ping
+	nil,                      // 12: geopcap.v1.Report.TrafficEntry
+	nil,                      // 13: geopcap.v1.Traffic.LegsEntry
+	nil,                      // 14: geopcap.v1.Standing.OverridesMsEntry
+	nil,                      // 15: geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
+	nil,                      // 16: geopcap.v1.ExchangeResponse.SplitsEntry
+	(*Clock)(nil),            // 17: geopcap.v1.Clock
+	(*ProxyStatus)(nil),      // 18: geopcap.v1.ProxyStatus
+	(*SLA)(nil),              // 19: geopcap.v1.SLA
+	(*Split)(nil),            // 20: geopcap.v1.Split
 }
 var file_geopcap_v1_report_proto_depIdxs = []int32{
 	1,  // 0: geopcap.v1.ExchangeRequest.report:type_name -> geopcap.v1.Report
-	5,  // 1: geopcap.v1.ExchangeRequest.standing:type_name -> geopcap.v1.Standing
-	3,  // 2: geopcap.v1.Report.latency:type_name -> geopcap.v1.Distribution
+	7,  // 1: geopcap.v1.ExchangeRequest.standing:type_name -> geopcap.v1.Standing
+	5,  // 2: geopcap.v1.Report.latency:type_name -> geopcap.v1.Distribution
 	2,  // 3: geopcap.v1.Report.legs:type_name -> geopcap.v1.LegReport
-	4,  // 4: geopcap.v1.LegReport.freshness:type_name -> geopcap.v1.Races
-	4,  // 5: geopcap.v1.LegReport.visibility:type_name -> geopcap.v1.Races
-	3,  // 6: geopcap.v1.LegReport.link:type_name -> geopcap.v1.Distribution
-	13, // 7: geopcap.v1.LegReport.clock:type_name -> geopcap.v1.Clock
-	10, // 8: geopcap.v1.Standing.overrides_ms:type_name -> geopcap.v1.Standing.OverridesMsEntry
-	14, // 9: geopcap.v1.Standing.proxies:type_name -> geopcap.v1.ProxyStatus
-	7,  // 10: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
-	11, // 11: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
-	8,  // 12: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
-	12, // 13: geopcap.v1.ExchangeResponse.splits:type_name -> geopcap.v1.ExchangeResponse.SplitsEntry
-	15, // 14: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
-	16, // 15: geopcap.v1.ExchangeResponse.SplitsEntry.value:type_name -> geopcap.v1.Split
-	0,  // 16: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
-	6,  // 17: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
-	17, // [17:18] is the sub-list for method output_type
-	16, // [16:17] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	12, // 4: geopcap.v1.Report.traffic:type_name -> geopcap.v1.Report.TrafficEntry
+	6,  // 5: geopcap.v1.LegReport.freshness:type_name -> geopcap.v1.Races
+	6,  // 6: geopcap.v1.LegReport.visibility:type_name -> geopcap.v1.Races
+	5,  // 7: geopcap.v1.LegReport.link:type_name -> geopcap.v1.Distribution
+	17, // 8: geopcap.v1.LegReport.clock:type_name -> geopcap.v1.Clock
+	5,  // 9: geopcap.v1.Traffic.latency:type_name -> geopcap.v1.Distribution
+	13, // 10: geopcap.v1.Traffic.legs:type_name -> geopcap.v1.Traffic.LegsEntry
+	6,  // 11: geopcap.v1.TrafficLeg.races:type_name -> geopcap.v1.Races
+	14, // 12: geopcap.v1.Standing.overrides_ms:type_name -> geopcap.v1.Standing.OverridesMsEntry
+	18, // 13: geopcap.v1.Standing.proxies:type_name -> geopcap.v1.ProxyStatus
+	9,  // 14: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
+	15, // 15: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
+	10, // 16: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
+	16, // 17: geopcap.v1.ExchangeResponse.splits:type_name -> geopcap.v1.ExchangeResponse.SplitsEntry
+	19, // 18: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
+	3,  // 19: geopcap.v1.Report.TrafficEntry.value:type_name -> geopcap.v1.Traffic
+	4,  // 20: geopcap.v1.Traffic.LegsEntry.value:type_name -> geopcap.v1.TrafficLeg
+	20, // 21: geopcap.v1.ExchangeResponse.SplitsEntry.value:type_name -> geopcap.v1.Split
+	0,  // 22: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
+	8,  // 23: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
+	23, // [23:24] is the sub-list for method output_type
+	22, // [22:23] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_report_proto_init() }
@@ -977,7 +1189,7 @@ func file_geopcap_v1_report_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_report_proto_rawDesc), len(file_geopcap_v1_report_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   13,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -56,7 +56,11 @@ type SLA struct {
 	Revision uint32 `protobuf:"varint,15,opt,name=revision,proto3" json:"revision,omitempty"`
 	// "single" (default), or "split": where one hold would make every read late,
 	// only the share that the SLA needs is held past the deadline.
-	Hold          string `protobuf:"bytes,16,opt,name=hold,proto3" json:"hold,omitempty"`
+	Hold string `protobuf:"bytes,16,opt,name=hold,proto3" json:"hold,omitempty"`
+	// "active" (default): probes, which assume that every read races a write. "hybrid":
+	// the application's own gaps between a write and a read, with the probed lag.
+	// "passive": the same, with the lag that its reads show.
+	Measure       string `protobuf:"bytes,17,opt,name=measure,proto3" json:"measure,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -199,6 +203,13 @@ func (x *SLA) GetRevision() uint32 {
 func (x *SLA) GetHold() string {
 	if x != nil {
 		return x.Hold
+	}
+	return ""
+}
+
+func (x *SLA) GetMeasure() string {
+	if x != nil {
+		return x.Measure
 	}
 	return ""
 }
@@ -885,7 +896,7 @@ var File_geopcap_v1_sla_proto protoreflect.FileDescriptor
 const file_geopcap_v1_sla_proto_rawDesc = "" +
 	"\n" +
 	"\x14geopcap/v1/sla.proto\x12\n" +
-	"geopcap.v1\"\xb0\x04\n" +
+	"geopcap.v1\"\xca\x04\n" +
 	"\x03SLA\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x19\n" +
 	"\x05stale\x18\x02 \x01(\x01H\x00R\x05stale\x88\x01\x01\x12\x17\n" +
@@ -906,7 +917,8 @@ const file_geopcap_v1_sla_proto_rawDesc = "" +
 	"controller\x12\x16\n" +
 	"\x06metric\x18\x0e \x01(\tR\x06metric\x12\x1a\n" +
 	"\brevision\x18\x0f \x01(\rR\brevision\x12\x12\n" +
-	"\x04hold\x18\x10 \x01(\tR\x04holdB\b\n" +
+	"\x04hold\x18\x10 \x01(\tR\x04hold\x12\x18\n" +
+	"\ameasure\x18\x11 \x01(\tR\ameasureB\b\n" +
 	"\x06_staleB\a\n" +
 	"\x05_lateB\x12\n" +
 	"\x10_fresh_within_msB\x0e\n" +

@@ -339,7 +339,9 @@ type DatacenterStatus struct {
 	Envelope      *float64 `protobuf:"fixed64,15,opt,name=envelope,proto3,oneof" json:"envelope,omitempty"`
 	AboveEnvelope *float64 `protobuf:"fixed64,16,opt,name=above_envelope,json=aboveEnvelope,proto3,oneof" json:"above_envelope,omitempty"`
 	// During a pause: the hold that resuming would bring back.
-	ResumeHoldMs  *float64 `protobuf:"fixed64,17,opt,name=resume_hold_ms,json=resumeHoldMs,proto3,oneof" json:"resume_hold_ms,omitempty"`
+	ResumeHoldMs *float64 `protobuf:"fixed64,17,opt,name=resume_hold_ms,json=resumeHoldMs,proto3,oneof" json:"resume_hold_ms,omitempty"`
+	// Set for an SLA whose measure is not "active".
+	Sampling      *Sampling `protobuf:"bytes,18,opt,name=sampling,proto3" json:"sampling,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -493,6 +495,77 @@ func (x *DatacenterStatus) GetResumeHoldMs() float64 {
 	return 0
 }
 
+func (x *DatacenterStatus) GetSampling() *Sampling {
+	if x != nil {
+		return x.Sampling
+	}
+	return nil
+}
+
+// Sampling says how far the figures come from the application's own traffic.
+type Sampling struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The share of that traffic that the SLA's measure can account for.
+	Coverage float64 `protobuf:"fixed64,1,opt,name=coverage,proto3" json:"coverage,omitempty"`
+	// Why the probes stand in for it now, in words. Empty if they do not.
+	Fallback string `protobuf:"bytes,2,opt,name=fallback,proto3" json:"fallback,omitempty"`
+	// Whether late is taken from the application's reads.
+	RealLatency   bool `protobuf:"varint,3,opt,name=real_latency,json=realLatency,proto3" json:"real_latency,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Sampling) Reset() {
+	*x = Sampling{}
+	mi := &file_geopcap_v1_status_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Sampling) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Sampling) ProtoMessage() {}
+
+func (x *Sampling) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_status_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Sampling.ProtoReflect.Descriptor instead.
+func (*Sampling) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Sampling) GetCoverage() float64 {
+	if x != nil {
+		return x.Coverage
+	}
+	return 0
+}
+
+func (x *Sampling) GetFallback() string {
+	if x != nil {
+		return x.Fallback
+	}
+	return ""
+}
+
+func (x *Sampling) GetRealLatency() bool {
+	if x != nil {
+		return x.RealLatency
+	}
+	return false
+}
+
 // Split lets a share of an SLA's reads, drawn at random, off with a shorter hold.
 type Split struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -504,7 +577,7 @@ type Split struct {
 
 func (x *Split) Reset() {
 	*x = Split{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[6]
+	mi := &file_geopcap_v1_status_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -516,7 +589,7 @@ func (x *Split) String() string {
 func (*Split) ProtoMessage() {}
 
 func (x *Split) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[6]
+	mi := &file_geopcap_v1_status_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -529,7 +602,7 @@ func (x *Split) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Split.ProtoReflect.Descriptor instead.
 func (*Split) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{6}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Split) GetShortMs() float64 {
@@ -559,7 +632,7 @@ type Fraction struct {
 
 func (x *Fraction) Reset() {
 	*x = Fraction{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[7]
+	mi := &file_geopcap_v1_status_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -571,7 +644,7 @@ func (x *Fraction) String() string {
 func (*Fraction) ProtoMessage() {}
 
 func (x *Fraction) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[7]
+	mi := &file_geopcap_v1_status_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -584,7 +657,7 @@ func (x *Fraction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fraction.ProtoReflect.Descriptor instead.
 func (*Fraction) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{7}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Fraction) GetValue() float64 {
@@ -633,7 +706,7 @@ type LegStatus struct {
 
 func (x *LegStatus) Reset() {
 	*x = LegStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[8]
+	mi := &file_geopcap_v1_status_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -645,7 +718,7 @@ func (x *LegStatus) String() string {
 func (*LegStatus) ProtoMessage() {}
 
 func (x *LegStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[8]
+	mi := &file_geopcap_v1_status_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -658,7 +731,7 @@ func (x *LegStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LegStatus.ProtoReflect.Descriptor instead.
 func (*LegStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{8}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *LegStatus) GetDatacenter() string {
@@ -717,7 +790,7 @@ type AgentStatus struct {
 
 func (x *AgentStatus) Reset() {
 	*x = AgentStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[9]
+	mi := &file_geopcap_v1_status_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -729,7 +802,7 @@ func (x *AgentStatus) String() string {
 func (*AgentStatus) ProtoMessage() {}
 
 func (x *AgentStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[9]
+	mi := &file_geopcap_v1_status_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -742,7 +815,7 @@ func (x *AgentStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentStatus.ProtoReflect.Descriptor instead.
 func (*AgentStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{9}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *AgentStatus) GetDatacenter() string {
@@ -789,7 +862,7 @@ type ProxyStatus struct {
 
 func (x *ProxyStatus) Reset() {
 	*x = ProxyStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[10]
+	mi := &file_geopcap_v1_status_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -801,7 +874,7 @@ func (x *ProxyStatus) String() string {
 func (*ProxyStatus) ProtoMessage() {}
 
 func (x *ProxyStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[10]
+	mi := &file_geopcap_v1_status_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -814,7 +887,7 @@ func (x *ProxyStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProxyStatus.ProtoReflect.Descriptor instead.
 func (*ProxyStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{10}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ProxyStatus) GetName() string {
@@ -857,7 +930,7 @@ type FederatorStatus struct {
 
 func (x *FederatorStatus) Reset() {
 	*x = FederatorStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[11]
+	mi := &file_geopcap_v1_status_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -869,7 +942,7 @@ func (x *FederatorStatus) String() string {
 func (*FederatorStatus) ProtoMessage() {}
 
 func (x *FederatorStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[11]
+	mi := &file_geopcap_v1_status_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -882,7 +955,7 @@ func (x *FederatorStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FederatorStatus.ProtoReflect.Descriptor instead.
 func (*FederatorStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{11}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *FederatorStatus) GetId() string {
@@ -930,7 +1003,7 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12!\n" +
 	"\x03sla\x18\x03 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla\x12>\n" +
-	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\xa6\x05\n" +
+	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\xd8\x05\n" +
 	"\x10DatacenterStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x14\n" +
@@ -951,12 +1024,17 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x05split\x18\x0e \x01(\v2\x11.geopcap.v1.SplitR\x05split\x12\x1f\n" +
 	"\benvelope\x18\x0f \x01(\x01H\x02R\benvelope\x88\x01\x01\x12*\n" +
 	"\x0eabove_envelope\x18\x10 \x01(\x01H\x03R\raboveEnvelope\x88\x01\x01\x12)\n" +
-	"\x0eresume_hold_ms\x18\x11 \x01(\x01H\x04R\fresumeHoldMs\x88\x01\x01B\v\n" +
+	"\x0eresume_hold_ms\x18\x11 \x01(\x01H\x04R\fresumeHoldMs\x88\x01\x01\x120\n" +
+	"\bsampling\x18\x12 \x01(\v2\x14.geopcap.v1.SamplingR\bsamplingB\v\n" +
 	"\t_composedB\a\n" +
 	"\x05_costB\v\n" +
 	"\t_envelopeB\x11\n" +
 	"\x0f_above_envelopeB\x11\n" +
-	"\x0f_resume_hold_ms\"8\n" +
+	"\x0f_resume_hold_ms\"e\n" +
+	"\bSampling\x12\x1a\n" +
+	"\bcoverage\x18\x01 \x01(\x01R\bcoverage\x12\x1a\n" +
+	"\bfallback\x18\x02 \x01(\tR\bfallback\x12!\n" +
+	"\freal_latency\x18\x03 \x01(\bR\vrealLatency\"8\n" +
 	"\x05Split\x12\x19\n" +
 	"\bshort_ms\x18\x01 \x01(\x01R\ashortMs\x12\x14\n" +
 	"\x05share\x18\x02 \x01(\x01R\x05share\"f\n" +
@@ -1012,7 +1090,7 @@ func file_geopcap_v1_status_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_status_proto_rawDescData
 }
 
-var file_geopcap_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_geopcap_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_geopcap_v1_status_proto_goTypes = []any{
 	(*GetMeasurementsRequest)(nil),  // 0: geopcap.v1.GetMeasurementsRequest
 	(*GetMeasurementsResponse)(nil), // 1: geopcap.v1.GetMeasurementsResponse
@@ -1020,40 +1098,42 @@ var file_geopcap_v1_status_proto_goTypes = []any{
 	(*GetStatusResponse)(nil),       // 3: geopcap.v1.GetStatusResponse
 	(*SLAStatus)(nil),               // 4: geopcap.v1.SLAStatus
 	(*DatacenterStatus)(nil),        // 5: geopcap.v1.DatacenterStatus
-	(*Split)(nil),                   // 6: geopcap.v1.Split
-	(*Fraction)(nil),                // 7: geopcap.v1.Fraction
-	(*LegStatus)(nil),               // 8: geopcap.v1.LegStatus
-	(*AgentStatus)(nil),             // 9: geopcap.v1.AgentStatus
-	(*ProxyStatus)(nil),             // 10: geopcap.v1.ProxyStatus
-	(*FederatorStatus)(nil),         // 11: geopcap.v1.FederatorStatus
-	(*DatacenterMeasurement)(nil),   // 12: geopcap.v1.DatacenterMeasurement
-	(*PathMeasurement)(nil),         // 13: geopcap.v1.PathMeasurement
-	(*SLA)(nil),                     // 14: geopcap.v1.SLA
+	(*Sampling)(nil),                // 6: geopcap.v1.Sampling
+	(*Split)(nil),                   // 7: geopcap.v1.Split
+	(*Fraction)(nil),                // 8: geopcap.v1.Fraction
+	(*LegStatus)(nil),               // 9: geopcap.v1.LegStatus
+	(*AgentStatus)(nil),             // 10: geopcap.v1.AgentStatus
+	(*ProxyStatus)(nil),             // 11: geopcap.v1.ProxyStatus
+	(*FederatorStatus)(nil),         // 12: geopcap.v1.FederatorStatus
+	(*DatacenterMeasurement)(nil),   // 13: geopcap.v1.DatacenterMeasurement
+	(*PathMeasurement)(nil),         // 14: geopcap.v1.PathMeasurement
+	(*SLA)(nil),                     // 15: geopcap.v1.SLA
 }
 var file_geopcap_v1_status_proto_depIdxs = []int32{
-	12, // 0: geopcap.v1.GetMeasurementsResponse.datacenters:type_name -> geopcap.v1.DatacenterMeasurement
-	13, // 1: geopcap.v1.GetMeasurementsResponse.paths:type_name -> geopcap.v1.PathMeasurement
+	13, // 0: geopcap.v1.GetMeasurementsResponse.datacenters:type_name -> geopcap.v1.DatacenterMeasurement
+	14, // 1: geopcap.v1.GetMeasurementsResponse.paths:type_name -> geopcap.v1.PathMeasurement
 	4,  // 2: geopcap.v1.GetStatusResponse.slas:type_name -> geopcap.v1.SLAStatus
-	9,  // 3: geopcap.v1.GetStatusResponse.agents:type_name -> geopcap.v1.AgentStatus
-	11, // 4: geopcap.v1.GetStatusResponse.federators:type_name -> geopcap.v1.FederatorStatus
-	13, // 5: geopcap.v1.GetStatusResponse.paths:type_name -> geopcap.v1.PathMeasurement
-	14, // 6: geopcap.v1.SLAStatus.sla:type_name -> geopcap.v1.SLA
+	10, // 3: geopcap.v1.GetStatusResponse.agents:type_name -> geopcap.v1.AgentStatus
+	12, // 4: geopcap.v1.GetStatusResponse.federators:type_name -> geopcap.v1.FederatorStatus
+	14, // 5: geopcap.v1.GetStatusResponse.paths:type_name -> geopcap.v1.PathMeasurement
+	15, // 6: geopcap.v1.SLAStatus.sla:type_name -> geopcap.v1.SLA
 	5,  // 7: geopcap.v1.SLAStatus.datacenters:type_name -> geopcap.v1.DatacenterStatus
-	7,  // 8: geopcap.v1.DatacenterStatus.observed:type_name -> geopcap.v1.Fraction
-	7,  // 9: geopcap.v1.DatacenterStatus.last_window:type_name -> geopcap.v1.Fraction
-	8,  // 10: geopcap.v1.DatacenterStatus.legs:type_name -> geopcap.v1.LegStatus
-	14, // 11: geopcap.v1.DatacenterStatus.nearest:type_name -> geopcap.v1.SLA
-	6,  // 12: geopcap.v1.DatacenterStatus.split:type_name -> geopcap.v1.Split
-	10, // 13: geopcap.v1.AgentStatus.proxies:type_name -> geopcap.v1.ProxyStatus
-	2,  // 14: geopcap.v1.StatusService.GetStatus:input_type -> geopcap.v1.GetStatusRequest
-	0,  // 15: geopcap.v1.StatusService.GetMeasurements:input_type -> geopcap.v1.GetMeasurementsRequest
-	3,  // 16: geopcap.v1.StatusService.GetStatus:output_type -> geopcap.v1.GetStatusResponse
-	1,  // 17: geopcap.v1.StatusService.GetMeasurements:output_type -> geopcap.v1.GetMeasurementsResponse
-	16, // [16:18] is the sub-list for method output_type
-	14, // [14:16] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	8,  // 8: geopcap.v1.DatacenterStatus.observed:type_name -> geopcap.v1.Fraction
+	8,  // 9: geopcap.v1.DatacenterStatus.last_window:type_name -> geopcap.v1.Fraction
+	9,  // 10: geopcap.v1.DatacenterStatus.legs:type_name -> geopcap.v1.LegStatus
+	15, // 11: geopcap.v1.DatacenterStatus.nearest:type_name -> geopcap.v1.SLA
+	7,  // 12: geopcap.v1.DatacenterStatus.split:type_name -> geopcap.v1.Split
+	6,  // 13: geopcap.v1.DatacenterStatus.sampling:type_name -> geopcap.v1.Sampling
+	11, // 14: geopcap.v1.AgentStatus.proxies:type_name -> geopcap.v1.ProxyStatus
+	2,  // 15: geopcap.v1.StatusService.GetStatus:input_type -> geopcap.v1.GetStatusRequest
+	0,  // 16: geopcap.v1.StatusService.GetMeasurements:input_type -> geopcap.v1.GetMeasurementsRequest
+	3,  // 17: geopcap.v1.StatusService.GetStatus:output_type -> geopcap.v1.GetStatusResponse
+	1,  // 18: geopcap.v1.StatusService.GetMeasurements:output_type -> geopcap.v1.GetMeasurementsResponse
+	17, // [17:19] is the sub-list for method output_type
+	15, // [15:17] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_status_proto_init() }
@@ -1064,14 +1144,14 @@ func file_geopcap_v1_status_proto_init() {
 	file_geopcap_v1_measurement_proto_init()
 	file_geopcap_v1_sla_proto_init()
 	file_geopcap_v1_status_proto_msgTypes[5].OneofWrappers = []any{}
-	file_geopcap_v1_status_proto_msgTypes[8].OneofWrappers = []any{}
+	file_geopcap_v1_status_proto_msgTypes[9].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_status_proto_rawDesc), len(file_geopcap_v1_status_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
