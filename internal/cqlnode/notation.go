@@ -53,3 +53,13 @@ func TableID(keyspace, table string) gocql.UUID {
 	id[8] = id[8]&0x3f | 0x80 // and its variant
 	return id
 }
+
+// Grants returns the statements that let a role read and write a table, which is written
+// as in CQL. Without authentication there is no role, and there are none.
+func Grants(table, role string) []string {
+	if role == "" {
+		return nil
+	}
+	to := " ON TABLE " + table + " TO " + QuoteString(role)
+	return []string{"GRANT SELECT" + to, "GRANT MODIFY" + to}
+}

@@ -22,12 +22,16 @@ type Survey struct {
 	Keyspaces map[string]Replication
 	// Strategies has each keyspace's class, such as SimpleStrategy.
 	Strategies map[string]string
-	Tables     map[string][]string // by keyspace
+	// Tables and materialized Views are by keyspace.
+	Tables, Views map[string][]string
 }
 
 // TakeSurvey needs no right beyond logging in, and sees as much through a proxy.
 func TakeSurvey(ctx context.Context, session *gocql.Session) (Survey, error) {
-	v := Survey{Nodes: map[string]int{}, Keyspaces: map[string]Replication{}, Strategies: map[string]string{}, Tables: map[string][]string{}}
+	v := Survey{
+		Nodes: map[string]int{}, Keyspaces: map[string]Replication{}, Strategies: map[string]string{},
+		Tables: map[string][]string{}, Views: map[string][]string{},
+	}
 	var name, table string
 	var options map[string]string
 	var err error
@@ -53,6 +57,8 @@ func TakeSurvey(ctx context.Context, session *gocql.Session) (Survey, error) {
 	}, &name, &options)
 	each("SELECT keyspace_name, table_name FROM system_schema.tables",
 		func() { v.Tables[name] = append(v.Tables[name], table) }, &name, &table)
+	each("SELECT keyspace_name, view_name FROM system_schema.views",
+		func() { v.Views[name] = append(v.Views[name], table) }, &name, &table)
 	delete(v.Nodes, "") // a peer that is half known, or half removed
 	return v, err
 }

@@ -36,10 +36,4 @@ func (s schema) createTable() string {
 		" WITH ID = " + cqlnode.TableID(s.keyspace, probeTable).String() + " AND read_repair = 'NONE'"
 }
 
-func (s schema) grants() []string {
-	if s.role == "" {
-		return nil
-	}
-	to := " ON TABLE " + s.table() + " TO " + cqlnode.QuoteString(s.role)
-	return []string{"GRANT SELECT" + to, "GRANT MODIFY" + to}
-}
+func (s schema) grants() []string { return cqlnode.Grants(s.table(), s.role) }

@@ -2,7 +2,6 @@ package race
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strconv"
 
@@ -10,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/geopcap/geopcap/internal/cqlnode"
+	"github.com/geopcap/geopcap/internal/load"
 )
 
 // Table is a table of the application, with its keyspace.
@@ -75,14 +75,7 @@ func (s *Shop) Writer(table Table, level gocql.Consistency) Writer {
 
 // Reader reads the table at a level.
 func (s *Shop) Reader(table Table, level gocql.Consistency) Reader {
-	statement := "SELECT value FROM " + string(table) + " WHERE key = ?"
-	return func(ctx context.Context, key string) (value string, err error) {
-		err = s.session.Query(statement, key).Consistency(level).WithContext(ctx).Scan(&value)
-		if errors.Is(err, gocql.ErrNotFound) {
-			return "", nil
-		}
-		return value, err
-	}
+	return load.CQLReader(s.session, string(table), level)
 }
 
 // Close closes the session.
