@@ -13,6 +13,7 @@ import (
 	"github.com/geopcap/geopcap/federator/internal/state"
 	"github.com/geopcap/geopcap/internal/gossip"
 	"github.com/geopcap/geopcap/internal/serve"
+	"github.com/geopcap/geopcap/internal/wire"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -67,6 +68,8 @@ func (s *clusterService) ListMembers(ctx context.Context, _ *geopcapv1.ListMembe
 		}
 		if m.Err != nil {
 			member.Problem = m.Err.Error()
+		} else {
+			member.RoundTripMs = new(wire.Milliseconds(m.RoundTrip))
 		}
 		response.Members = append(response.Members, member)
 	}

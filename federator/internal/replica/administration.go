@@ -44,6 +44,8 @@ type Member struct {
 	ID, APIAddr   string
 	Voter, Leader bool
 	Digest
+	// RoundTrip is how long a TCP connection to it took to open: zero for this federator.
+	RoundTrip time.Duration
 	// Err says why it gave no digest.
 	Err error
 }
@@ -59,25 +61,25 @@ func (r *Replica) Members(ctx context.Context) []Member {
 	var asking sync.WaitGroup
 	for i, id := range ids {
 		members[i] = Member{ID: id, APIAddr: r.book.all()[id].API, Voter: slices.Contains(voters, id), Leader: id == leader}
-		asking.Go(func() { members[i].Digest, members[i].Err = r.digest(ctx, id) })
+		asking.Go(func() { members[i].Digest, members[i].RoundTrip, members[i].Err = r.digest(ctx, id) })
 	}
 	asking.Wait()
 	return members
 }
 
-func (r *Replica) digest(ctx context.Context, id string) (Digest, error) {
+func (r *Replica) digest(ctx context.Context, id string) (_ Digest, roundTrip time.Duration, _ error) {
 	if id == r.config.ID {
-		return r.ownDigest(), nil
+		return r.ownDigest(), 0, nil
 	}
 	conn, other, err := r.port.connect(ctx, greeting{To: id, WantHash: true})
 	if err != nil {
-		return Digest{}, err
+		return Digest{}, 0, err
 	}
 	_ = conn.Close()
 	if other.ClusterID != "" && other.ClusterID != r.dir.clusterID() {
-		return Digest{}, fmt.Errorf("it belongs to cluster %s", other.ClusterID)
+		return Digest{}, 0, fmt.Errorf("it belongs to cluster %s", other.ClusterID)
 	}
-	return other.Digest, nil
+	return other.Digest, other.roundTrip, nil
 }
 
 // Remove takes a stopped federator out of the cluster, which can only lower the

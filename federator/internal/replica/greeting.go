@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/geopcap/geopcap/federator/internal/state"
 )
@@ -36,6 +37,9 @@ type standing struct {
 	// Founding is set while it may be about to found a cluster.
 	Founding bool   `json:"founding"`
 	Digest   Digest `json:"digest,omitzero"`
+
+	// roundTrip is the caller's own measure, and is never sent.
+	roundTrip time.Duration
 }
 
 func writeFrame[T any](w io.Writer, format string, body T) error {

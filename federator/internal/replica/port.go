@@ -121,10 +121,12 @@ func (p *port) connect(ctx context.Context, hello greeting) (net.Conn, standing,
 	}
 	ctx, cancel := context.WithTimeout(ctx, greetTimeout)
 	defer cancel()
+	began := time.Now()
 	raw, err := p.network.Dial(ctx, address)
 	if err != nil {
 		return nil, standing{}, err
 	}
+	roundTrip := time.Since(began)
 	conn := transport.CloseWhenDone(p.open, raw)
 	if p.clientTLS != nil {
 		config := p.clientTLS.Clone()
@@ -146,6 +148,7 @@ func (p *port) connect(ctx context.Context, hello greeting) (net.Conn, standing,
 		_ = conn.Close()
 		return nil, standing{}, fmt.Errorf("federator %q at %s: %w", hello.To, address, err)
 	}
+	answer.roundTrip = roundTrip
 	return conn, answer, nil
 }
 

@@ -376,7 +376,9 @@ type Member struct {
 	// Why it gave no index and hash.
 	Problem string `protobuf:"bytes,6,opt,name=problem,proto3" json:"problem,omitempty"`
 	// The last entry of its log, committed or not. A string in JSON.
-	LastIndex     uint64 `protobuf:"varint,7,opt,name=last_index,json=lastIndex,proto3" json:"last_index,omitempty"`
+	LastIndex uint64 `protobuf:"varint,7,opt,name=last_index,json=lastIndex,proto3" json:"last_index,omitempty"`
+	// From the federator that answers: how long a TCP connection took to open. Left out with a problem.
+	RoundTripMs   *float64 `protobuf:"fixed64,8,opt,name=round_trip_ms,json=roundTripMs,proto3,oneof" json:"round_trip_ms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -456,6 +458,13 @@ func (x *Member) GetProblem() string {
 func (x *Member) GetLastIndex() uint64 {
 	if x != nil {
 		return x.LastIndex
+	}
+	return 0
+}
+
+func (x *Member) GetRoundTripMs() float64 {
+	if x != nil && x.RoundTripMs != nil {
+		return *x.RoundTripMs
 	}
 	return 0
 }
@@ -850,7 +859,7 @@ const file_geopcap_v1_cluster_proto_rawDesc = "" +
 	"\x13ListMembersResponse\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12,\n" +
-	"\amembers\x18\x02 \x03(\v2\x12.geopcap.v1.MemberR\amembers\"\xc3\x01\n" +
+	"\amembers\x18\x02 \x03(\v2\x12.geopcap.v1.MemberR\amembers\"\xfe\x01\n" +
 	"\x06Member\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x12\n" +
@@ -860,7 +869,9 @@ const file_geopcap_v1_cluster_proto_rawDesc = "" +
 	"state_hash\x18\x05 \x01(\tR\tstateHash\x12\x18\n" +
 	"\aproblem\x18\x06 \x01(\tR\aproblem\x12\x1d\n" +
 	"\n" +
-	"last_index\x18\a \x01(\x04R\tlastIndex\"%\n" +
+	"last_index\x18\a \x01(\x04R\tlastIndex\x12'\n" +
+	"\rround_trip_ms\x18\b \x01(\x01H\x00R\vroundTripMs\x88\x01\x01B\x10\n" +
+	"\x0e_round_trip_ms\"%\n" +
 	"\x13RemoveMemberRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"\x16\n" +
 	"\x14RemoveMemberResponse\"'\n" +
@@ -951,6 +962,7 @@ func file_geopcap_v1_cluster_proto_init() {
 	if File_geopcap_v1_cluster_proto != nil {
 		return
 	}
+	file_geopcap_v1_cluster_proto_msgTypes[8].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
