@@ -1,5 +1,217 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"time"
 
-func auditCommands() []*cobra.Command { return nil }
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/geopcap/geopcap/internal/audit"
+	"github.com/geopcap/geopcap/internal/cli"
+	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/oplog"
+	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/pcap"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+type auditFlags struct {
+	plan                 audit.Plan
+	nodes                nodeFlags
+	reads                []string
+	writeLevel, keyspace string
+	logFile              string
+	strict, printCQL     bool
+
+	// The promise is that of the federation's SLA of this name, or else of promiseFlags.
+	slaName      string
+	promise      *geopcapv1.SLA
+	promiseFlags []*pflag.Flag
+	client       *cli.Client
+}
+
+func newAuditCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "audit --cassandra HOST[:PORT],... (--sla NAME | --fresh-within D --deadline D [--stale P | --late P])",
+		Short: "Count stale and late reads with traffic of its own",
+		Long: `Count stale and late reads for each pair of datacenters, with no help from an agent.
+Give one address in each datacenter, Cassandra's or a proxy's. The audit creates a
+keyspace and a table of its own, whose rows expire after two hours.
+
+A proxy holds only the tables that an SLA covers: to audit an SLA that names its
+tables, add geopcap_audit.audit_operations to them.
+
+It exits with 3 if the SLA is broken.`,
+		Example: `  geopcap audit --cassandra 10.0.1.5,10.1.1.5 --fresh-within 10ms --deadline 100ms \
+      --read LOCAL_ONE,LOCAL_ONE+30ms,QUORUM,ALL
+  geopcap audit --cassandra 10.0.1.9:9043,10.1.1.9:9043 --sla carts --server fed1:7400`,
+		Args: cli.Arguments(),
+	}
+	a := auditFlags{plan: audit.Plan{Workload: audit.Race, Keys: 1000, Rate: 200, Duration: time.Minute}, reads: []string{"LOCAL_ONE"}}
+	p, flags := &a.plan, command.Flags()
+	a.nodes.add(flags, "one node or proxy in each datacenter, as `HOST[:PORT],...` (required)", "the `role` with which to read and write")
+	flags.StringVar(&a.slaName, "sla", "", "audit the federation's SLA of this `name`, in place of the next six flags")
+	slaFlags := pflag.NewFlagSet("sla", pflag.ContinueOnError)
+	a.promise = config.SLAFlags(slaFlags)
+	for _, name := range []string{"stale", "late", "fresh-within", "deadline", "rule", "metric"} {
+		flag := slaFlags.Lookup(name)
+		flag.Usage = strings.TrimSuffix(flag.Usage, " (required)")
+		a.promiseFlags = append(a.promiseFlags, flag)
+		flags.AddFlag(flag)
+	}
+	flags.BoolVar(&a.strict, "strict", false, "also exit with 3 if the SLA lies inside an interval")
+	flags.Var(config.List(&a.reads), "read", "ways to read, one after another, as `LEVEL[+HOLD],...`")
+	flags.StringVar(&a.writeLevel, "write", "LOCAL_ONE", "the `LEVEL` of writes")
+	flags.Var(config.Choice(&p.Workload, audit.Workloads()...), "workload", "the `kind` of traffic: race, the worst case; YCSB's a, b, c or d; or paper, with 80% reads")
+	flags.Var(config.Choice(&p.Distribution, audit.Distributions()...), "distribution", "the `way` to choose keys: uniform, zipfian or latest (default zipfian; latest for d)")
+	flags.Var(config.Count(&p.Keys, 1), "keys", "how many keys a workload other than race starts with")
+	flags.Var(config.Count(&p.Rate, 1), "rate", "operations a second, over all datacenters")
+	flags.Var(config.Duration(&p.Duration), "duration", "how long to run each way to read")
+	flags.Var(config.List(&p.Writers), "write-in", "write only in these datacenters, as `DC,...`")
+	flags.Var(config.List(&p.Readers), "read-in", "read only in these datacenters, as `DC,...`")
+	flags.StringVar(&a.logFile, "log", "", "write every operation to this new .csv or .jsonl `file`, for analyze")
+	flags.StringVar(&a.keyspace, "keyspace", audit.DefaultKeyspace, "the `keyspace` for the audit's table, and nothing else")
+	flags.BoolVar(&a.printCQL, "print-cql", false, "print the CQL with which an administrator sets up the table, and exit")
+	a.client = cli.NewClient(command)
+	command.RunE = func(command *cobra.Command, _ []string) error { return a.run(command) }
+	return command
+}
+
+func (a *auditFlags) run(command *cobra.Command) error {
+	ctx := command.Context()
+	endpoints, err := a.nodes.endpoints()
+	if err != nil {
+		return err
+	}
+	if len(endpoints) == 0 {
+		return cli.Usage(errors.New("--cassandra is missing: give one node or proxy in each datacenter"))
+	}
+	writeLevel, err := audit.ParseLevel(a.writeLevel)
+	if err != nil {
+		return cli.Usage(fmt.Errorf("--write: %w", err))
+	}
+	if a.plan.Table, err = audit.TableIn(a.keyspace); err != nil {
+		return cli.Usage(fmt.Errorf("--keyspace: %w", err))
+	}
+	if !a.printCQL {
+		if err := a.completePlan(ctx); err != nil {
+			return err
+		}
+	}
+	var log func(oplog.Entry) error
+	finishLog := func(bool) error { return nil }
+	if a.logFile != "" && !a.printCQL {
+		if log, finishLog, err = createLog(a.logFile); err != nil {
+			return cli.Usage(fmt.Errorf("--log: %w", err))
+		}
+	}
+
+	var report audit.Report
+	cluster, err := audit.Connect(ctx, endpoints, a.plan.Table, writeLevel)
+	if err == nil {
+		defer cluster.Close()
+		if a.printCQL {
+			_, err := fmt.Fprintln(command.OutOrStdout(), strings.Join(cluster.SetupCQL(), ";\n")+";")
+			return err
+		}
+		report, err = cluster.Audit(ctx, a.plan, command.ErrOrStderr(), log)
+	}
+	ran := len(report.Runs) > 0
+	if err = errors.Join(err, finishLog(ran)); ran {
+		err = errors.Join(err, printReport(command.OutOrStdout(), report, a.client.JSON))
+	}
+	if err != nil {
+		return err
+	}
+	return a.outcome(report.Verdict)
+}
+
+func (a *auditFlags) completePlan(ctx context.Context) (err error) {
+	for _, text := range a.reads {
+		setting, err := audit.ParseSetting(text)
+		if err != nil {
+			return cli.Usage(fmt.Errorf("--read: %w", err))
+		}
+		a.plan.Settings = append(a.plan.Settings, setting)
+	}
+	if a.logFile != "" && len(a.reads) > 1 {
+		return cli.Usage(errors.New("--log: one log would mix the ways to read: give --read just one"))
+	}
+	if a.slaName != "" {
+		a.plan.SLA, err = a.fetchSLA(ctx)
+	} else {
+		a.plan.SLA, err = a.statedSLA()
+	}
+	if err != nil {
+		return err
+	}
+	if a.strict && a.plan.SLA.Kind == "" {
+		return cli.Usage(errors.New("--strict needs a promise: add --stale, --late or --sla"))
+	}
+	return cli.Usage(a.plan.Validate())
+}
+
+func (a *auditFlags) fetchSLA(ctx context.Context) (pcap.SLA, error) {
+	for _, flag := range a.promiseFlags {
+		if flag.Changed {
+			return pcap.SLA{}, cli.Usage(fmt.Errorf("give --sla or --%s, not both", flag.Name))
+		}
+	}
+	answer, err := cli.Invoke(ctx, a.client, geopcapv1.NewSLAServiceClient, geopcapv1.SLAServiceClient.GetSLA, &geopcapv1.GetSLARequest{Name: a.slaName})
+	if err != nil {
+		return pcap.SLA{}, err
+	}
+	sla, err := wire.DecodeSLA(answer.GetSla())
+	if err != nil {
+		return sla, err
+	}
+	return sla, audit.Covers(sla, a.plan.Table)
+}
+
+// statedSLA checks the flags as those of any SLA, but lets the promise be left out.
+func (a *auditFlags) statedSLA() (pcap.SLA, error) {
+	a.promise.Name = "audit"
+	onlyCount := a.promise.Stale == nil && a.promise.Late == nil
+	if onlyCount {
+		a.promise.Stale = new(0.5)
+	}
+	sla, err := wire.DecodeSLA(a.promise)
+	if onlyCount {
+		sla.Kind, sla.Target = "", 0
+	}
+	return sla, cli.Usage(err)
+}
+
+// createLog refuses to replace a file. Its finish removes the new one unless told to keep it.
+func createLog(path string) (write func(oplog.Entry) error, finish func(keep bool) error, err error) {
+	if _, err := os.Lstat(path); err == nil {
+		return nil, nil, fmt.Errorf("%s exists: remove it, or choose another name", path)
+	}
+	log, err := oplog.Create(path)
+	if err != nil {
+		return nil, nil, err
+	}
+	return log.Write, func(keep bool) error {
+		if err := log.Close(); keep {
+			return err
+		}
+		return os.Remove(path)
+	}, nil
+}
+
+func (a *auditFlags) outcome(verdict audit.Verdict) error {
+	switch {
+	case verdict == audit.Broken:
+		return cli.Verdict(errors.New("the SLA is broken"))
+	case verdict == audit.Undecided && a.strict:
+		return cli.Verdict(errors.New("the SLA is not proved: raise --duration"))
+	case verdict == audit.Unmeasured:
+		return errors.New("there was no read that the SLA could be judged by, in some datacenter or in any: see the notes, and check --write-in and --read-in")
+	}
+	return nil
+}

@@ -31,6 +31,8 @@ func newRootCommand() *cobra.Command {
 	},
 		newDemoCommand(),
 		newSimulateCommand(),
+		newDoctorCommand(),
+		newAuditCommand(),
 		cli.NewSLACommand(),
 		cli.NewStatusCommand(),
 		cli.NewPauseCommand(),
@@ -45,6 +47,6 @@ func newRootCommand() *cobra.Command {
 		newProxyCommand(),
 		newVersionCommand(),
 	)
-	root.AddCommand(slices.Concat(planCommands(), auditCommands(), dashboardCommands())...)
+	root.AddCommand(slices.Concat(planCommands(), dashboardCommands())...)
 	return withCompletion(root)
 }

@@ -1,0 +1,63 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/pflag"
+
+	"github.com/geopcap/geopcap/internal/cli"
+	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/cqlnode"
+)
+
+// nodeFlags say how doctor and audit reach Cassandra, as an agent's flags do.
+type nodeFlags struct {
+	cql                    cqlFlags
+	username, passwordFile string
+	set                    *pflag.FlagSet
+}
+
+func (n *nodeFlags) add(flags *pflag.FlagSet, hostsUsage, roleUsage string) {
+	n.set = pflag.NewFlagSet("cassandra", pflag.ContinueOnError)
+	n.set.SortFlags = false
+	n.set.Var(config.List(&n.cql.hosts), "cassandra", hostsUsage)
+	n.set.StringVar(&n.username, "cassandra-username", "", roleUsage)
+	n.set.StringVar(&n.passwordFile, "cassandra-password-file", "", "`file` of its password; or set GEOPCAP_CASSANDRA_PASSWORD")
+	n.cql.addUpstreamTLS(n.set)
+	flags.AddFlagSet(n.set)
+}
+
+// endpoints also reads the flags' GEOPCAP_* variables. Its errors are faults of usage.
+func (n *nodeFlags) endpoints() ([]cqlnode.Endpoint, error) {
+	fromEnvironment := config.FromEnvironment(n.set)
+	password, unread := config.Secret("cassandra-password", n.passwordFile)
+	clientTLS, unusable := n.cql.upstreamTLS()
+	if err := errors.Join(fromEnvironment, unread, unusable); err != nil {
+		return nil, cli.Usage(err)
+	}
+	if password != "" && n.username == "" {
+		return nil, cli.Usage(errors.New("a Cassandra password is given without --cassandra-username"))
+	}
+	var endpoints []cqlnode.Endpoint
+	for _, host := range n.cql.hosts {
+		address, err := cqlnode.ParseAddress(host)
+		if err != nil {
+			return nil, cli.Usage(fmt.Errorf("--cassandra: %w", err))
+		}
+		endpoints = append(endpoints, cqlnode.Endpoint{Address: address.String(), Username: n.username, Password: password, TLS: clientTLS})
+	}
+	return endpoints, nil
+}
+
+func printReport(out io.Writer, report interface{ Text() string }, asJSON bool) error {
+	if !asJSON {
+		_, err := io.WriteString(out, report.Text())
+		return err
+	}
+	encoder := json.NewEncoder(out)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(report)
+}
