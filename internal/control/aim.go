@@ -130,9 +130,9 @@ func (l *loop) appendAims(aims Aims, prober string) Aims {
 		aims = append(aims, around(gap(l.hold), 1))
 	} else {
 		aims = append(aims,
-			justBelow(gap(l.hold), 0.15),
+			justBelow(gap(l.probedHold()), 0.15),
 			// Where the hold is far too long, races just past the goal prove both it and a shorter one.
-			justBelow(gap(min(l.hold, g.hold+g.width)), 0.45),
+			justBelow(gap(min(l.probedHold(), g.hold+g.width)), 0.45),
 			justBelow(hope, 0.1),
 			Aim{From: hope - g.width, To: hope, Weight: 0.15},
 			Aim{From: hope, To: hope + g.width, Weight: 0.15})

@@ -106,7 +106,7 @@ func (k *keeper) solve(vr viewer, overrides map[string]Holds) {
 				l.shape.horizon = home.horizon(&l.sla)
 				k.keep = max(k.keep, l.shape.horizon)
 			}
-			l.solve(vr.now, vr.scene(l.shape, l.sla.Datacenters), waits[i].hold)
+			l.solve(vr.now, l.sample(vr, vr.scene(l.shape, l.sla.Datacenters)), waits[i].hold)
 		}
 	}
 }

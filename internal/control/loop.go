@@ -64,6 +64,10 @@ func (l *loop) steer() {
 	if v.blind != "" {
 		return
 	}
+	if v.byTraffic() {
+		l.hold = l.trafficHold()
+		return
+	}
 	next := min(max(l.law.next(v, l.hold, l.goal), 0), l.sla.MaxHold)
 	switch {
 	case !v.missesLegs():
@@ -85,7 +89,7 @@ func (v view) staleAtLeast(hold time.Duration) float64 { return v.solved.atLeast
 func (l *loop) guard(ordered time.Duration) time.Duration {
 	v := l.view
 	switch {
-	case v.blind != "" || v.reads == pcap.Forwarded:
+	case v.blind != "" || v.reads == pcap.Forwarded || v.byTraffic():
 	case l.sla.Kind == pcap.Latency:
 		if v.late(ordered).Lower > l.sla.Target {
 			return min(ordered, l.goal.most)
@@ -138,6 +142,8 @@ func (l *loop) byLegs() bool { return l.sla.Kind == pcap.Consistency || l.sla.Re
 // record adds the last tick to the SLA's window.
 func (l *loop) record(applied time.Duration) {
 	switch v := l.view; {
+	case v.byTraffic():
+		l.window.add(v.exposure.lastTick(applied))
 	case l.byLegs() && v.cutsLegs():
 		l.window.add(pcap.Fraction{Value: 1, Samples: v.rate})
 	case !l.byLegs() || !v.missesLegs():

@@ -21,6 +21,7 @@ type site struct {
 	rate    float64
 	latency series[pcap.Distribution]
 	inbound map[string]*path
+	traffic map[string]*trafficLog // by SLA
 }
 
 // path is from one datacenter to a site.
@@ -43,6 +44,7 @@ func newSite() *site {
 	return &site{
 		latency: series[pcap.Distribution]{gauge: delayGauge{negligible: time.Millisecond}, pause: pauseReports},
 		inbound: map[string]*path{},
+		traffic: map[string]*trafficLog{},
 	}
 }
 
@@ -73,6 +75,7 @@ func (s *site) observe(now time.Time, report Report, keep time.Duration) {
 		s.rate += smoothing * (rate - s.rate)
 		s.latency.add(now, report.Latency, keep)
 	}
+	s.observeTraffic(now, report.Traffic, keep)
 	for from, leg := range report.Legs {
 		p := s.inbound[from]
 		if p == nil {

@@ -52,6 +52,8 @@ type Outcome struct {
 	Nearest *pcap.SLA
 	// Terms is nil unless the default law steers, and has run.
 	Terms *Terms
+	// Sampling is nil for an active SLA.
+	Sampling *Sampling
 }
 
 // LegOutcome is one leg at the current hold. What is not known is nil.
@@ -98,9 +100,12 @@ func (l *loop) summary(a applied) Outcome {
 		o.Nearest = without(v, v.unreachable)
 	case l.byLegs() && v.missesLegs():
 		o.State, o.Cause = Unknown, "nothing is measured for "+v.list(v.silent)+": the agent there is down, or has not joined"
+		l.addSampling(&o)
 		return o
 	case l.sla.Kind == pcap.Latency:
 		figure = l.judgeLatency(a, &o)
+	case v.byTraffic():
+		figure = l.judgeTraffic(a.hold, l.judgeConsistency(a.hold, &o), &o)
 	default:
 		figure = l.judgeConsistency(a.hold, &o)
 	}
@@ -115,6 +120,7 @@ func (l *loop) summary(a applied) Outcome {
 		sum := l.split.mix(a.hold, func(hold time.Duration) float64 { return v.solved.stale(v.gap(hold)) + v.slower(l.sla.Deadline-hold) })
 		o.Envelope, o.AboveEnvelope = &envelope, new(max(sum-envelope, 0))
 	}
+	l.addSampling(&o)
 	return o
 }
 

@@ -29,6 +29,8 @@ type Report struct {
 	CutOff bool
 	// Problem says what keeps the agent from measuring.
 	Problem string
+	// Traffic is keyed by the SLAs that measure the application's own.
+	Traffic map[string]Traffic
 }
 
 // LegReport is about the path from one datacenter to the reporting one.

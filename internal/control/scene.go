@@ -73,6 +73,9 @@ type scene struct {
 	// mirrored is set where inbound paths stand in for outbound ones.
 	mirrored bool
 	panels   map[legSet]*panel
+	// sampling is nil for an active SLA, and exposure whenever the probes stand in for the application's reads.
+	sampling *Sampling
+	exposure *exposure
 }
 
 func (s *scene) panel(set legSet) *panel {

@@ -84,8 +84,8 @@ func (k *keeper) tradeoff(sla, origin string, overrides Holds, targets []float64
 }
 
 func (v view) tradeoffAt(hold time.Duration) TradeoffPoint {
-	stale := v.solved.stale
-	if v.sla.Kind == pcap.Latency {
+	stale := v.expectedStale
+	if v.sla.Kind == pcap.Latency && v.exposure == nil {
 		stale = v.solved.meanStale
 	}
 	return TradeoffPoint{Hold: hold, Stale: stale(v.gap(hold)), Late: v.slower(v.sla.Deadline - hold)}
@@ -109,6 +109,6 @@ func (v view) offer(target float64) Offer {
 		hold := min(v.sla.Deadline-needed, v.sla.MaxHold)
 		return Offer{target, v.tradeoffAt(hold), reachable, v.late(0).Upper <= target}
 	}
-	hold, reachable := v.reach(v.solved.stale, target, 0, v.sla.MaxHold)
+	hold, reachable := v.reach(v.expectedStale, target, 0, v.sla.MaxHold)
 	return Offer{target, v.tradeoffAt(hold), reachable, v.solved.estimate(v.gap(v.sla.MaxHold)).Upper <= target}
 }

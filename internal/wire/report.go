@@ -28,6 +28,7 @@ func EncodeReport(report control.Report) *geopcapv1.Report {
 		Latency:    encodeDistribution(report.Latency),
 		CutOff:     report.CutOff,
 		Problem:    plainText(report.Problem),
+		Traffic:    encodeTraffic(report.Traffic),
 	}
 	for _, from := range slices.Sorted(maps.Keys(report.Legs)) {
 		leg := report.Legs[from]
@@ -59,6 +60,9 @@ func DecodeReport(message *geopcapv1.Report) (control.Report, error) {
 	}
 	if report.Latency, err = decodeDistribution(message.GetLatency()); err != nil {
 		return control.Report{}, fmt.Errorf("latency: %w", err)
+	}
+	if report.Traffic, err = decodeTraffic(message.GetTraffic()); err != nil {
+		return control.Report{}, err
 	}
 	for _, leg := range message.GetLegs() {
 		from := leg.GetDatacenter()

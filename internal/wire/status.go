@@ -100,6 +100,7 @@ func encodeOutcome(o control.Outcome, enforced bool) *geopcapv1.DatacenterStatus
 		Split:         EncodeSplit(control.Split{Short: min(o.Split.Short, o.Hold).Round(time.Microsecond), Share: o.Split.Share}),
 		Envelope:      o.Envelope,
 		AboveEnvelope: o.AboveEnvelope,
+		Sampling:      encodeSampling(o.Sampling),
 	}
 	if o.Observed != nil {
 		message.Observed = encodeEstimate(*o.Observed)
