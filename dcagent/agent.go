@@ -30,6 +30,7 @@ type Agent struct {
 	dataDir  *dataDir
 	prober   *probe.Prober
 	governor *governor
+	sampling *sampling
 	uplinks  *uplinks
 	server   *serve.Server
 	page     *statuspage.Page
@@ -116,6 +117,7 @@ func (a *Agent) openControl(context.Context) error {
 		Registerer: a.registry, Logger: c.Logger,
 	})
 	a.prober.Direct(a.governor.directions())
+	a.sampling = a.newSampling()
 	a.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	a.uplinks, err = newUplinks(c, a.governor)
 	return err
@@ -132,6 +134,7 @@ func (a *Agent) openServer(ctx context.Context) (err error) {
 	a.releases = append(a.releases, a.server.Close)
 	geopcapv1.RegisterStatusServiceServer(a.server, statusService{governor: a.governor})
 	geopcapv1.RegisterHoldServiceServer(a.server, a.governor.hub)
+	geopcapv1.RegisterSampleServiceServer(a.server, a.sampling.sidecars)
 	a.page = a.newPage()
 	return a.server.RegisterJSON(ctx, geopcapv1.RegisterStatusServiceHandler)
 }
@@ -142,6 +145,7 @@ func (a *Agent) openProxy(ctx context.Context) (err error) {
 	}
 	config := a.config.ProxyConfig
 	config.Holds, config.Registerer, config.Logger = a.Holds(), a.registry, a.config.Logger
+	config.Sampler = &a.sampling.builtIn
 	if a.serveProxy, err = a.config.NewProxy(config); err != nil {
 		return err
 	}
@@ -163,7 +167,7 @@ func (a *Agent) openGossip(ctx context.Context) error {
 	a.gossip, err = gossip.Start(ctx, gossip.Config{
 		Self:   gossip.Member{Role: gossip.Agent, ID: c.Datacenter, APIAddr: api},
 		Listen: c.Gossip, Advertise: c.Advertise, Join: c.Join, Key: c.Security.GossipKey,
-		OnMessage: a.prober.Receive, Network: c.Network, Logger: c.Logger,
+		OnMessage: a.receive, Network: c.Network, Logger: c.Logger,
 	})
 	if err != nil {
 		return err

@@ -29,6 +29,7 @@ func (a *Agent) measure(ctx context.Context) {
 		case <-ticker.C:
 		}
 		report := a.prober.Report()
+		report.Traffic = a.sample()
 		request := &geopcapv1.ExchangeRequest{Report: wire.EncodeReport(report), Run: run, UptimeUs: uint64(time.Since(started).Microseconds())}
 		a.governor.observe(time.Now(), report)
 		if reports%reportsPerTick == 0 {

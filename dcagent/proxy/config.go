@@ -15,6 +15,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
+	"github.com/geopcap/geopcap/internal/traffic"
 )
 
 // Config describes a proxy. Upstreams and Holds are required.
@@ -22,6 +23,8 @@ type Config struct {
 	// Upstreams are the HOST:PORT of Cassandra nodes in one datacenter.
 	Upstreams []string
 	Holds     *hold.Table
+	// Sampler is the agent's, for passive and hybrid SLAs. Without one nothing is sampled.
+	Sampler *traffic.Sampler
 	// Advertise is the HOST:PORT that drivers are told to dial; a name is resolved
 	// once. By default each is told the address on which it reached the proxy.
 	Advertise string

@@ -98,6 +98,7 @@ func (p *responsePump) learnStatement(version byte, body []byte, s knownStatemen
 			s.layout = discovery.LayoutOf(columns)
 		}
 	}
+	s.access, s.shape = newAccess(s, *p.keyspace.Load(), version, body, columns), nil
 	p.proxy.prepared.add(id, s)
 	return nil
 }

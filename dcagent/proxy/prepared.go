@@ -15,6 +15,9 @@ type knownStatement struct {
 	statement.Class
 	// layout is set for a prepared read of a table that describes nodes.
 	layout discovery.Layout
+	// shape is kept while the node prepares the statement, and access from then on.
+	shape  *statement.Shape
+	access *access
 }
 
 // preparedStatements is shared by all connections, as drivers prepare on one and

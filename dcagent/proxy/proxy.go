@@ -25,6 +25,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/entrance"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
+	"github.com/geopcap/geopcap/internal/traffic"
 )
 
 const acceptRetry = 100 * time.Millisecond
@@ -32,6 +33,7 @@ const acceptRetry = 100 * time.Millisecond
 // Proxy is a CQL proxy for protocol versions 3, 4 and 5.
 type Proxy struct {
 	holds     *hold.Table
+	sampler   *traffic.Sampler
 	tls       *tls.Config
 	advertise netip.AddrPort
 	nodePorts portRange
@@ -58,7 +60,7 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	p := &Proxy{holds: config.Holds, tls: config.TLS, limits: limits, log: cmp.Or(config.Logger, slog.Default())}
+	p := &Proxy{holds: config.Holds, sampler: config.Sampler, tls: config.TLS, limits: limits, log: cmp.Or(config.Logger, slog.Default())}
 	p.buffers.Limit = limits.buffered
 	var err error
 	if p.advertise, err = config.advertised(); err != nil {

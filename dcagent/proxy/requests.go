@@ -19,6 +19,8 @@ type requestPump struct {
 	relay        *frame.Relay
 	decompressor frame.Decompressor
 	recent       recentStatements
+	// drawn is the current request, if that is a sampled read.
+	drawn *sampledRead
 	// What the driver has shown of how it finds nodes.
 	readPorts, ignoresPorts bool
 }
@@ -49,6 +51,7 @@ func (p *requestPump) run(ctx context.Context, h frame.Header) error {
 		}
 		err := p.route(ctx, h)
 		p.decompressor.Release()
+		p.drawn = nil
 		if err == nil {
 			if h, err = p.relay.Next(); err != nil {
 				// Whatever came is owed an answer, as a request would be.
@@ -95,6 +98,8 @@ func (p *requestPump) route(ctx context.Context, h frame.Header) error {
 	}
 	switch h.Opcode {
 	case frame.Query, frame.Execute, frame.Prepare, frame.Startup:
+	case frame.Batch:
+		return p.batch(h, raw)
 	default:
 		return p.relay.Pass()
 	}
@@ -152,7 +157,9 @@ func (p *requestPump) prepare(h frame.Header, body []byte) error {
 	if err != nil {
 		return p.passUnclassified()
 	}
-	p.watched.add(h.Stream, watch{purpose: preparing, statement: classify(text, keyspace)})
+	s := classify(text, keyspace)
+	s.shape = new(statement.ShapeOf(text))
+	p.watched.add(h.Stream, watch{purpose: preparing, statement: s})
 	return p.relay.Pass()
 }
 
@@ -161,7 +168,9 @@ func (p *requestPump) query(ctx context.Context, h frame.Header, raw, body []byt
 	if err != nil {
 		return p.passUnclassified()
 	}
-	return p.dispatch(ctx, h, raw, classify(text, parameters.Keyspace), parameters)
+	s := classify(text, parameters.Keyspace)
+	p.sampleQuery(h, text, s, parameters)
+	return p.dispatch(ctx, h, raw, s, parameters)
 }
 
 // classify takes the keyspace that a request names beside its text, if any.
@@ -183,6 +192,7 @@ func (p *requestPump) execute(ctx context.Context, h frame.Header, raw, body []b
 		// The node may know it, and would then answer a read that was never held.
 		return p.reject(&refusal{notPrepared, message.Unprepared(h, id)})
 	}
+	p.sampleExecute(h, body, known.access, parameters.Level)
 	return p.dispatch(ctx, h, raw, known, parameters)
 }
 
@@ -215,6 +225,7 @@ func (p *requestPump) read(ctx context.Context, h frame.Header, raw []byte, s kn
 		return p.relay.Pass()
 	}
 	hold := p.proxy.holds.Read(s.Table, parameters.Level)
+	p.awaitDrawn(hold)
 	if hold <= 0 {
 		return p.relay.Pass()
 	}
@@ -257,6 +268,7 @@ func (p *requestPump) passUnclassified() error {
 }
 
 func (p *requestPump) reject(r *refusal) error {
+	p.failDrawn()
 	err := p.answer(r)
 	p.answered(1)
 	// A drained session has stopped writing, and reads on only to spare the client a reset.

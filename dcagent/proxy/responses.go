@@ -63,6 +63,9 @@ func (p *responsePump) route(h frame.Header, w watch, watched bool) error {
 	if watched && w.purpose == starting && (h.Opcode == frame.Ready || h.Opcode == frame.Authenticate) {
 		return p.startSegments(h)
 	}
+	if err := p.sampleAnswer(h); err != nil {
+		return err
+	}
 	open := h.Opcode == frame.Event || h.Opcode == frame.Supported ||
 		watched && h.Opcode == frame.Result && w.purpose != pinningKeyspace
 

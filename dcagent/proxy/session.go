@@ -36,6 +36,7 @@ type session struct {
 	client, upstream frame.Sink
 	held             *delay.Queue
 	watched          *watchList
+	sampled          sampledReads
 
 	compression atomic.Uint32 // a frame.Compression
 	segmented   atomic.Bool
@@ -74,6 +75,7 @@ func (s *session) run(shutdown context.Context) error {
 	})
 	s.end(s.releaseReads(ctx))
 	pumps.Wait()
+	s.failSampled()
 	return context.Cause(ctx)
 }
 

@@ -15,6 +15,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
+	"github.com/geopcap/geopcap/internal/traffic"
 	"github.com/geopcap/geopcap/internal/transport"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -47,11 +48,12 @@ type Config struct {
 
 // Follower keeps a table as an agent says. While the agent is gone the table stays as it is.
 type Follower struct {
-	table  *hold.Table
-	meter  meter
-	memo   *memo
-	conn   *grpc.ClientConn
-	logger *slog.Logger
+	table   *hold.Table
+	meter   meter
+	sampler traffic.Sampler
+	memo    *memo
+	conn    *grpc.ClientConn
+	logger  *slog.Logger
 
 	connected, informed atomic.Bool
 	// answered is closed by the agent's first holds.
@@ -71,6 +73,9 @@ func Follow(ctx context.Context, config Config) (*Follower, error) {
 	following, stop := context.WithCancel(context.WithoutCancel(ctx))
 	f.stop = stop
 	f.running.Go(func() { f.keep(following) })
+	if config.Kind == Sidecar {
+		f.running.Go(func() { f.keepSampling(following) })
+	}
 	if f.memo != nil {
 		f.running.Go(func() { f.memo.keep(following) })
 	}
@@ -94,6 +99,8 @@ func newFollower(config Config) (f *Follower, err error) {
 	}
 	f = &Follower{table: hold.NewTable(), logger: cmp.Or(config.Logger, slog.Default()).With("agent", config.Agent), answered: make(chan struct{})}
 	f.meter = meter{name: config.Name, kind: config.Kind, table: f.table}
+	started := time.Now()
+	f.sampler.Now = func() time.Duration { return time.Since(started) }
 	if config.DataDir != "" {
 		if f.memo, err = openMemo(config.DataDir, f.logger); err != nil {
 			return nil, fmt.Errorf("data-dir: %w", err)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -34,8 +35,8 @@ type Hub struct {
 	own       meter
 	holds     *geopcapv1.FollowResponse
 	followers map[*seat]struct{}
-	// lastRead has an entry for each current SLA, and no others.
-	lastRead map[string]time.Time
+	// lastRead has an entry for each current SLA, and no others. lastUnsampled has some of those.
+	lastRead, lastUnsampled map[string]time.Time
 	// covered and held are the followers' reads, the departed ones' too.
 	covered, held float64
 }
@@ -51,7 +52,7 @@ func NewHub() *Hub {
 	table := hold.NewTable()
 	return &Hub{
 		table: table, own: meter{kind: InProcess, name: "agent", table: table},
-		holds: &geopcapv1.FollowResponse{}, followers: map[*seat]struct{}{},
+		holds: &geopcapv1.FollowResponse{}, followers: map[*seat]struct{}{}, lastUnsampled: map[string]time.Time{},
 	}
 }
 
@@ -63,6 +64,7 @@ func (h *Hub) NameBuiltIn(name string) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.own.name, h.own.kind = name, BuiltIn
+	h.own.sampling.Store(true)
 }
 
 // Publish replaces the rules everywhere.
@@ -80,6 +82,7 @@ func (h *Hub) Publish(probeKeyspace string, rules []hold.Rule) {
 		lastRead[rule.SLA] = h.lastRead[rule.SLA]
 	}
 	h.holds, h.lastRead = holds, lastRead
+	maps.DeleteFunc(h.lastUnsampled, func(sla string, _ time.Time) bool { return lastRead[sla].IsZero() })
 	for s := range h.followers {
 		select {
 		case s.changed <- struct{}{}:
@@ -126,6 +129,9 @@ func (h *Hub) note(usage *geopcapv1.FollowRequest) {
 	for _, sla := range usage.GetActiveSlas() {
 		if _, current := h.lastRead[sla]; current {
 			h.lastRead[sla] = now
+			if !usage.GetSampling() {
+				h.lastUnsampled[sla] = now
+			}
 		}
 	}
 }

@@ -1,6 +1,8 @@
 package holdfeed
 
 import (
+	"sync/atomic"
+
 	"github.com/geopcap/geopcap/dcagent/hold"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -21,11 +23,13 @@ type meter struct {
 	kind  Kind
 	table *hold.Table
 	last  map[string]uint64
+	// sampling, which any goroutine may set, says that the table's reads can be sampled.
+	sampling atomic.Bool
 }
 
 func (m *meter) read() *geopcapv1.FollowRequest {
 	covered, held := m.table.Totals()
-	usage := &geopcapv1.FollowRequest{Proxy: &geopcapv1.ProxyStatus{
+	usage := &geopcapv1.FollowRequest{Sampling: m.sampling.Load(), Proxy: &geopcapv1.ProxyStatus{
 		Name: m.name, Kind: string(m.kind), CoveredReads: float64(covered), HeldReads: float64(held),
 	}}
 	previous := m.last

@@ -35,6 +35,7 @@ const (
 	Prepare      Opcode = 0x09
 	Execute      Opcode = 0x0A
 	Event        Opcode = 0x0C
+	Batch        Opcode = 0x0D
 )
 
 // Flags say what stands between a header and its message.

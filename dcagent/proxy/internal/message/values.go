@@ -1,0 +1,88 @@
+package message
+
+import "errors"
+
+// Value is bound to a marker.
+type Value struct {
+	// Bytes are nil for null.
+	Bytes []byte
+	Unset bool
+}
+
+// IsScalar is false for a collection, a tuple or a user type, which Cassandra may return otherwise than it got them.
+func (t Type) IsScalar() bool {
+	const firstCollection = 0x20
+	return len(t) == 2 && t[1] < firstCollection
+}
+
+// ParseMarkers returns the markers of a statement that was prepared, and which of
+// them make up its partition key. Before version 4 that is not told.
+func ParseMarkers(version byte, message []byte) (markers []Column, key []int, err error) {
+	d := decoder{rest: message}
+	d.int()
+	d.string()
+	if version >= 5 {
+		d.string() // the id of the result's metadata
+	}
+	flags, count := d.int(), d.int()
+	if version >= 4 {
+		for range d.count(d.int()) {
+			key = append(key, d.short())
+		}
+	}
+	markers = d.columns(flags, count)
+	return markers, key, d.err
+}
+
+// AppendValues adds the values of an EXECUTE to a list.
+func AppendValues(list []Value, version byte, message []byte) ([]Value, error) {
+	const values, namedValues = 0x01, 0x40
+	d := decoder{rest: message}
+	d.string()
+	if version >= 5 {
+		d.string()
+	}
+	d.short()
+	if version >= 5 {
+		d.take(3) // the flags have four bytes
+	}
+	switch flags := d.byte(); {
+	case flags&namedValues != 0:
+		return list, errors.New("the values are named, and so in no known order")
+	case flags&values != 0:
+		list = d.values(list)
+	}
+	return list, d.err
+}
+
+// WalkBatch calls visit with each statement of a BATCH, which has either a text or an id.
+// The values are valid during the call; the list is room for them.
+func WalkBatch(message []byte, list []Value, visit func(text, id []byte, values []Value)) error {
+	d := decoder{rest: message}
+	d.byte()
+	for range d.count(d.short()) {
+		var text, id []byte
+		if prepared := d.byte() != 0; prepared {
+			id = d.string()
+		} else {
+			text = d.take(d.int())
+		}
+		if list = d.values(list[:0]); d.err != nil {
+			break
+		}
+		visit(text, id, list)
+	}
+	return d.err
+}
+
+func (d *decoder) values(list []Value) []Value {
+	const null = -1
+	for range d.count(d.short()) {
+		if n := d.int(); n >= 0 {
+			list = append(list, Value{Bytes: d.take(n)})
+		} else {
+			list = append(list, Value{Unset: n != null})
+		}
+	}
+	return list
+}
