@@ -33,6 +33,8 @@ type governor struct {
 	joined     []string
 	lastPaused time.Time
 	orderedAt  time.Time
+	// firstHeard is when this run first had orders, obeyed or not.
+	firstHeard time.Time
 	outdated   streak // of orders from an earlier term
 	refused    streak // of refusals in favour of another agent
 	refusal    string
@@ -123,6 +125,9 @@ func (g *governor) tick(now time.Time, peers []string) {
 func (g *governor) obey(now time.Time, o orders) bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	if g.firstHeard.IsZero() {
+		g.firstHeard = now
+	}
 	switch known := g.federation; {
 	case o.clusterID == known.clusterID && o.term < known.term:
 		if now.Sub(g.outdated.last) >= control.Silence {
@@ -135,6 +140,10 @@ func (g *governor) obey(now time.Time, o orders) bool {
 	case o.clusterID != known.clusterID && g.leader != "":
 		return false
 	case o.clusterID != known.clusterID && known.clusterID != "":
+		// After a restart, a stranger may just have been quicker than our own leader.
+		if now.Sub(g.firstHeard) < control.OrderLifetime {
+			return false
+		}
 		g.logger.Warn("the federation was replaced; taking its SLAs", "old_cluster", known.clusterID, "new_cluster", o.clusterID)
 	}
 	if o.leader != g.leader {
@@ -228,7 +237,14 @@ func (g *governor) standing() *geopcapv1.Standing {
 func (g *governor) memory() memory {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return memory{federation: g.federation, holds: g.local.Holds()}
+	holds, splits := g.local.Holds(), g.local.Splits()
+	for _, sla := range g.slas {
+		// A restart begins with a single hold, and the longer one would make every read late.
+		if split, isSplit := splits[sla.Name]; isSplit && sla.Kind == pcap.Latency {
+			holds[sla.Name] = min(holds[sla.Name], split.Short)
+		}
+	}
+	return memory{federation: g.federation, holds: holds}
 }
 
 func (g *governor) lastProblem() string {

@@ -75,6 +75,16 @@ func TestAFederationRestoredFromABackupIsFollowed(t *testing.T) {
 	s.wantHold(50 * ms)
 }
 
+func TestAStrangerDoesNotTakeARestartedAgent(t *testing.T) {
+	s := newScript(t)
+	s.order("ours", 5, 30*ms)
+	s.governor = newGovernor(testConfig(t, "dc1", nil).withDefaults(), s.memory())
+	s.order("theirs", 9, 0)
+	s.wantHold(30 * ms)
+	s.order("ours", 5, 40*ms)
+	s.wantHold(40 * ms)
+}
+
 func TestAnotherFederationIsFollowedOnlyOnceOursIsGone(t *testing.T) {
 	s := newScript(t)
 	s.order("c1", 5, 30*ms)
