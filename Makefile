@@ -20,7 +20,7 @@ with = $(foreach tool,$1,dir="$(TOOLS)/$(notdir $(tool))"; \
 	[ -x "$$dir/$(firstword $(subst @, ,$(notdir $(tool))))" ] || { echo "Installing $(tool)"; GOBIN="$$dir" go install $(tool); }; \
 	export PATH="$$dir:$$PATH";)
 
-.PHONY: build generate lint test test-race test-real bench check-generated check-breaking renew-api-image
+.PHONY: build generate lint test test-race test-real soak bench check-generated check-breaking renew-api-image
 
 build:
 	go build -trimpath -o bin/geopcap ./cmd/geopcap
@@ -73,6 +73,13 @@ test-real:
 		echo "SKIPPED: the tests on real Cassandra did not run."; \
 	fi
 
+# Needs Linux and root. A seed of 0 draws one, and a failure prints it.
+DURATION = 10m
+SEED = 0
+SOAK = TestSoakUnderFaults
+soak:
+	go test ./internal/faults -count 1 -v -timeout 0 -run '^$(SOAK)$$' -soak $(DURATION) -seed $(SEED)
+
 bench:
-	GEOPCAP_REAL=1 go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 60m ./internal/e2e/... ./dcagent/proxy/internal/bench
+	GEOPCAP_REAL=1 go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 60m ./internal/e2e/... ./internal/faults ./dcagent/proxy/internal/bench
 	go test -run '^$$' -bench . -benchtime 1x -timeout 0 ./internal/control ./internal/sim
