@@ -24,6 +24,7 @@ import (
 	"google.golang.org/grpc/reflection"
 	"google.golang.org/grpc/test/bufconn"
 
+	"github.com/geopcap/geopcap/internal/openapi"
 	"github.com/geopcap/geopcap/internal/transport"
 )
 
@@ -92,6 +93,7 @@ func Listen(ctx context.Context, config Config) (*Server, error) {
 	reflection.Register(s.grpc)
 	s.routes.HandleFunc("GET /healthz", health.serveLive)
 	s.routes.HandleFunc("GET /readyz", health.serveReady)
+	s.routes.HandleFunc("GET /openapi.json", openapi.Serve)
 	s.routes.HandleFunc(jsonPrefix, s.serveJSON)
 	if config.Metrics != nil {
 		s.routes.Handle("GET /metrics", promhttp.HandlerFor(withExpiry(config.Metrics, tlsConfig), promhttp.HandlerOpts{}))
