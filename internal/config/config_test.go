@@ -22,13 +22,13 @@ func wantError(t *testing.T, input string, err error, want string) {
 }
 
 func TestParseFraction(t *testing.T) {
-	for text, want := range map[string]float64{"1%": 0.01, "1.1 %": 0.011, "0.05": 0.05, ".5%": 0.005, "1e-3": 0.001, "0": 0} {
+	for text, want := range map[string]float64{"1%": 0.01, "1.1 %": 0.011, "0.05": 0.05, ".5%": 0.005, "1e-3": 0.001, "0": 0, "0,5 %": 0.005, "0,001": 0.001} {
 		if got, err := config.ParseFraction(text); got != want || err != nil {
 			t.Errorf("%q: got %v, %v; want %v", text, got, err, want)
 		}
 	}
 	for text, want := range map[string]string{
-		"5": "did you mean 5%?", "1": "did you mean 1%?", "": "such as 1%", "NaN": "such as 1%", "0,5%": "such as 1%", "0x1p-4": "such as 1%",
+		"5": "did you mean 5%?", "1": "did you mean 1%?", "": "such as 1%", "NaN": "such as 1%", "1,500%": "could be 1.500% or 1500%", "0x1p-4": "such as 1%",
 	} {
 		_, err := config.ParseFraction(text)
 		wantError(t, text, err, want)
@@ -36,12 +36,12 @@ func TestParseFraction(t *testing.T) {
 }
 
 func TestParseDuration(t *testing.T) {
-	for text, want := range map[string]time.Duration{"10ms": 1e7, "10 ms": 1e7, "0": 0, "1.5s": 15e8, "250µs": 25e4, "1m30s": 9e10} {
+	for text, want := range map[string]time.Duration{"10ms": 1e7, "10 ms": 1e7, "0": 0, "1.5s": 15e8, "250µs": 25e4, "1m30s": 9e10, "1,5 S": 15e8} {
 		if got, err := config.ParseDuration(text); got != want || err != nil {
 			t.Errorf("%q: got %v, %v; want %v", text, got, err, want)
 		}
 	}
-	for text, want := range map[string]string{"10": "did you mean 10ms?", "1 0ms": "such as", "1,5s": "such as", "9999999h": "such as"} {
+	for text, want := range map[string]string{"10": "did you mean 10ms?", "1 0ms": "such as", "1,500ms": "could be 1.500ms or 1500ms", "9999999h": "such as"} {
 		_, err := config.ParseDuration(text)
 		wantError(t, text, err, want)
 	}
@@ -114,7 +114,8 @@ func TestABadFileIsRefusedWithItsLine(t *testing.T) {
 		"id:\u00a0a\nrate: 1":      "line 1 has a no-break space",
 		"id:a":                     "a space after the colon",
 		"id: a\n---\nid: b":        "line 3: a second YAML document",
-		"join:\n\t- a":             "line 2 is indented with a tab",
+		"join:\n  - a\n\t- b":      "line 3 is indented with a tab",
+		"rate: 1\nid: caf\xe9":     "line 2: a letter is in a legacy code page",
 	} {
 		_, err := load(file)
 		wantError(t, file, err, want)

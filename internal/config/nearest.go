@@ -12,6 +12,7 @@ func Nearest(typed string, words []string) string {
 	const longestWord, shortestPart = 64, 4
 	typed = canonical(typed[:min(len(typed), longestWord)])
 	cost := func(word string) int {
+		word = canonical(word)
 		if len(typed) >= shortestPart && strings.Contains(word, typed) {
 			return len(word) - longestWord
 		}

@@ -24,8 +24,8 @@ func SLAFlags(flags *pflag.FlagSet) *geopcapv1.SLA {
 		Rule: defaults.Rule, Reads: defaults.Reads, Controller: defaults.Controller, Metric: defaults.Metric,
 		MaxHoldMs: defaults.MaxHoldMs, WindowMs: defaults.WindowMs, Hold: defaults.Hold, Measure: defaults.Measure,
 	}
-	flags.Var(fraction(&sla.Stale), "stale", "promise that at most this share of reads is stale, such as 1%")
-	flags.Var(fraction(&sla.Late), "late", "promise instead that at most this share of reads is late")
+	flags.Var(Fraction(&sla.Stale), "stale", "promise that at most this share of reads is stale, such as 1%")
+	flags.Var(Fraction(&sla.Late), "late", "promise instead that at most this share of reads is late")
 	flags.Var(milliseconds(&sla.FreshWithinMs), "fresh-within", "a read is stale if it misses a write this old (required)")
 	flags.Var(milliseconds(&sla.DeadlineMs), "deadline", "a read is late if it takes longer, hold included (required)")
 	flags.Var(&list{entries: &sla.Tables, whole: true}, "tables", "the tables to cover, as KEYSPACE.TABLE,... (default all of the application's)")
@@ -34,7 +34,7 @@ func SLAFlags(flags *pflag.FlagSet) *geopcapv1.SLA {
 	flags.Var(Choice(&sla.Reads, string(pcap.Local), string(pcap.Forwarded)), "reads", "where the application's reads are answered")
 	flags.Var(milliseconds(&sla.MaxHoldMs), "max-hold", "the longest that a read may be held")
 	flags.Var(milliseconds(&sla.WindowMs), "window", "the period over which the share is promised")
-	flags.Var(fraction(&sla.Laxity), "laxity", "how far below the share to aim (default from the sample count)")
+	flags.Var(Fraction(&sla.Laxity), "laxity", "how far below the share to aim (default from the sample count)")
 	flags.Var(Choice(&sla.Controller, string(pcap.PID), string(pcap.Multiplicative), string(pcap.PaperPID)),
 		"controller", "the `law` that moves the hold: pid, or the paper's multiplicative or paper-pid")
 	flags.Var(Choice(&sla.Metric, string(pcap.Freshness), string(pcap.Visibility)),
@@ -46,7 +46,8 @@ func SLAFlags(flags *pflag.FlagSet) *geopcapv1.SLA {
 	return sla
 }
 
-func fraction(into **float64) pflag.Value {
+// Fraction returns a flag for a share, which stays nil until it is set.
+func Fraction(into **float64) pflag.Value {
 	return &value{kind: "fraction", set: func(text string) error {
 		share, err := ParseFraction(text)
 		*into = &share
@@ -152,9 +153,12 @@ func timeKeys(flag *pflag.Flag) (withUnit, inMilliseconds func(*yaml.Node) error
 		return setFromNode(flag, node)
 	}
 	return withUnit, func(node *yaml.Node) error {
-		number, ok := parseDecimal(strings.TrimSpace(strings.TrimSuffix(node.Value, "ms")))
-		if !ok {
-			return fmt.Errorf("got %.140q, want a number of milliseconds", node.Value)
+		number, err := ParseNumber(strings.TrimSuffix(strings.ToLower(strings.TrimSpace(node.Value)), "ms"))
+		if errors.Is(err, errNotANumber) {
+			err = errors.New("want a number of milliseconds")
+		}
+		if err != nil {
+			return fmt.Errorf("got %.140q, %w", node.Value, err)
 		}
 		return withUnit(&yaml.Node{Kind: yaml.ScalarNode, Value: wire.Duration(number).String()})
 	}

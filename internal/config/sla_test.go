@@ -25,6 +25,7 @@ func TestEveryFormOfAnSLAFileAgrees(t *testing.T) {
 		sla,
 		"slas: []\n---\n" + sla,
 		"Name: carts\nSTALE: 0.01\nfresh_within: 10 ms\ndeadline: 1000ms\nrule: ALL\ntables: '\"Shop\".carts, A.B'",
+		"# Panier d'\xe9t\xe9\r\nname: carts\r\nstale: 1,0 %\r\nFresh within: 0,01 s\r\ndeadline_ms: 1000,0 ms\r\ntables:\r\n\t- '\"Shop\".carts'\r\n\t- a.b",
 		"{\n\t" + `"slas": [{"name": "carts", "stale": 1e-2, "fresh_within_ms": 10, "deadline_ms": 1e3, "revision": 7,
 			"datacenters": [], "tables": ["\"Shop\".carts", "a.b"]}]}`,
 	} {

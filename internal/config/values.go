@@ -20,10 +20,41 @@ func parseDecimal(text string) (float64, bool) {
 	return number, err == nil && decimal.MatchString(text)
 }
 
+var (
+	decimalComma   = regexp.MustCompile(`^([-+]?\d+),(\d+\D*)$`)
+	thousandsComma = regexp.MustCompile(`^[-+]?[1-9]\d{0,2},\d{3}\D*$`)
+)
+
+// withPoint trims a value, and turns its decimal comma into a point.
+func withPoint(text string) (string, error) {
+	text = strings.TrimSpace(text)
+	pointed := decimalComma.ReplaceAllString(text, "$1.$2")
+	if thousandsComma.MatchString(text) {
+		return "", fmt.Errorf("which could be %s or %s: write one of those", pointed, strings.Replace(text, ",", "", 1))
+	}
+	return pointed, nil
+}
+
+// ParseNumber reads a number without a unit, with a decimal point or a decimal comma.
+func ParseNumber(text string) (float64, error) {
+	text, err := withPoint(text)
+	number, ok := parseDecimal(text)
+	if err == nil && !ok {
+		err = errNotANumber
+	}
+	return number, err
+}
+
+var errNotANumber = errors.New("want a number")
+
 // ParseFraction reads "1%" or "0.01". A bare number of 1 or more is refused, since
 // whoever wrote it most likely meant percent.
 func ParseFraction(text string) (float64, error) {
-	digits, isPercent := strings.CutSuffix(strings.TrimSpace(text), "%")
+	text, err := withPoint(text)
+	if err != nil {
+		return 0, err
+	}
+	digits, isPercent := strings.CutSuffix(text, "%")
 	digits = strings.TrimSpace(digits)
 	number, ok := parseDecimal(digits)
 	switch {
@@ -40,19 +71,35 @@ func ParseFraction(text string) (float64, error) {
 
 var spaceBeforeUnit = regexp.MustCompile(`(\d)[\s\p{Zs}]+(\pL)`)
 
+// Words splits text at spaces, but keeps a number and its unit together.
+func Words(text string) []string {
+	return strings.Fields(spaceBeforeUnit.ReplaceAllString(text, "$1$2"))
+}
+
 // ParseDuration reads "10ms" or "10 ms". Only zero may go without a unit.
 func ParseDuration(text string) (time.Duration, error) {
-	text = strings.TrimSpace(text)
+	text, err := withPoint(text)
+	if err != nil {
+		return 0, err
+	}
 	if number, bare := parseDecimal(text); bare && number == 0 {
 		return 0, nil
 	} else if bare {
 		return 0, fmt.Errorf("want a duration with its unit: did you mean %sms?", text)
 	}
-	duration, err := time.ParseDuration(spaceBeforeUnit.ReplaceAllString(text, "$1$2"))
+	duration, err := time.ParseDuration(spaceBeforeUnit.ReplaceAllString(strings.ToLower(text), "$1$2"))
 	if err != nil {
 		return 0, errors.New("want a duration such as 250us, 10ms, 1.5s or 1m")
 	}
 	return duration, nil
+}
+
+// ParseMilliseconds is [ParseDuration] for where the unit is known, so that "70" is 70ms.
+func ParseMilliseconds(text string) (time.Duration, error) {
+	if number, err := ParseNumber(text); err == nil {
+		text = strconv.FormatFloat(number, 'f', 6, 64) + "ms"
+	}
+	return ParseDuration(text)
 }
 
 // value is a flag that hands its text to a function.

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/spf13/pflag"
 	"go.yaml.in/yaml/v3"
@@ -18,22 +20,63 @@ const maxFileBytes = 4 << 20
 
 // readYAML returns the root of each document that is not empty. JSON is YAML too.
 func readYAML(path string, stdin io.Reader) ([]*yaml.Node, error) {
-	text, err := textfile.Read(path, stdin, maxFileBytes)
+	text, err := textfile.ReadLoosely(path, stdin, maxFileBytes)
 	if err != nil {
 		return nil, err
 	}
-	var roots []*yaml.Node
+	file := source(textfile.Name(path))
+	roots, err := parseYAML(text)
+	if err != nil {
+		var again error
+		if roots, again = parseYAML(untabbed(text)); again != nil {
+			return nil, fmt.Errorf("%s: %w%s", file, err, syntaxHint(text))
+		}
+	}
+	// A legacy code page does no harm in a comment, but a name or a path must be exact.
+	if node := withUnknownLetter(roots); node != nil {
+		return nil, file.errorf(node, "%w", textfile.ErrUnknownLetter)
+	}
+	return roots, nil
+}
+
+func parseYAML(text string) (roots []*yaml.Node, err error) {
 	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
 		var document yaml.Node
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 			return roots, nil
 		} else if err != nil {
-			return nil, fmt.Errorf("%s: %w%s", textfile.Name(path), err, syntaxHint(text))
+			return nil, err
 		}
 		if root := document.Content[0]; !isNull(root) {
 			roots = append(roots, root)
 		}
 	}
+}
+
+var (
+	leadingTabs = regexp.MustCompile(`(?m)^\t+`)
+	spaceIndent = regexp.MustCompile(`(?m)^ +[^\s#]`)
+)
+
+// untabbed indents with spaces where a text indents with tabs alone. Where it uses both,
+// the depth of a line depends on the editor, and the text stays as it is.
+func untabbed(text string) string {
+	if spaceIndent.MatchString(text) {
+		return text
+	}
+	return leadingTabs.ReplaceAllStringFunc(text, func(tabs string) string { return strings.Repeat("  ", len(tabs)) })
+}
+
+func withUnknownLetter(nodes []*yaml.Node) *yaml.Node {
+	for _, node := range nodes {
+		if strings.ContainsRune(node.Value, utf8.RuneError) {
+			return node
+		}
+		if inner := withUnknownLetter(node.Content); inner != nil {
+			return inner
+		}
+	}
+	return nil
 }
 
 // syntaxHint names what pasting often leaves, for which the parser's message is no help.
@@ -80,9 +123,9 @@ func (s source) errorf(at *yaml.Node, format string, args ...any) error {
 // keys says how to read the value of each known key.
 type keys map[string]func(*yaml.Node) error
 
-// canonical lets Max_Hold stand for max-hold.
+// canonical lets Max_Hold and "Max hold" stand for max-hold.
 func canonical(key string) string {
-	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(key)), "_", "-")
+	return strings.ReplaceAll(strings.ToLower(strings.Join(strings.Fields(key), "-")), "_", "-")
 }
 
 // readMapping refuses a key that is unknown, repeated or without a value.

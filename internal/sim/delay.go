@@ -6,7 +6,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -58,7 +57,7 @@ var errDelayForm = errors.New(`want a time, "normal MEAN DEVIATION", "lognormal 
 
 // parseDelay reads a constant time, or the name of a distribution and its parameters.
 func parseDelay(text string) (Delay, error) {
-	words := strings.Fields(strings.ToLower(text))
+	words := config.Words(strings.ToLower(text))
 	if len(words) == 0 {
 		return nil, errDelayForm
 	}
@@ -70,7 +69,7 @@ func parseDelay(text string) (Delay, error) {
 		p, err := parseTimes(parameters)
 		return func(u float64) float64 { return p[0] - p[1]*math.Log(1-u) }, err
 	case name == "lognormal" && len(parameters) == 2:
-		sigma, err := strconv.ParseFloat(parameters[1], 64)
+		sigma, err := config.ParseNumber(parameters[1])
 		if valid := err == nil && sigma >= 0 && sigma <= 5; !valid {
 			return nil, errors.New("want a sigma from 0 to 5, without a unit")
 		}

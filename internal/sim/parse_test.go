@@ -1,6 +1,7 @@
 package sim_test
 
 import (
+	"math"
 	"strings"
 	"testing"
 
@@ -28,6 +29,26 @@ duration: 10s`)
 	got := [...]float64{before[1][0].Loss, after[1][0].Loss, after[0][1].Loss, after[2][0].Loss}
 	if want := [...]float64{0.01, 0.02, 0.01, 0}; got != want {
 		t.Errorf("got losses of %v, want %v", got, want)
+	}
+}
+
+func TestDecimalCommasAndSpacedUnitsMeanTheSame(t *testing.T) {
+	t.Parallel()
+	s := scenario(t, `
+duration: 10 s
+datacenters: [a, b]
+sla: {late: 1%%, fresh-within: 0, deadline: 1s}
+clocks:
+- datacenter: a
+  drift: 2,5 ppm
+links:
+- delay: lognormal 35,5 ms 0,25
+  loss: 0,5 %%`)
+	// One deviation above the median.
+	const quantile = 0.8413447460685429
+	link := s.Phases[0].Links[0][1]
+	if got, want := link.Delay(quantile), 35.5e6*math.Exp(0.25); math.Abs(got-want) > 1 || link.Loss != 0.005 {
+		t.Errorf("got a delay of %v ns and a loss of %v, want %v and 0.005", got, link.Loss, want)
 	}
 }
 

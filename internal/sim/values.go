@@ -96,7 +96,7 @@ func parseShare(text string) (float64, error) {
 
 func parseDrift(text string) (float64, error) {
 	digits, hasUnit := strings.CutSuffix(strings.ToLower(text), "ppm")
-	ppm, err := strconv.ParseFloat(strings.TrimSpace(digits), 64)
+	ppm, err := config.ParseNumber(digits)
 	if valid := hasUnit && err == nil && ppm >= -1000 && ppm <= 1000; !valid {
 		return 0, errors.New("want -1000ppm to 1000ppm")
 	}
