@@ -123,6 +123,7 @@ func TestTheDemoTellsItsStoryAndItsCommandsWork(t *testing.T) {
 	checkStory(t, report, story)
 
 	awaitEnforcedHold(t, report.Server)
+	checkPlanOfTheDemo(t, report.Server)
 
 	stored := func() map[string]any {
 		sla := decodeJSON(t, geopcap(t, "", "sla get carts --json --server", report.Server).stdout)

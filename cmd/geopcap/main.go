@@ -6,7 +6,6 @@ import (
 	"context"
 	"os"
 	"os/signal"
-	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -30,6 +29,8 @@ func newRootCommand() *cobra.Command {
 		Version: readBuild().Version,
 	},
 		newDemoCommand(),
+		newPlanCommand(),
+		newAnalyzeCommand(),
 		newSimulateCommand(),
 		newDoctorCommand(),
 		newAuditCommand(),
@@ -47,6 +48,6 @@ func newRootCommand() *cobra.Command {
 		newProxyCommand(),
 		newVersionCommand(),
 	)
-	root.AddCommand(slices.Concat(planCommands(), dashboardCommands())...)
+	root.AddCommand(dashboardCommands()...)
 	return withCompletion(root)
 }

@@ -1,5 +1,126 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"errors"
+	"fmt"
+	"io"
 
-func planCommands() []*cobra.Command { return nil }
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/geopcap/geopcap/internal/cli"
+	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/plan"
+	"github.com/geopcap/geopcap/internal/sim/present"
+	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/pcap"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+type planOptions struct {
+	sla          *geopcapv1.SLA
+	pings        plan.Pings
+	matrix, plot string
+	client       *cli.Client
+}
+
+func newPlanCommand() *cobra.Command {
+	o := &planOptions{}
+	command := &cobra.Command{
+		Use:   "plan (--stale P | --late P) --fresh-within D --deadline D",
+		Short: "Say what an SLA would cost, from ping times or a federation's measurements",
+		Long: `Say what hold an SLA would need in each datacenter, beside what LOCAL_ONE, QUORUM and
+ALL would give. With --rtt or --matrix it needs nothing running, and gives a lower bound.
+Without them it asks a federator for its measurements, and changes nothing there.
+
+It exits with 3 if, in some datacenter, no hold can keep the SLA.`,
+		Example: `  geopcap plan --stale 1% --fresh-within 10ms --deadline 100ms --rtt us-east-1:eu-west-1=70ms
+  geopcap plan --late 5% --fresh-within 0 --deadline 50ms --matrix pings.csv --plot plan.svg
+  geopcap plan --stale 1% --fresh-within 10ms --deadline 100ms --server 127.0.0.1:7400`,
+		// This runs before GEOPCAP_SERVER is read, which may stay set.
+		Args: func(command *cobra.Command, args []string) error {
+			switch {
+			case len(args) == 1:
+				return cli.Usage(fmt.Errorf("unexpected argument %.140q: give a file with --matrix, and write times as 10ms, without spaces", args[0]))
+			case fromPings(command) && command.Flags().Changed("server"):
+				return cli.Usage(errors.New("--server gives measurements, so leave out --rtt and --matrix, or leave it out"))
+			}
+			return cli.Arguments()(command, args)
+		},
+		RunE: func(command *cobra.Command, _ []string) error { return o.plan(command) },
+	}
+	flags, slaFlags := command.Flags(), pflag.NewFlagSet("sla", pflag.ContinueOnError)
+	o.sla = config.SLAFlags(slaFlags)
+	for _, name := range []string{"stale", "late", "fresh-within", "deadline", "datacenters", "rule", "reads", "max-hold"} {
+		flags.AddFlag(slaFlags.Lookup(name))
+	}
+	flags.Lookup("datacenters").Usage = "the datacenters that hold replicas (default every one that is known)"
+	flags.Var(&o.pings, "rtt", "the round-trip time between two datacenters; repeat it for each pair")
+	flags.StringVar(&o.matrix, "matrix", "", "a `file` of round-trip times, as a grid or as from,to,rtt; - for standard input")
+	flags.StringVar(&o.plot, "plot", "", "draw stale and late against the hold in this .svg or .png `file`")
+	o.client = cli.NewClient(command)
+	return command
+}
+
+func fromPings(command *cobra.Command) bool {
+	return command.Flags().Changed("rtt") || command.Flags().Changed("matrix")
+}
+
+func (o *planOptions) plan(command *cobra.Command) error {
+	o.sla.Name = "plan"
+	sla, invalid := wire.DecodeSLA(o.sla)
+	format, err := checkPlot(o.plot, o.matrix)
+	if err := errors.Join(invalid, err); err != nil {
+		return cli.Usage(err)
+	}
+	find := o.measuredNetwork
+	if fromPings(command) {
+		find = o.pingedNetwork
+	}
+	network, err := find(command, sla)
+	if err != nil {
+		return err
+	}
+	warn(command, network.Warnings)
+	result := plan.New(network, sla)
+	if o.client.JSON {
+		err = result.WriteJSON(command.OutOrStdout(), network.Warnings)
+	} else {
+		err = result.WriteText(command.OutOrStdout())
+	}
+	err = errors.Join(err, writeOutput(o.plot, func(w io.Writer) error { return present.Draw(w, format, result.Charts()...) }))
+	if err == nil && !result.Feasible() {
+		return cli.Verdict(errors.New("no hold keeps this SLA in every datacenter"))
+	}
+	return err
+}
+
+func (o *planOptions) pingedNetwork(command *cobra.Command, sla pcap.SLA) (plan.Network, error) {
+	pings := &o.pings
+	var warnings []string
+	if command.Flags().Changed("matrix") {
+		var err error
+		if pings, warnings, err = plan.ReadMatrix(o.matrix, command.InOrStdin()); err != nil {
+			return plan.Network{}, err
+		}
+		if err := pings.Override(&o.pings); err != nil {
+			return plan.Network{}, cli.Usage(err)
+		}
+	}
+	network, err := pings.Network(sla.Datacenters)
+	network.Warnings = append(warnings, network.Warnings...)
+	return network, cli.Usage(err)
+}
+
+func (o *planOptions) measuredNetwork(command *cobra.Command, sla pcap.SLA) (plan.Network, error) {
+	response, err := cli.Invoke(command.Context(), o.client, geopcapv1.NewStatusServiceClient,
+		geopcapv1.StatusServiceClient.GetMeasurements, &geopcapv1.GetMeasurementsRequest{})
+	if err != nil {
+		return plan.Network{}, fmt.Errorf("%w\nto plan without a federation, give --rtt or --matrix", err)
+	}
+	measurements, err := wire.DecodeMeasurements(response)
+	if err != nil {
+		return plan.Network{}, err
+	}
+	return plan.Measured(measurements, sla)
+}

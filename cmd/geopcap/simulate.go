@@ -1,12 +1,10 @@
 package main
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"text/tabwriter"
 	"time"
@@ -65,14 +63,9 @@ func (o simulateOptions) simulate(command *cobra.Command, source string) error {
 	if err != nil {
 		return cli.Usage(err)
 	}
-	if err := errors.Join(o.suit(scenario), checkOutput("csv", o.csv, source), checkOutput("plot", o.plot, source)); err != nil {
+	format, err := checkPlot(o.plot, source)
+	if err := errors.Join(o.suit(scenario), checkOutput("csv", o.csv, source), err); err != nil {
 		return cli.Usage(err)
-	}
-	var format present.Format
-	if o.plot != "" {
-		if format, err = present.FormatOf(o.plot); err != nil {
-			return cli.Usage(fmt.Errorf("--plot: %w", err))
-		}
 	}
 	result, err := present.Play(command.Context(), sim.New(scenario), sim.Law{Controller: pcap.Controller(o.controller)}, uint64(o.seed), o.seeds)
 	if err != nil {
@@ -102,32 +95,6 @@ func (o simulateOptions) suit(scenario sim.Scenario) error {
 		scenario.SLA.Controller = pcap.Controller(o.controller)
 	}
 	return scenario.SLA.Validate()
-}
-
-// checkOutput finds a mistyped path before a long run, not after it.
-func checkOutput(flag, path, source string) error {
-	if path == "" {
-		return nil
-	}
-	if _, err := os.Stat(filepath.Dir(path)); err != nil {
-		return fmt.Errorf("--%s: %w", flag, err)
-	}
-	existing, _ := os.Stat(path)
-	if scenario, _ := os.Stat(source); os.SameFile(existing, scenario) {
-		return fmt.Errorf("--%s: %.140q is the scenario itself", flag, path)
-	}
-	return nil
-}
-
-func writeOutput(path string, write func(io.Writer) error) error {
-	if path == "" {
-		return nil
-	}
-	var content bytes.Buffer
-	if err := write(&content); err != nil {
-		return err
-	}
-	return os.WriteFile(path, content.Bytes(), 0o666) //nolint:gosec // results hold no secret, so the umask decides
 }
 
 func listScenarios(w io.Writer, asJSON bool) error {

@@ -64,7 +64,7 @@ func TestSimulateRefusesMistakes(t *testing.T) {
 	if err := os.WriteFile(file, []byte(steppedLink), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	geopcap(t, "", "simulate", file, "--csv", file).wantFailure(t, 2, "is the scenario itself")
+	geopcap(t, "", "simulate", file, "--csv", file).wantFailure(t, 2, "is the input itself")
 	geopcap(t, "", "simulate", file, "--csv", filepath.Join(file+"s", "run.csv")).wantFailure(t, 2, "no such file")
 	for line, want := range map[string]string{
 		"simulate hold-spilt":                        "the nearest built-in one is hold-split",

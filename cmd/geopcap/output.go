@@ -1,0 +1,61 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/geopcap/geopcap/internal/cli"
+	"github.com/geopcap/geopcap/internal/sim/present"
+)
+
+// checkOutput finds a mistyped path before a long run, not after it.
+func checkOutput(flag, path, source string) error {
+	if path == "" {
+		return nil
+	}
+	if _, err := os.Stat(filepath.Dir(path)); err != nil {
+		return fmt.Errorf("--%s: %w", flag, err)
+	}
+	existing, _ := os.Stat(path)
+	if input, _ := os.Stat(source); os.SameFile(existing, input) {
+		return fmt.Errorf("--%s: %.140q is the input itself", flag, path)
+	}
+	return nil
+}
+
+func writeOutput(path string, write func(io.Writer) error) error {
+	if path == "" {
+		return nil
+	}
+	var content bytes.Buffer
+	if err := write(&content); err != nil {
+		return err
+	}
+	return os.WriteFile(path, content.Bytes(), 0o666) //nolint:gosec // results hold no secret, so the umask decides
+}
+
+// checkPlot returns the format that --plot asks for, if it is set.
+func checkPlot(path, source string) (present.Format, error) {
+	if path == "" {
+		return "", nil
+	}
+	if err := checkOutput("plot", path, source); err != nil {
+		return "", err
+	}
+	format, err := present.FormatOf(path)
+	if err != nil {
+		return "", fmt.Errorf("--plot: %w", err)
+	}
+	return format, nil
+}
+
+func warn(command *cobra.Command, warnings []string) {
+	for _, warning := range warnings {
+		fmt.Fprintln(command.ErrOrStderr(), "warning:", cli.Printable(warning))
+	}
+}
