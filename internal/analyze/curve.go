@@ -55,7 +55,7 @@ func (r Result) Chart() present.Chart {
 		line.Points = append(line.Points, at(end/steps*step))
 	}
 	dot := present.Series{Name: percent(r.StaleFraction()) + " at " + asked.String(), Points: plotter.XYs{at(asked)}, Style: present.Dots, Colour: 1}
-	return present.Chart{Title: count(r.Reads, "read"), X: "fresh-within (ms)", Y: "stale (%)", Series: []present.Series{line, dot}}
+	return present.Chart{Title: count(r.Reads, "read"), X: "fresh-within (ms)", Y: "stale (%)", Percent: true, Series: []present.Series{line, dot}}
 }
 
 func metricName(metric pcap.Metric) string { return "the " + string(metric) + " metric" }

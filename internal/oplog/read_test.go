@@ -37,9 +37,10 @@ func TestEveryFormOfALogAgrees(t *testing.T) {
 		"thousands":      header + "write,é,007,1.5,2\nread,é,,\"1,234.5\",\"1,240\"",
 		"tabs and units": "op\tkey\tvalue\tstart\tend\nwrite\té\t007\t1.5ms\t2 ms\nread\té\t\t1.2345 s\t1240",
 		"in seconds":     "op,key,value,start_s,end_s\nwrite,é,007,0.0015,0.002\nread,é,,1.2345,1.24",
-		"a row of units": header + ",,,us,us\nwrite,é,007,1500,2000\nread,é,,1234500,1240000",
+		"a row of units": header + ",-,-,us,us\nwrite,é,007,1500,2000\nread,é,,1234500,1240000",
 		"two, joined":    header + "write,é,007,1.5,2\n# the reader\n\uFEFFkey,op,value,start,end\né,read,,1234.5,1240",
 		"dates":          header + "write,é,007,1970-01-01T00:00:00.0015Z,1970-01-01 01:00:00.002+0100\nread,é,,1970-01-01 00:00:01.2345 UTC,1970-01-01T00:00:01.24Z",
+		"fenced":         "```csv\n" + header + "write,é,007,1.5,2\nread,é,,1234.5,1240\n```\n",
 		"cqlsh":          " op | key | value | start | end\n----+---+---\n write | é | 007 | 1.5 | 2\n read | é | | 1234.5 | 1240\n",
 		"JSON Lines":     "\n" + first + "\r\n\r\n" + second,
 		"a JSON array":   "[\n" + first + ",\n" + second + "\n]",
@@ -75,6 +76,7 @@ func TestABadLogIsRefusedWithItsLine(t *testing.T) {
 		object + `{"op":"read","key":"k","end":2}`:  "line 2: start is missing",
 		object + `{"op":"read","Op":"write"}`:       "line 2: op is given twice",
 		object + `{"op":"read","value":{"a":true}}`: "line 2: value: got",
+		"# run 7\n" + object:                        "line 2: JSON starts here",
 		"[" + object:                                "broken JSON",
 	} {
 		if _, _, err := read("-", text); err == nil || !strings.Contains(err.Error(), want) {

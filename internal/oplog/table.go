@@ -1,6 +1,7 @@
 package oplog
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -48,6 +49,8 @@ func findHeader(lines [][]string) (int, error) {
 		switch columns, err := layoutOf(cells); {
 		case columns != nil:
 			return i, nil
+		case len(cells) > 0 && strings.HasPrefix(cells[0], `{"`):
+			return i, errors.New("JSON starts here: remove the lines above it")
 		case isOperation && fault != nil:
 			return faultAt, fault
 		case isOperation && slices.ContainsFunc(cells, startsWithDigit):
@@ -140,13 +143,11 @@ func (l layout) fill(rec *record, cells []string) error {
 
 // takeUnits reports whether the row holds only the units of the columns, and notes them.
 func (l layout) takeUnits(cells []string) bool {
-	if len(cells) > len(l) || slices.ContainsFunc(cells, func(cell string) bool { return cell != "" && textfile.Unit(cell) == 0 }) {
+	if len(cells) > len(l) || slices.ContainsFunc(cells, func(cell string) bool { return cell != "" && cell != "-" && textfile.Unit(cell) == 0 }) {
 		return false
 	}
 	for i, cell := range cells {
-		if cell != "" {
-			l[i].unit = textfile.Unit(cell)
-		}
+		l[i].unit = cmp.Or(textfile.Unit(cell), l[i].unit)
 	}
 	return true
 }

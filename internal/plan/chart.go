@@ -19,8 +19,8 @@ func (p Plan) Charts() []present.Chart {
 	shown := p.spread()
 	_, longestHold := shown.bounds(func(d Datacenter) time.Duration { return d.Hold })
 	end := max(longestHold, p.SLA.Deadline) * 6 / 5
-	stale := present.Chart{X: "hold (ms)", Y: "stale (%)", Title: "dots: the planned holds"}
-	late := present.Chart{X: "hold (ms)", Y: "late (%)", Title: "deadline " + p.SLA.Deadline.String()}
+	stale := present.Chart{X: "hold (ms)", Y: "stale (%)", Title: "dots: the planned holds", Percent: true}
+	late := present.Chart{X: "hold (ms)", Y: "late (%)", Title: "deadline " + p.SLA.Deadline.String(), Percent: true}
 	staleEnd := min(max(longestHold*3/2, 10*time.Millisecond), end)
 	if p.SLA.Kind == pcap.Latency {
 		stale.Y, staleEnd = "mean stale (%)", end

@@ -54,7 +54,7 @@ func ReadMatrix(path string, stdin io.Reader) (pings *Pings, warnings []string, 
 	return r.pings, file.Warnings(), nil
 }
 
-// findHeader knows a grid's header by a name that also starts a row of times.
+// findHeader knows a grid's header by a name that is also in a row of times.
 func findHeader(lines [][]string) (int, error) {
 	for i, cells := range lines {
 		if _, isList := listColumnsOf(cells); isList {
@@ -66,12 +66,22 @@ func findHeader(lines [][]string) (int, error) {
 			continue
 		}
 		for _, row := range lines[i+1:] {
-			if len(row) > 1 && row[0] != "" && indexOfName(cells[1:], row[0]) >= 0 && slices.ContainsFunc(row[1:], isTimeOrGap) {
+			if namesColumn(cells, row) >= 0 && slices.ContainsFunc(row, isTimeOrGap) {
 				return i, nil
 			}
 		}
 	}
 	return -1, nil
+}
+
+// namesColumn returns where a row has the name of another column, or -1.
+func namesColumn(header, row []string) int {
+	for i, cell := range row {
+		if cell != "" && !isTime.MatchString(cell) && !slices.Contains([]int{-1, i}, indexOfName(header, cell)) {
+			return i
+		}
+	}
+	return -1
 }
 
 var (
@@ -106,7 +116,7 @@ func bracketedUnit(label string) time.Duration {
 
 func indexOfName(labels []string, label string) int {
 	name := nameOf(label)
-	return slices.IndexFunc(labels, func(other string) bool { return strings.EqualFold(nameOf(other), name) })
+	return slices.IndexFunc(labels, func(other string) bool { return sameName(nameOf(other), name) })
 }
 
 func isComment(cells []string) bool { return strings.HasPrefix(cells[0], "#") }
@@ -137,7 +147,7 @@ func (r matrixReader) eachRow(read func(cells []string) error) error {
 }
 
 func (r matrixReader) readCell(from, to, cell string, unit time.Duration, line int) error {
-	if _, err := r.pings.pair(from, to); err != nil || isGap(cell) || strings.EqualFold(from, to) {
+	if _, err := r.pings.pair(from, to); err != nil || isGap(cell) || sameName(from, to) {
 		return err
 	}
 	text := cell

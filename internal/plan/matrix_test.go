@@ -31,6 +31,8 @@ func TestEveryFormOfAMatrixAgrees(t *testing.T) {
 		"aligned by spaces":     "   a        b        c\na  0        70.5 ms  10 ms\nb  70.5 ms  0        80 ms\nc  10 ms    80 ms    0\n",
 		"in seconds":            "rtt (s),a,b,c\na,0,0.0705,0.01\nb,0.0705,0,0.08\nc,0.01,0.08,0\n",
 		"with a country":        "Sites in US,a (US),b,c\na (US),0,70.5,10\nb,70.5,0,80\nc,10,80,0\n",
+		"names last":            "c,b,a,site\n10,70.5,0,a\n80,0,70.5,b\n0,80,10,c\n",
+		"accents apart":         "from,to,rtt\n\u00e0,\u00e1,70.5\na\u0300,\u00e2,10\na\u0301,\u00e2,80\n",
 		"a list":                "RTT (ms),Destination,Source\n70.5,a,b\n10,c,a\n80,b,c\n",
 		"ping's summaries":      "from to rtt\na b 70/70.5/72/0.3\na c 9/10/11/0.1\nb c 79/80/99/2\n",
 	} {
@@ -74,10 +76,15 @@ func TestAnAmbiguousMatrixIsRefusedWithItsLine(t *testing.T) {
 	}
 }
 
-func TestTimesThatLookLikeSecondsGetAWarning(t *testing.T) {
-	network, err := readMatrix("from,to,rtt\na,b,0.07")
-	if err != nil {
-		t.Fatal(err)
+func TestEachGuessGetsAWarning(t *testing.T) {
+	for text, want := range map[string]string{
+		"from,to,rtt\na,b,0.07":             "if they are seconds",
+		",a,b,Remarks\na,0,70,new\nb,70,0,": `column "Remarks" is ignored`,
+	} {
+		network, err := readMatrix(text)
+		if err != nil {
+			t.Fatal(err)
+		}
+		wantText(t, network.Warnings, want)
 	}
-	wantText(t, network.Warnings, "if they are seconds")
 }

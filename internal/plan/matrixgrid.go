@@ -16,23 +16,28 @@ import (
 func (r matrixReader) readGrid() error {
 	const mostRows = 256
 	var rows [][]string
-	var labels []string
 	var lines []int
 	header, headerLine := r.table.Header, r.table.Line()
 	err := r.eachRow(func(cells []string) error {
 		if len(rows) == mostRows || len(cells) > 2*mostRows {
 			return fmt.Errorf("want at most %d datacenters", mostRows)
 		}
-		rows, labels, lines = append(rows, slices.Clone(cells)), append(labels, cells[0]), append(lines, r.table.Line())
+		rows, lines = append(rows, slices.Clone(cells)), append(lines, r.table.Line())
 		return nil
 	})
 	if err != nil {
 		return err
 	}
+	header = namesFirst(header, rows)
+	labels := make([]string, len(rows))
+	for i, row := range rows {
+		labels[i] = row[0]
+	}
 	// A pasted grid often lacks the cell in its corner.
 	if header[0] != "" && indexOfName(labels, header[0]) >= 0 {
 		header = slices.Concat([]string{""}, header)
 	}
+	header = r.withoutNotes(header, labels, rows, headerLine)
 	if err := checkHeadings(header[1:], labels); err != nil {
 		return r.file.ErrorAt(headerLine, err)
 	}
@@ -42,6 +47,43 @@ func (r matrixReader) readGrid() error {
 		}
 	}
 	return nil
+}
+
+// namesFirst moves the column of names to the front of each row, and returns the header to match.
+func namesFirst(header []string, rows [][]string) []string {
+	if len(rows) == 0 {
+		return header
+	}
+	at := namesColumn(header, rows[0])
+	if at <= 0 {
+		return header
+	}
+	header = slices.Clone(header)
+	for _, cells := range append([][]string{header}, rows...) {
+		if at < len(cells) {
+			cells[0], cells[at] = cells[at], cells[0]
+		}
+	}
+	return header
+}
+
+// withoutNotes empties each column that has no row and holds no time, such as one of remarks.
+func (r matrixReader) withoutNotes(header, labels []string, rows [][]string, line int) []string {
+	header = slices.Clone(header)
+	for i, heading := range header {
+		hasTime := func(row []string) bool { return i < len(row) && !isGap(row[i]) && isTimeOrGap(row[i]) }
+		if i == 0 || heading == "" || indexOfName(labels, heading) >= 0 || slices.ContainsFunc(rows, hasTime) {
+			continue
+		}
+		r.file.Warn(line, "column %.80q is ignored: it has no row and holds no time", heading)
+		header[i] = ""
+		for _, row := range rows {
+			if i < len(row) {
+				row[i] = ""
+			}
+		}
+	}
+	return header
 }
 
 func checkHeadings(headings, labels []string) error {

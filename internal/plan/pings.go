@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/geopcap/geopcap/internal/config"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -26,10 +28,13 @@ type pair struct{ from, to int }
 
 func (p pair) reverse() pair { return pair{p.to, p.from} }
 
+// sameName ignores letter case, and whether an accent is a character of its own.
+func sameName(a, b string) bool { return strings.EqualFold(norm.NFC.String(a), norm.NFC.String(b)) }
+
 // index adds a name that is new.
 func (p *Pings) index(name string) (int, error) {
 	const mostNames = 256
-	at := slices.IndexFunc(p.names, func(other string) bool { return strings.EqualFold(name, other) })
+	at := slices.IndexFunc(p.names, func(other string) bool { return sameName(name, other) })
 	if at >= 0 {
 		return at, nil
 	}
@@ -39,7 +44,7 @@ func (p *Pings) index(name string) (int, error) {
 	if err := pcap.ValidateName("datacenter", name); err != nil {
 		return 0, err
 	}
-	p.names = append(p.names, strings.Clone(name))
+	p.names = append(p.names, strings.Clone(norm.NFC.String(name)))
 	return len(p.names) - 1, nil
 }
 
@@ -73,7 +78,7 @@ func (p *Pings) add(from, to string, roundTrip time.Duration) error {
 func (p *Pings) Set(text string) error {
 	ends, written, hasTime := strings.Cut(text, "=")
 	from, to, hasEnds := strings.Cut(ends, ":")
-	if from, to = strings.TrimSpace(from), strings.TrimSpace(to); !hasTime || !hasEnds || strings.EqualFold(from, to) {
+	if from, to = strings.TrimSpace(from), strings.TrimSpace(to); !hasTime || !hasEnds || sameName(from, to) {
 		return errors.New("want two different datacenters and a time, such as us-east-1:eu-west-1=70ms")
 	}
 	if strings.Contains(written, "=") {
@@ -109,7 +114,7 @@ func (p *Pings) Override(other *Pings) error {
 // Network takes half of each round trip as both the link and the lag, among the wanted
 // datacenters, or with none, among all.
 func (p *Pings) Network(wanted []string) (Network, error) {
-	names, err := choose(p.names, wanted, strings.EqualFold)
+	names, err := choose(p.names, wanted, sameName)
 	if err != nil {
 		return Network{}, err
 	}

@@ -101,7 +101,8 @@ func (t *Table) Next() ([]string, error) {
 			cells[i] = Unguard(cell)
 			blank = blank && cells[i] == ""
 		}
-		if !blank {
+		// A table that is pasted from Markdown ends with a fence.
+		if !blank && (len(cells) > 1 || cells[0] != "```") {
 			return cells, nil
 		}
 	}

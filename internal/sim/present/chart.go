@@ -43,6 +43,8 @@ func FormatOf(path string) (Format, error) {
 type Chart struct {
 	Title, X, Y string
 	Series      []Series
+	// Percent ends the Y axis's marks at 100, whatever room the legend takes above that.
+	Percent bool
 }
 
 // Series is one line of a chart, or one cloud of dots. One without a name stays out of the legend.
@@ -94,6 +96,9 @@ func (c Chart) plot() (*plot.Plot, error) {
 	}
 	p.Legend.Top, p.Legend.ThumbnailWidth = true, 14
 	p.X.Tick.Marker, p.Y.Tick.Marker = plot.TickerFunc(plainTicks), plot.TickerFunc(plainTicks)
+	if c.Percent {
+		p.Y.Tick.Marker = plot.TickerFunc(func(least, most float64) []plot.Tick { return plainTicks(least, min(most, 100)) })
+	}
 	named := 0
 	for _, s := range c.Series {
 		line, dots, err := plotter.NewLinePoints(s.Points)
