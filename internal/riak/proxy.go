@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/http/httputil"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -97,6 +98,7 @@ func (p *httpProxy) serve(ctx context.Context, listener net.Listener) error {
 		ErrorLog: p.forward.ErrorLog,
 	}
 	defer server.Close()
+	listener = httpOnly{listener, sync.OnceFunc(func() { p.log.Warn("refused a client", "cause", notHTTP) })}
 	if p.tls != nil {
 		listener = tls.NewListener(listener, p.tls)
 	}

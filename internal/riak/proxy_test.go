@@ -246,3 +246,14 @@ func TestAWriteMovesToAnotherNodeOnlyIfItWasNeverSent(t *testing.T) {
 		t.Errorf("the write was sent %d times", got)
 	}
 }
+
+func TestAProtocolBuffersClientIsToldToUseHTTP(t *testing.T) {
+	conn := dial(t, startProxy(t, defaultLimits(), 0, closedPort()))
+	const ping = "\x00\x00\x00\x01\x01"
+	_, err := io.WriteString(conn, ping)
+	must(t, err)
+	got, err := io.ReadAll(conn)
+	if err != nil || len(got) < 5 || int(got[3]) != len(got)-4 || got[4] != 0 || !strings.Contains(string(got), "protocol to HTTP") {
+		t.Errorf("got %q and %v, want one message with the code of an error", got, err)
+	}
+}
