@@ -63,8 +63,8 @@ func (r *riakFlags) upstreamTLS() (*tls.Config, error) {
 	return config, nil
 }
 
-func (r *riakFlags) openStore(datacenter, bucket string) (store *riak.Store, err error) {
-	c := riak.StoreConfig{URLs: r.urls, Datacenter: datacenter, Bucket: bucket, Username: r.username}
+func (r *riakFlags) openStore(datacenter, keyspace string) (store *riak.Store, err error) {
+	c := riak.StoreConfig{URLs: r.urls, Datacenter: datacenter, Keyspace: keyspace, Username: r.username}
 	if c.Password, err = config.Secret("riak-password", r.passwordFile); err != nil {
 		return nil, err
 	}

@@ -26,7 +26,7 @@ func probeRules() conflictRules { return conflictRules{AllowMult: true, DVVEnabl
 // Prepare implements [store.Store]. It changes the bucket only if it must.
 func (s *Store) Prepare(ctx context.Context) error {
 	if err := s.prepareBucket(ctx); err != nil {
-		return fmt.Errorf("prepare bucket %s: %w", s.config.Bucket, err)
+		return fmt.Errorf("prepare bucket %s: %w", s.bucket, err)
 	}
 	// Opens a connection to each node, so that no probe pays for that. One that is down may fail.
 	var err error
@@ -42,7 +42,7 @@ func (s *Store) Prepare(ctx context.Context) error {
 }
 
 func (s *Store) prepareBucket(ctx context.Context) error {
-	path := "/buckets/" + s.config.Bucket + "/props"
+	path := "/buckets/" + s.bucket + "/props"
 	a, err := s.call(ctx, request{method: http.MethodGet, path: path})
 	if err != nil {
 		return err

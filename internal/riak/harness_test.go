@@ -54,8 +54,8 @@ func closedPort() string {
 	return server.URL
 }
 
-func openStore(t testing.TB, datacenter, bucket string, urls ...string) *Store {
-	s, err := NewStore(StoreConfig{URLs: urls, Datacenter: datacenter, Bucket: bucket})
+func openStore(t testing.TB, datacenter, keyspace string, urls ...string) *Store {
+	s, err := NewStore(StoreConfig{URLs: urls, Datacenter: datacenter, Keyspace: keyspace})
 	must(t, err)
 	t.Cleanup(func() { _ = s.Close() })
 	return s

@@ -25,8 +25,8 @@ const (
 )
 
 var (
-	errClosed     = errors.New("the Riak store is closed")
-	bucketPattern = regexp.MustCompile(`^\w{1,48}$`)
+	errClosed       = errors.New("the Riak store is closed")
+	keyspacePattern = regexp.MustCompile(`^\w{1,48}$`)
 )
 
 // StoreConfig describes one datacenter's way into its cluster.
@@ -34,8 +34,9 @@ type StoreConfig struct {
 	// URLs are those of the nodes' HTTP listeners.
 	URLs       []string
 	Datacenter string
-	// Bucket is for probes alone. It is of the default type, since HTTP cannot create another.
-	Bucket             string
+	// Keyspace names the probes' bucket, KEYSPACE_probes. With the suffix, a slip cannot change
+	// an application's bucket. It is of the default type, since HTTP cannot create another.
+	Keyspace           string
 	Username, Password string
 	// TLS is for https URLs. Without it they trust the system's authorities.
 	TLS *tls.Config
@@ -45,6 +46,7 @@ type StoreConfig struct {
 // datacenter. Writes that race become siblings, which are merged row by row.
 type Store struct {
 	config StoreConfig
+	bucket string
 	nodes  *nodes
 	known  [store.Keys]knowledge
 	closed atomic.Bool
@@ -58,8 +60,9 @@ func NewStore(config StoreConfig) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("riak: %w", err)
 	}
-	if !bucketPattern.MatchString(config.Bucket) {
-		return nil, fmt.Errorf("probe-keyspace: got %.100q, want a bucket of 1 to 48 letters, digits and underscores", config.Bucket)
+	// Proxies leave the probe keyspace unheld, and would take it for a bucket type.
+	if !keyspacePattern.MatchString(config.Keyspace) || config.Keyspace == defaultType {
+		return nil, fmt.Errorf("probe-keyspace: got %.100q, want 1 to 48 letters, digits and underscores, and no bucket type's name", config.Keyspace)
 	}
 	if (config.Username == "") != (config.Password == "") {
 		return nil, errors.New("riak: a username and its password go together: got only one of them")
@@ -69,7 +72,7 @@ func NewStore(config StoreConfig) (*Store, error) {
 			return nil, fmt.Errorf("riak: got %s, want https://: Riak takes a password over nothing else", n)
 		}
 	}
-	return &Store{config: config, nodes: nodes}, nil
+	return &Store{config: config, bucket: config.Keyspace + "_probes", nodes: nodes}, nil
 }
 
 // Write implements [store.Store]. It reads nothing first, which would delay it: it
@@ -135,7 +138,7 @@ func (s *Store) learn(key int, a answer) (rows, error) {
 	}
 	o, err := decodeObject(a)
 	if err != nil {
-		return nil, fmt.Errorf("key %d of bucket %s is not a probe (%w): name an unused bucket with --probe-keyspace", key, s.config.Bucket, err)
+		return nil, fmt.Errorf("key %d of bucket %s is not a probe (%w): choose another --probe-keyspace", key, s.bucket, err)
 	}
 	s.known[key].advance(o)
 	return o.rows, nil
@@ -145,7 +148,7 @@ func (s *Store) objectPath(key int) (string, error) {
 	if key < 0 || key >= store.Keys {
 		return "", fmt.Errorf("probe key %d is outside 0 to %d", key, store.Keys-1)
 	}
-	return "/buckets/" + s.config.Bucket + "/keys/" + strconv.Itoa(key), nil
+	return "/buckets/" + s.bucket + "/keys/" + strconv.Itoa(key), nil
 }
 
 type request struct {

@@ -18,8 +18,8 @@ import (
 )
 
 // keepOneReplica is for the suite, whose reads must see the write before them.
-func keepOneReplica(t *testing.T, url, bucket string) {
-	send(t, 204, "PUT", url+"/buckets/"+bucket+"/props", `{"props":{"n_val":1}}`)
+func keepOneReplica(t *testing.T, url, keyspace string) {
+	send(t, 204, "PUT", url+"/buckets/"+keyspace+"_probes/props", `{"props":{"n_val":1}}`)
 }
 
 func TestConformance(t *testing.T) {
@@ -35,13 +35,13 @@ func TestConformance(t *testing.T) {
 
 // With GEOPCAP_TEST_RIAK=URL this runs against that node, and leaves 70 small objects in a new bucket.
 func TestConformanceOfOneNode(t *testing.T) {
-	url, bucket := os.Getenv("GEOPCAP_TEST_RIAK"), "geopcap_test_"+rand.Text()[:8]
+	url, keyspace := os.Getenv("GEOPCAP_TEST_RIAK"), "geopcap_test_"+rand.Text()[:8]
 	if url == "" {
 		url = startRiak(t, riakserver.Config{}).URLs("dc1")[0]
 	}
-	t.Logf("bucket %s at %s", bucket, url)
-	keepOneReplica(t, url, bucket)
-	storetest.Run(t, nil, func(datacenter string) store.Store { return openStore(t, datacenter, bucket, url) })
+	t.Logf("bucket %s_probes at %s", keyspace, url)
+	keepOneReplica(t, url, keyspace)
+	storetest.Run(t, nil, func(datacenter string) store.Store { return openStore(t, datacenter, keyspace, url) })
 }
 
 func wantRows(t *testing.T, s *Store, key int, want rows) error {
@@ -65,7 +65,7 @@ func TestWritersThatAlwaysRaceLeaveASiblingEach(t *testing.T) {
 		}
 	}
 	storetest.Eventually(t, func() error { return wantRows(t, stores[0], 7, rows{"dc1": 30, "dc2": 30, "dc3": 30}) })
-	vtags := strings.Fields(string(send(t, 300, "GET", urls[0]+"/buckets/geopcap/keys/7?r=all", "").body))[1:]
+	vtags := strings.Fields(string(send(t, 300, "GET", urls[0]+"/buckets/geopcap_probes/keys/7?r=all", "").body))[1:]
 	if len(vtags) > len(stores) {
 		t.Errorf("90 writes by %d writers left %d siblings", len(stores), len(vtags))
 	}
@@ -74,7 +74,7 @@ func TestWritersThatAlwaysRaceLeaveASiblingEach(t *testing.T) {
 func TestProbesSurviveADelete(t *testing.T) {
 	url := startRiak(t, riakserver.Config{}).URLs("dc1")[0]
 	keepOneReplica(t, url, "geopcap")
-	s, key := openStore(t, "dc1", "geopcap", url), url+"/buckets/geopcap/keys/1"
+	s, key := openStore(t, "dc1", "geopcap", url), url+"/buckets/geopcap_probes/keys/1"
 	must(t, s.Prepare(t.Context()))
 	must(t, s.Write(t.Context(), 1, 1))
 	send(t, 204, "DELETE", key, "")
@@ -91,15 +91,27 @@ func TestProbesSurviveADelete(t *testing.T) {
 func TestAnObjectThatIsNoProbeIsKept(t *testing.T) {
 	url := startRiak(t, riakserver.Config{}).URLs("dc1")[0]
 	keepOneReplica(t, url, "carts")
-	s, key := openStore(t, "dc1", "carts", url), url+"/buckets/carts/keys/1"
+	s, key := openStore(t, "dc1", "carts", url), url+"/buckets/carts_probes/keys/1"
 	must(t, s.Prepare(t.Context()))
 	send(t, 204, "PUT", key, `{"item":"socks"}`)
 	for range 2 {
-		wantError(t, s.Write(t.Context(), 1, 1), "name an unused bucket")
-		wantError(t, wantRows(t, s, 1, nil), "name an unused bucket")
+		wantError(t, s.Write(t.Context(), 1, 1), "choose another --probe-keyspace")
+		wantError(t, wantRows(t, s, 1, nil), "choose another --probe-keyspace")
 	}
 	if got := send(t, 300, "GET", key, "", "Accept", "multipart/mixed").body; !strings.Contains(string(got), "socks") {
 		t.Errorf("the object is now %s", got)
+	}
+}
+
+func TestABucketNamedAsTheKeyspaceIsLeftAlone(t *testing.T) {
+	url := startRiak(t, riakserver.Config{}).URLs("dc1")[0]
+	send(t, 204, "PUT", url+"/buckets/carts/keys/1?w=all", `{"socks":2}`)
+	s := openStore(t, "dc1", "carts", url)
+	must(t, s.Prepare(t.Context()))
+	must(t, s.Write(t.Context(), 1, 1))
+	value, properties := send(t, 200, "GET", url+"/buckets/carts/keys/1?r=all", "").body, send(t, 200, "GET", url+"/buckets/carts/props", "").body
+	if string(value) != `{"socks":2}` || !strings.Contains(string(properties), `"allow_mult":false`) {
+		t.Errorf("the bucket now has %s and %s", value, properties)
 	}
 }
 
@@ -123,7 +135,7 @@ func TestPrepareSaysWhatToDo(t *testing.T) {
 		"--riak-username": func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusUpgradeRequired) },
 		"riak_kv.get":     func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusForbidden) },
 		"of at most":      func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(make([]byte, maxAnswerBytes+1)) },
-		`PUT {"props":{"allow_mult":true,"last_write_wins":false,"dvv_enabled":true}} to /buckets/geopcap/props`: func(w http.ResponseWriter, r *http.Request) {
+		`PUT {"props":{"allow_mult":true,"last_write_wins":false,"dvv_enabled":true}} to /buckets/geopcap_probes/props`: func(w http.ResponseWriter, r *http.Request) {
 			if r.Method == http.MethodPut {
 				w.WriteHeader(http.StatusForbidden)
 			}
@@ -143,7 +155,7 @@ func TestTheStoreLogsInOverTLS(t *testing.T) {
 	}))
 	defer server.Close()
 	s, err := NewStore(StoreConfig{
-		URLs: []string{server.URL}, Bucket: "geopcap", Username: "probe", Password: "secret",
+		URLs: []string{server.URL}, Keyspace: "geopcap", Username: "probe", Password: "secret",
 		TLS: server.Client().Transport.(*http.Transport).TLSClientConfig,
 	})
 	must(t, err)
@@ -173,16 +185,17 @@ func TestOnlyADisconnectedSourceIsACut(t *testing.T) {
 
 func TestBadSettingsAreRefused(t *testing.T) {
 	for _, url := range []string{"", "localhost:8098", "pb://localhost", "http://", "http://localhost:0", "http://localhost:70000", "http://localhost/riak", "http://localhost?r=1"} {
-		_, err := NewStore(StoreConfig{URLs: []string{url}, Bucket: "geopcap"})
+		_, err := NewStore(StoreConfig{URLs: []string{url}, Keyspace: "geopcap"})
 		wantError(t, err, "want http://HOST[:PORT]")
 	}
 	plain := []string{"http://localhost"}
 	for want, config := range map[string]StoreConfig{
-		"at least one":            {Bucket: "geopcap"},
-		"probe-keyspace":          {URLs: plain, Bucket: "a/b"},
-		"go together":             {URLs: plain, Bucket: "geopcap", Username: "probe"},
-		"localhost:8098, want ht": {URLs: plain, Bucket: "geopcap", Username: "probe", Password: "secret"},
-		"--riak-password-file":    {URLs: []string{"https://probe:" + "secret@localhost"}, Bucket: "geopcap"},
+		"at least one":            {Keyspace: "geopcap"},
+		"probe-keyspace":          {URLs: plain, Keyspace: "a/b"},
+		"bucket type":             {URLs: plain, Keyspace: "default"},
+		"go together":             {URLs: plain, Keyspace: "geopcap", Username: "probe"},
+		"localhost:8098, want ht": {URLs: plain, Keyspace: "geopcap", Username: "probe", Password: "secret"},
+		"--riak-password-file":    {URLs: []string{"https://probe:" + "secret@localhost"}, Keyspace: "geopcap"},
 	} {
 		_, err := NewStore(config)
 		if wantError(t, err, want); strings.Contains(fmt.Sprint(err), "secret") {
