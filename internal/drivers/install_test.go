@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/gofrs/flock"
+
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
 )
 
@@ -20,7 +22,7 @@ func mustSucceed(t *testing.T, err error) {
 }
 
 // install returns the folder of the user's cache in which the commands have been run
-// beside the manifest. The caller holds the lab's lock.
+// beside the manifest.
 //
 //nolint:gosec // the commands are constants, and only a hash of the manifest is in the path
 func install(t *testing.T, manifest string, commands ...[]string) string {
@@ -30,6 +32,9 @@ func install(t *testing.T, manifest string, commands ...[]string) string {
 	cache, err := cassandra.CacheDir()
 	mustSucceed(t, err)
 	dir := filepath.Join(cache, fmt.Sprintf("driver-%s-%.6x", filepath.Dir(manifest), sha256.Sum256(content)))
+	lock := flock.New(dir + ".lock")
+	mustSucceed(t, lock.Lock())
+	defer lock.Close()
 	// A virtual environment cannot be renamed into place, so a mark says that it is whole.
 	mark := filepath.Join(dir, "installed")
 	if _, err := os.Stat(mark); err == nil {
@@ -49,8 +54,13 @@ func install(t *testing.T, manifest string, commands ...[]string) string {
 }
 
 func pythonTool(t *testing.T, name string) string {
-	return filepath.Join(install(t, "python/requirements.txt",
-		[]string{"python3", "-m", "venv", "venv"}, []string{"venv/bin/pip", "install", "-r", "requirements.txt"}), "venv", "bin", name)
+	return filepath.Join(virtualEnvironment(t, "python/requirements.txt"), name)
+}
+
+// virtualEnvironment returns the folder of its programs.
+func virtualEnvironment(t *testing.T, requirements string) string {
+	return filepath.Join(install(t, requirements,
+		[]string{"python3", "-m", "venv", "venv"}, []string{"venv/bin/pip", "install", "-r", "requirements.txt"}), "venv", "bin")
 }
 
 func nodeModules(t *testing.T) string {

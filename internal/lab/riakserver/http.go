@@ -38,6 +38,7 @@ func (n *node) routes() http.Handler {
 		handle(prefix+"/buckets/{bucket}/props", n.cluster.serveProperties)
 		handle(prefix+"/buckets/{bucket}/keys/{key}", n.serveObject)
 	}
+	handle("GET /types/{type}/props", n.cluster.serveProperties)
 	handle("/riak/{bucket}/{key}", n.serveObject)
 	mux.HandleFunc("GET /riak-repl/stats", n.cluster.serveReplication)
 	mux.HandleFunc("GET /ping", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "OK") })
