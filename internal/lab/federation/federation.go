@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -29,6 +30,8 @@ type Config struct {
 	Store func(datacenter string) (store.Store, error)
 	// Upstreams, if set, gives each agent a proxy in front of these nodes.
 	Upstreams func(datacenter string) []string
+	// NewProxy is the agents'. The default speaks CQL.
+	NewProxy func(proxy.Config) (func(context.Context, net.Listener) error, error)
 	// ProbeRate is each agent's, in operations a second. The default is the agent's own.
 	ProbeRate int
 	// Listen is the first federator's API address. The default is a free port.
@@ -117,7 +120,7 @@ func (f *Federation) StartAgent(ctx context.Context, datacenter string) error {
 	}
 	config := dcagent.Config{
 		Datacenter: datacenter, DataDir: filepath.Join(f.dir, "agent-"+datacenter), Store: probes, ProbeRate: f.config.ProbeRate,
-		Listen: anyPort, Gossip: anyPort, Join: f.seeds(),
+		Listen: anyPort, Gossip: anyPort, Join: f.seeds(), NewProxy: f.config.NewProxy,
 		Network: f.config.WAN.Network(datacenter), Logger: f.config.Logger,
 	}
 	if f.config.Upstreams != nil {

@@ -1,0 +1,106 @@
+package onriak
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/geopcap/geopcap/internal/lab/race"
+	"github.com/geopcap/geopcap/internal/lab/riakserver"
+	"github.com/geopcap/geopcap/pcap"
+)
+
+const ms = time.Millisecond
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func startRiak(t testing.TB, config riakserver.Config) *riakserver.Server {
+	server, err := riakserver.Start(config)
+	must(t, err)
+	t.Cleanup(server.Close)
+	return server
+}
+
+// cartsSLA has a fresh-within of 0 and a deadline of 150 ms, as in the paper.
+func cartsSLA(kind pcap.Kind, target float64) pcap.SLA {
+	sla := pcap.DefaultSLA()
+	sla.Name, sla.Kind, sla.Target, sla.Deadline = "carts", kind, target, 150*ms
+	sla.Tables = []pcap.Table{{Keyspace: "default", Name: "carts"}}
+	return sla
+}
+
+// application uses the weakest quorums. It shares no code with the store or the proxy.
+type application struct{ client *http.Client }
+
+func newApplication(t testing.TB) application {
+	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 256}}
+	t.Cleanup(client.CloseIdleConnections)
+	return application{client}
+}
+
+func (a application) send(ctx context.Context, method, url, body string) (string, error) {
+	request, err := http.NewRequestWithContext(ctx, method, url, strings.NewReader(body))
+	if err != nil {
+		return "", err
+	}
+	request.Header.Set("Content-Type", "text/plain")
+	response, err := a.client.Do(request)
+	if err != nil {
+		return "", err
+	}
+	defer response.Body.Close()
+	content, err := io.ReadAll(response.Body)
+	switch {
+	case err != nil || response.StatusCode == http.StatusNotFound:
+		return "", err
+	case response.StatusCode > http.StatusNoContent:
+		return "", fmt.Errorf("%s: %s", response.Status, content)
+	}
+	return string(content), nil
+}
+
+// race takes a second to start its reads, each with a write of its key. It returns an empty result if the test ends.
+func (a application) race(ctx context.Context, writeAt, readAt, bucket string, reads int) race.Result {
+	path := "/buckets/" + bucket + "/keys/"
+	result, _ := race.Run(ctx, race.Config{
+		Write: func(ctx context.Context, key, value string) error {
+			_, err := a.send(ctx, "PUT", "http://"+writeAt+path+key+"?w=1&dw=1", value)
+			return err
+		},
+		Read: func(ctx context.Context, key string) (string, error) {
+			return a.send(ctx, "GET", "http://"+readAt+path+key+"?r=1", "")
+		},
+		Deadline: 150 * ms, Races: reads, Rate: float64(reads),
+	})
+	return result
+}
+
+type status struct {
+	State, Cause string
+	HoldMs       float64 `json:"hold_ms"`
+	Enforced     bool
+}
+
+// status returns that of an agent's only SLA, or nothing while it has none.
+func (a application) status(t testing.TB, agent string) status {
+	text, err := a.send(t.Context(), "GET", "http://"+agent+"/v1/status", "")
+	must(t, err)
+	var all struct {
+		SLAs []struct{ Datacenters []status }
+	}
+	must(t, json.Unmarshal([]byte(text), &all))
+	if len(all.SLAs) == 0 || len(all.SLAs[0].Datacenters) == 0 {
+		return status{}
+	}
+	return all.SLAs[0].Datacenters[0]
+}
