@@ -30,10 +30,15 @@ type reportService struct {
 }
 
 func newReportService(loop *geoLoop, registerer prometheus.Registerer) *reportService {
-	return &reportService{loop: loop, reports: promauto.With(registerer).NewCounterVec(prometheus.CounterOpts{
+	reports := promauto.With(registerer).NewCounterVec(prometheus.CounterOpts{
 		Name: "geopcap_reports_total",
 		Help: "Reports from agents, by whether they were accepted, refused, or dropped as late.",
-	}, []string{"result"})}
+	}, []string{"result"})
+	// A series that starts at 1 hides its first increase.
+	for _, result := range []string{"accepted", "refused", "late"} {
+		reports.WithLabelValues(result)
+	}
+	return &reportService{loop: loop, reports: reports}
 }
 
 func (s *reportService) Exchange(stream geopcapv1.ReportService_ExchangeServer) error {
