@@ -1,0 +1,117 @@
+# Prometheus must scrape every daemon, in the jobs geopcap-federator, geopcap-agent and geopcap-proxy.
+# Rules drop the instance label, so that a change of leader starts no second alert.
+groups:
+  - name: geopcap-slas
+    rules:
+      # At 1, reads miss exactly as often as the SLA allows.
+      - record: sla_dc:geopcap_budget_burn:ratio
+        expr: max by (sla, dc) (geopcap_sla_window_ratio) / max by (sla, dc) (geopcap_sla_target_ratio)
+
+      # At this rate, six minutes spend the budget of an hour.
+      - alert: GeoPCAPBudgetBurningFast
+        expr: avg_over_time(sla_dc:geopcap_budget_burn:ratio[5m]) > 10 and sla_dc:geopcap_budget_burn:ratio > 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.sla }} in {{ $labels.dc }}: reads miss over ten times as often as the SLA allows"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#error-budget-burning
+
+      - alert: GeoPCAPBudgetBurning
+        expr: avg_over_time(sla_dc:geopcap_budget_burn:ratio[1h]) > 1 and avg_over_time(sla_dc:geopcap_budget_burn:ratio[5m]) > 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.sla }} in {{ $labels.dc }}: reads miss more often than the SLA allows"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#error-budget-burning
+
+      # The look back keeps an election from restarting the wait.
+      - alert: GeoPCAPInfeasible
+        expr: max by (sla, dc) (last_over_time(geopcap_sla_state{state="infeasible"}[90s]))
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.sla }} in {{ $labels.dc }}: no hold can meet the SLA"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#infeasible
+
+      - alert: GeoPCAPUnknown
+        expr: max by (sla, dc) (last_over_time(geopcap_sla_state{state="unknown"}[90s]))
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.sla }} in {{ $labels.dc }}: the SLA cannot be measured"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#unknown
+
+      # A silent agent cannot say what its proxies see.
+      - alert: GeoPCAPProxyBypassed
+        expr: |
+          max by (sla, dc) (geopcap_sla_enforced) == 0
+            and max by (sla, dc) (geopcap_sla_hold_seconds) > 0
+            unless on (dc) geopcap_datacenter_reporting == 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.sla }} in {{ $labels.dc }}: reads need a hold, but none passes through a proxy"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#traffic-bypassing-the-proxy
+
+      - alert: GeoPCAPPaused
+        expr: max(geopcap_paused) == 1
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: No read has been held for an hour
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#paused
+
+  - name: geopcap-daemons
+    rules:
+      # Silent where there are only agents. Service discovery may drop federators that are down, so an hour's memory stands in.
+      - alert: GeoPCAPNoLeader
+        expr: |
+          (count(up{job="geopcap-federator"}) or count(last_over_time(geopcap_raft_leader[1h])))
+            unless max(geopcap_raft_leader) == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: No federator leads, so no SLA is being watched
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#no-leader
+
+      - alert: GeoPCAPFederatorGone
+        expr: max(geopcap_raft_voters - geopcap_raft_voters_alive) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: A federator is not answering
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#federator-gone
+
+      # Without a leader to ask, a failed scrape is the sign.
+      - alert: GeoPCAPAgentGone
+        expr: |
+          max by (dc) (geopcap_datacenter_reporting) == 0
+            or (max by (instance) (up{job="geopcap-agent"}) == 0 unless on () geopcap_datacenter_reporting)
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "The agent {{ $labels.dc }}{{ $labels.instance }} is gone"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#agent-gone
+
+      - alert: GeoPCAPAgentCannotMeasure
+        expr: max by (dc) (geopcap_agent_ready) == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The agent {{ $labels.dc }} runs, but cannot measure"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#agent-cannot-measure
+
+      - alert: GeoPCAPSidecarCutOff
+        expr: max by (instance) (geopcap_proxy_agent_connected) == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The sidecar {{ $labels.instance }} does not reach its agent"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#sidecar-cut-off
+
+      - alert: GeoPCAPCertificateExpiring
+        expr: min by (instance) (geopcap_tls_certificate_expiry_timestamp_seconds) - time() < 14 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: "The certificate of {{ $labels.instance }} expires within 14 days"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#certificate-expiring
