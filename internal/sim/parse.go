@@ -57,6 +57,9 @@ func readScenario(path string, stdin io.Reader) (Scenario, error) {
 	if s.Phases == nil {
 		s.Phases = []Phase{{Conditions: first}}
 	}
+	if err == nil && s.SLA.Measure != pcap.Active && first.Workload.Rate == 0 {
+		err = fmt.Errorf("%s: the measure %s needs a workload, such as {rate: 500, keys: 1000}", textfile.Name(path), s.SLA.Measure)
+	}
 	return s, err
 }
 

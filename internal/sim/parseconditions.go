@@ -27,6 +27,7 @@ func (s *Scenario) conditionFields(c *Conditions) []config.Field {
 			return node.Each(maxDatacenters*maxDatacenters, func(entry config.Node) error { return s.readLink(c, entry) })
 		}),
 		optional("store", c.Store.readFrom),
+		optional("workload", func(node config.Node) error { return s.readWorkload(c, node) }),
 		optional("clocks", func(node config.Node) error {
 			return node.Each(maxDatacenters, func(entry config.Node) error { return s.readClock(c, entry) })
 		}),

@@ -1,7 +1,9 @@
 package sim
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"time"
 
@@ -28,7 +30,7 @@ type Tick struct {
 	// Stale, Late, Envelope and BestHold are those of the second's [Truth].
 	Stale, Late, Envelope float64
 	BestHold              time.Duration
-	// Reads are the application's, one for each probe write. Missed broke the SLA's own bound.
+	// Reads are the application's, one for each probe write unless it has a workload. Missed broke the SLA's own bound.
 	Reads, Missed int
 }
 
@@ -67,8 +69,11 @@ func (s *Simulator) Runs(ctx context.Context, law Law, first uint64, count int) 
 	return runs, nil
 }
 
-// Run plays the scenario. It fails only when the context ends.
+// Run plays the scenario. It fails when the context ends, or the law does not suit the SLA.
 func (s *Simulator) Run(ctx context.Context, law Law, seed uint64) (Run, error) {
+	if s.SLA.Measure != pcap.Active && cmp.Or(law.Controller, pcap.PID) != pcap.PID {
+		return Run{}, fmt.Errorf("the controller %s needs the measure active, and this scenario's is %s", law.Controller, s.SLA.Measure)
+	}
 	w := newWorld(&s.Scenario, law, seed)
 	// The application has its own stream, so that every law meets the same reads.
 	application := w.network
@@ -91,8 +96,9 @@ func (s *Simulator) Run(ctx context.Context, law Law, seed uint64) (Run, error) 
 		for t := range every(w.writeInterval(), w.now, control.Tick) {
 			tick.serve(&application, t)
 		}
-		run.Ticks = append(run.Ticks, tick)
 		w.tick()
+		w.application.count(&tick)
+		run.Ticks = append(run.Ticks, tick)
 	}
 	return run, ctx.Err()
 }

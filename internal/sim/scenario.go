@@ -49,6 +49,8 @@ type Conditions struct {
 	Clocks []Clock
 	// Reports is the path from each agent to the federator. Its loss applies to orders too.
 	Reports Link
+	// Workload has no rate unless the scenario has one.
+	Workload Workload
 }
 
 // Link is one direction between two datacenters. One that loses everything is a partition.

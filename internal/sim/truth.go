@@ -22,6 +22,9 @@ type Truth struct {
 // newTruth draws from a stream of its own, so that all seeds are judged alike.
 func newTruth(s *Scenario, c *Conditions, reads int) *Truth {
 	n := network{Conditions: c, scenario: s, random: rand.New(rand.NewPCG(0, 0))}
+	if c.Workload.Rate > 0 {
+		return workloadTruth(n, reads)
+	}
 	t := &Truth{sla: s.SLA, needed: make([]time.Duration, reads), latency: make([]time.Duration, reads)}
 	for i := range reads {
 		o := n.applicationRead(c.Store.PauseEvery / time.Duration(reads) * time.Duration(i))

@@ -20,6 +20,8 @@ type world struct {
 	geo      *control.Geo
 	agents   []*agent
 	inFlight []delivery
+	// application is nil without a workload.
+	application *sampledApplication
 }
 
 // delivery is a report on its way to the federator.
@@ -57,6 +59,7 @@ func newWorld(s *Scenario, law Law, seed uint64) *world {
 			w.agents = append(w.agents, a)
 		}
 	}
+	w.application = newSampledApplication(w, seed)
 	return w
 }
 
@@ -103,6 +106,7 @@ func (w *world) tick() {
 			a.probe(aims[i])
 			reports[i] = a.report()
 		}
+		reports[origin].Traffic = w.application.report()
 		w.now += control.ReportInterval
 		for i, clock := range w.Clocks {
 			w.drifted[i] += time.Duration(clock.Drift * float64(control.ReportInterval))
