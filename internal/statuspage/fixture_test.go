@@ -47,6 +47,7 @@ func (s *script) Tradeoff(string, string, []float64) (control.Tradeoff, bool) {
 }
 
 // federationOf has SLAs named from sla-0000, each on its own table and met everywhere.
+// From region i to region j, the lag is 100i + j and the link 10i + j.
 func federationOf(slas, datacenters int) *geopcapv1.GetStatusResponse {
 	status := &geopcapv1.GetStatusResponse{Leader: "fed1"}
 	var names []string
@@ -65,8 +66,11 @@ func federationOf(slas, datacenters int) *geopcapv1.GetStatusResponse {
 	for i, from := range names {
 		status.Agents = append(status.Agents, &geopcapv1.AgentStatus{Datacenter: from, Reporting: true})
 		for j, to := range names {
-			delay := &geopcapv1.Durations{MedianMs: new(float64(10 * max(i-j, j-i))), P99Ms: new(200.0)}
-			status.Paths = append(status.Paths, &geopcapv1.PathMeasurement{From: from, To: to, Condition: "measured", Lag: delay, Link: delay})
+			status.Paths = append(status.Paths, &geopcapv1.PathMeasurement{
+				From: from, To: to, Condition: "measured",
+				Lag:  &geopcapv1.Durations{MedianMs: new(float64(100*i + j)), P99Ms: new(2000.0)},
+				Link: &geopcapv1.Durations{MedianMs: new(float64(10*i + j))},
+			})
 		}
 	}
 	return status

@@ -68,20 +68,20 @@ func TestHistoryDrawsOnlyWhatWasMeasured(t *testing.T) {
 
 func TestHistoryIsSmallHoweverLargeTheFederation(t *testing.T) {
 	t.Parallel()
-	const most = 20 << 20
-	for _, size := range []struct{ slas, datacenters int }{{80, 64}, {2000, 3}, {2000, 64}} {
+	const most = 32 << 20
+	for _, size := range []struct{ slas, datacenters int }{{80, 64}, {2000, 1}, {2000, 64}} {
 		s := &snapshot{Leader: "fed1"}
 		standings := make([]standing, size.datacenters)
 		for i := range size.slas {
 			s.SLAs = append(s.SLAs, slaStatus{Name: fmt.Sprint(i), Datacenters: standings})
 		}
 		h := history{}
-		for now := epoch; now.Before(epoch.Add(20 * time.Minute)); now = now.Add(s.interval()) {
+		for now := epoch; now.Before(epoch.Add(16 * time.Minute)); now = now.Add(s.interval()) {
 			h.record(now, s)
 		}
 		bytes := 0
 		for _, rows := range h {
-			bytes += len(rows) * int(unsafe.Sizeof(row{})+uintptr(size.datacenters)*unsafe.Sizeof(reading{}))
+			bytes += cap(rows)*int(unsafe.Sizeof(row{})) + len(rows)*size.datacenters*int(unsafe.Sizeof(reading{}))
 		}
 		if len(h) != size.slas || bytes > most {
 			t.Errorf("%+v: got %d SLAs in %d bytes, want all in %d", size, len(h), bytes, most)

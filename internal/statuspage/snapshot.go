@@ -55,6 +55,8 @@ type standing struct {
 	Enforced   bool     `json:"enforced,omitempty"`
 	ModelOnly  bool     `json:"model_only,omitempty"`
 	Nearest    *promise `json:"nearest,omitempty"`
+	// Fallback says why probes stand in for the application's traffic.
+	Fallback string `json:"fallback,omitempty"`
 }
 
 type member struct {
@@ -116,7 +118,7 @@ func newSnapshot(status *geopcapv1.GetStatusResponse) *snapshot {
 func newStanding(dc *geopcapv1.DatacenterStatus) standing {
 	s := standing{
 		Name: dc.GetName(), State: dc.GetState(), Cause: dc.GetCause(), HoldMs: dc.GetHoldMs(),
-		Enforced: dc.GetEnforced(), ModelOnly: dc.GetModelOnly(),
+		Enforced: dc.GetEnforced(), ModelOnly: dc.GetModelOnly(), Fallback: dc.GetSampling().GetFallback(),
 	}
 	// While nothing is measured, the window only repeats what it knew before.
 	if window := dc.GetLastWindow(); window != nil && dc.GetState() != string(control.Unknown) {

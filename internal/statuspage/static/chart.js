@@ -59,7 +59,8 @@ export class Chart extends Component {
     this.plot?.destroy();
     this.built = wanted;
     const cursor = { y: false, drag: { x: false, y: false } };
-    this.plot = new uPlot({ ...this.size(), padding: [12, 14, 0, 0], cursor, ...options() }, data, this.box.current);
+    const legend = { markers: { dash: (plot, i) => (plot.series[i].dash ? "dotted" : "solid") } };
+    this.plot = new uPlot({ ...this.size(), padding: [12, 14, 0, 0], cursor, legend, ...options() }, data, this.box.current);
     this.plot.over.setAttribute("role", "img");
     this.plot.over.setAttribute("aria-label", this.props.label);
   }
@@ -69,10 +70,10 @@ export class Chart extends Component {
     this.plot.destroy();
   }
 
-  /** The arrow keys move the cursor, as the mouse does. */
+  /** The arrow keys, Home and End move the cursor, as the mouse does. */
   walk = (event) => {
-    const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
     const xs = this.plot.data[0];
+    const step = { ArrowLeft: -1, ArrowRight: 1, Home: -Infinity, End: Infinity }[event.key];
     if (!step || xs.length === 0) return;
     event.preventDefault();
     const index = (this.plot.cursor.idx ?? xs.length - 1) + step * Math.ceil(xs.length / 60);

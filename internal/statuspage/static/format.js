@@ -25,10 +25,11 @@ export function list(names, most = 3) {
 }
 
 export function promise(p) {
+  const unbroken = (text) => text.replaceAll(" ", "\u00a0");
   const parts = [
-    `at most ${exactPercent(p.target)} ${p.bounds}`,
-    `fresh within ${exactMs(p.fresh_within_ms)}`,
-    `deadline ${exactMs(p.deadline_ms)}`,
+    unbroken(`at most ${exactPercent(p.target)} ${p.bounds}`),
+    unbroken(`fresh within ${exactMs(p.fresh_within_ms)}`),
+    unbroken(`deadline ${exactMs(p.deadline_ms)}`),
     p.tables ? list(p.tables, 2) : "all tables",
   ];
   return parts.concat(p.datacenters ? [`in ${list(p.datacenters)}`] : []).join(" · ");

@@ -55,6 +55,6 @@ export function Histories() {
     fractionAxis(promise.target),
   );
   return html`<${Card} id="holds" title="Hold" note="last 15 minutes" options=${holds} data=${[times, ...lines.map((line) => line.hold_ms)]} />
-    <${Card} id="misses" title=${promise.bounds === "late" ? "Late reads" : "Stale reads"} note="by probes, over a window of ${exactMs(promise.window_ms)}"
+    <${Card} id="misses" title=${promise.bounds === "late" ? "Late reads" : "Stale reads"} note="over a window of ${exactMs(promise.window_ms)}"
       options=${misses} data=${[times, ...lines.map((line) => line.missed), target]} />`;
 }

@@ -36,14 +36,16 @@ function Lost() {
 
 function Dashboard() {
   const { overview, history, lost } = state;
+  // A large matrix goes last, or it would part the list from its charts.
   const isWide = new Set(overview.paths?.map((path) => path.from)).size > 5;
   return html`<div class="dashboard ${lost ? "outdated" : ""}">
     <${Summary} />
     <div class="row ${isWide ? "" : "split"}">
       <div class="column"><${SLAs} />${overview.controls && html`<${Links} />`}</div>
-      <${Matrix} />
+      ${!isWide && html`<${Matrix} />`}
     </div>
     ${history && html`<div class="row halves"><${Histories} /></div><${Tradeoff} />`}
+    ${isWide && html`<${Matrix} />`}
   </div>`;
 }
 

@@ -3,7 +3,8 @@ import { ms, number } from "./format.js";
 import { html } from "./html.js";
 import { state } from "./state.js";
 
-const quantile = (value, format) => (value === null ? "never" : format(value));
+// Finer than a tenth, a lag is noise around zero.
+const quantile = (value, format) => (value === null ? "never" : format(Math.round(10 * value) / 10));
 
 function Cell({ path, longest, isDense }) {
   const link = path?.link && html`<span>link ${path.link.median_ms === null ? "lost" : number(path.link.median_ms)}</span>`;
@@ -25,17 +26,17 @@ export function Matrix() {
   const longest = Math.max(1, ...paths.map((path) => path.lag?.median_ms ?? 0));
   const isDense = readers.length > 5;
   return html`<section class="card" id="matrix">
-    <div class="heading"><h2>Replication lag</h2><span class="note">median, 99th percentile and one-way link, in ms</span></div>
+    <div class="heading"><h2>Replication lag</h2><span class="note">median, p99 and one-way link, in ms</span></div>
     ${paths.length === 0
       ? html`<p class="empty">No agent has reported yet. Start one in each datacenter with <code>geopcap agent</code>.</p>`
       : html`<div class="scroller" tabindex="0" role="region" aria-label="Lag from each datacenter to each other">
           <table class=${isDense ? "dense" : ""}>
             <thead><tr>
               <td class="corner">read in →<br />written in ↓</td>
-              ${readers.map((name) => html`<th scope="col"><bdi title=${name}>${name}</bdi></th>`)}
+              ${readers.map((name) => html`<th scope="col" style=${{ width: `${99 / readers.length}%` }}><bdi>${name}</bdi></th>`)}
             </tr></thead>
             <tbody>${writers.map((from) => html`<tr key=${from}>
-              <th scope="row"><bdi title=${from}>${from}</bdi></th>
+              <th scope="row"><bdi>${from}</bdi></th>
               ${readers.map((to) => html`<${Cell} path=${byWriter.get(from).find((path) => path.to === to)} longest=${longest} isDense=${isDense} />`)}
             </tr>`)}</tbody>
           </table>

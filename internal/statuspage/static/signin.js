@@ -5,7 +5,10 @@ import { actions, state } from "./state.js";
 export function SignIn() {
   function submit(event) {
     event.preventDefault();
-    actions.signIn(event.target.elements.token.value.trim());
+    const token = event.target.elements.token.value.trim();
+    // The field hides its text, so the next paste would be added to it unseen.
+    event.target.reset();
+    actions.signIn(token);
   }
   const { problem } = state.signIn;
   return html`<form id="sign-in" class="card" onSubmit=${submit}>

@@ -29,12 +29,14 @@ function Causes({ sla }) {
   const rank = (dc) => (isSelected(sla, dc) ? -1 : worstFirst.indexOf(dc.state));
   const groups = [...Map.groupBy(sla.datacenters.filter((dc) => dc.cause).toSorted((a, b) => rank(a) - rank(b)), (dc) => dc.cause)];
   const bypassed = sla.datacenters.filter((dc) => !dc.enforced && !["paused", "unknown"].includes(dc.state)).map((dc) => dc.name);
+  const probed = sla.datacenters.filter((dc) => dc.fallback).toSorted((a, b) => rank(a) - rank(b));
   return html`<ul class="causes">
     ${groups.slice(0, mostCauses).map(([cause, dcs]) => html`<li data-state=${dcs[0].state}>
       <b>${list(dcs.map((dc) => dc.name))}:</b> ${cause}.${dcs[0].nearest && ` The nearest SLA that can be met: ${promise(dcs[0].nearest)}.`}
     </li>`)}
     ${groups.length > mostCauses && html`<li>Select another datacenter for its cause.</li>`}
     ${bypassed.length > 0 && html`<li><b>Not enforced in ${list(bypassed)}:</b> no covered read has passed a proxy in the last minute.</li>`}
+    ${probed.length > 0 && html`<li><b>Probes stand in for traffic in ${list(probed.map((dc) => dc.name))}.</b> In ${probed[0].name}: ${probed[0].fallback}.</li>`}
     ${sla.datacenters.length === 0 && html`<li>Nothing is known here of any datacenter that it covers.</li>`}
   </ul>`;
 }
