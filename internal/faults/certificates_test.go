@@ -44,7 +44,7 @@ func (c *cluster) clientTLS(holder string) *tls.Config {
 // The steps are those of docs/security.md.
 func TestRealTheCAIsReplacedInThreeRollingRestarts(t *testing.T) {
 	needReal(t)
-	c := startCluster(t, evenWAN(1, shortDelay))
+	c := startCluster(t, evenWAN(1, shortDelay), fewProbes)
 	inUse, old, next := filepath.Join(c.dir, "tls"), filepath.Join(c.dir, "old"), filepath.Join(c.dir, "next")
 	c.must(os.CopyFS(old, os.DirFS(inUse)))
 	c.makeAuthority(next)

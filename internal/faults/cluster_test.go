@@ -34,6 +34,8 @@ const (
 
 	standInAddress, proxyAddress = "127.0.0.1:9042", "127.0.0.1:9043"
 	operator                     = "operator-tester"
+	// fewProbes spares the machine, in a test that judges no hold.
+	fewProbes = "--probe-rate=20"
 )
 
 // cluster is a federator and an agent in each of three datacenters, with mutual TLS.
@@ -143,8 +145,7 @@ func (c *cluster) startFederators() *cluster {
 	return c
 }
 
-// startAgentsOnStandIn returns once every agent measures.
-func (c *cluster) startAgentsOnStandIn() *cluster {
+func (c *cluster) startAgentsOnStandIn(flags ...string) *cluster {
 	store := memstore.New(c.wan)
 	ctx, stop := context.WithCancel(context.Background())
 	var serving sync.WaitGroup
@@ -158,15 +159,16 @@ func (c *cluster) startAgentsOnStandIn() *cluster {
 		c.must(err)
 		serving.Go(func() { standin.Serve(ctx, listener, store, a.datacenter) })
 		c.stores[a.datacenter] = standInAddress
+		a.flags = flags
 		a.start()
 	}
 	return c
 }
 
 // startCluster returns once there is a leader, to which every agent reports.
-func startCluster(t testing.TB, wan *lab.WAN) *cluster {
+func startCluster(t testing.TB, wan *lab.WAN, agentFlags ...string) *cluster {
 	t.Helper()
-	c := newCluster(t, wan).startAgentsOnStandIn().startFederators()
+	c := newCluster(t, wan).startAgentsOnStandIn(agentFlags...).startFederators()
 	c.awaitAgents()
 	return c
 }

@@ -42,6 +42,9 @@ func (d *daemon) contents() map[string]string {
 				return err
 			}
 			content, err := fs.ReadFile(disk, path)
+			if errors.Is(err, fs.ErrNotExist) {
+				return nil // a running daemon has renamed it
+			}
 			files[path] = string(content)
 			return err
 		})
@@ -66,7 +69,7 @@ func TestRealBadDisksAreNamedAndLeftAlone(t *testing.T) {
 	cramped, crampedAgent := c.federators[0], c.agents[0]
 	fill, free := cramped.onSmallDisk()
 	fillAgents, freeAgents := crampedAgent.onSmallDisk()
-	c.startAgentsOnStandIn().startFederators().awaitAgents()
+	c.startAgentsOnStandIn(fewProbes).startFederators().awaitAgents()
 	c.operate("cluster transfer-leader " + cramped.name)
 
 	fill()

@@ -20,6 +20,7 @@ import (
 const (
 	failoverLimit = 10 * time.Second
 	holdMoveLimit = 0.1
+	pauseLimit    = 2 * time.Second
 )
 
 // failOver kills the leader in the midst of changes. It returns the time until a survivor
@@ -102,10 +103,28 @@ func TestRealTheLeaderDiesAndThenAllFederators(t *testing.T) {
 		return nil
 	})
 
+	c.await("a pause and a resumption within the limit", func() error {
+		c.operate("pause")
+		paused := c.awaitHolds(0, 0).Round(100 * ms)
+		c.operate("resume")
+		resumed := c.awaitHolds(longDelay-freshWithin, anyLonger).Round(100 * ms)
+		figures := fmt.Sprintf("every hold was zero %v after 'pause' returned, and back %v after 'resume'", paused, resumed)
+		if t.Log(figures); max(paused, resumed) > pauseLimit {
+			return errors.New(figures)
+		}
+		return nil
+	})
+	restarted := c.agents[2]
+	c.await("the resumption to be saved", func() error {
+		if strings.Contains(restarted.contents()["agent.json"], "paused") {
+			return errors.New("agent.json is paused")
+		}
+		return nil
+	})
+
 	for _, f := range c.federators {
 		f.kill()
 	}
-	restarted := c.agents[2]
 	restarted.kill()
 	restarted.start()
 	var hold time.Duration
@@ -129,7 +148,7 @@ var followedTerm = regexp.MustCompile(`following a federator.* term=(\d+)`)
 // The leader's orders are stuck on their way while another is elected, and then arrive.
 func TestRealADeposedLeadersOrdersAreIgnored(t *testing.T) {
 	needReal(t)
-	c := startCluster(t, evenWAN(seeded(t).Uint64(), shortDelay))
+	c := startCluster(t, evenWAN(seeded(t).Uint64(), shortDelay), fewProbes)
 	var witness *daemon
 	c.await("late orders", func() error {
 		old := c.leader()

@@ -102,7 +102,7 @@ func shuffled(faults []fault, random *rand.Rand) []fault {
 func stayLinearizable(t *testing.T, delay time.Duration, faults ...fault) {
 	needReal(t)
 	random := seeded(t)
-	c := startCluster(t, evenWAN(random.Uint64(), delay))
+	c := startCluster(t, evenWAN(random.Uint64(), delay), fewProbes)
 	for _, f := range shuffled(faults, random) {
 		c.must(c.round(f, random))
 	}

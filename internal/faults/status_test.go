@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -116,6 +117,9 @@ func (c *cluster) awaitAgents() {
 	c.await("every agent to report", func() error {
 		status, err := leader.status()
 		agents := status.GetAgents()
+		if strings.Contains(fmt.Sprint(agents), "the stand-in cannot") {
+			c.t.Fatalf("teach the stand-in this statement: %v", agents)
+		}
 		if len(agents) != len(c.agents) || slices.ContainsFunc(agents, func(a *geopcapv1.AgentStatus) bool {
 			return !a.GetReporting() || a.GetProblem() != ""
 		}) {

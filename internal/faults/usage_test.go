@@ -41,11 +41,12 @@ var resources = []resource{
 	{"DISK MiB", diskBytes, mebibyte, 0.01},
 }
 
-// judge compares the medians of the middle and the last third. The first is for caches and logs to fill.
+// judge compares the middle and the last third; the first is for caches and logs to fill. It takes
+// lower quartiles: a leak lifts them as much as any, and calls that pile up in a stall do not.
 func (r resource) judge(samples []float64) (middle, last float64, flat bool) {
-	median := func(part []float64) float64 { return slices.Sorted(slices.Values(part))[len(part)/2] / r.unit }
+	quartile := func(part []float64) float64 { return slices.Sorted(slices.Values(part))[len(part)/4] / r.unit }
 	third := len(samples) / 3
-	middle, last = median(samples[third:2*third]), median(samples[2*third:])
+	middle, last = quartile(samples[third:2*third]), quartile(samples[2*third:])
 	return middle, last, last <= 1.1*middle+r.slack
 }
 

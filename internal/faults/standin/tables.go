@@ -53,7 +53,7 @@ func (n node) parse(text string) (s statement, err error) {
 		rest = strings.TrimPrefix(text, "INSERT INTO ")
 	}
 	name, _, _ := strings.Cut(rest, " ")
-	s.table = n.table(strings.ReplaceAll(name, `"`, ""))
+	s.table = n.table(strings.ReplaceAll(name, `"`, ""), wanted)
 	if s.run = s.table.write; isRead {
 		s.run = s.table.read
 		s.results = pick(s.table.columns, wanted)
@@ -81,7 +81,8 @@ func pick(columns []column, names string) (picked []column) {
 	return picked
 }
 
-func (n node) table(qualified string) (t table) {
+// table takes any other system table to be empty, and to have the wanted columns.
+func (n node) table(qualified, wanted string) (t table) {
 	t.keyspace, t.name, _ = strings.Cut(qualified, ".")
 	fixed := func(rows ...row) action { return func(context.Context, call) ([]row, error) { return rows, nil } }
 	switch {
@@ -92,11 +93,6 @@ func (n node) table(qualified string) (t table) {
 			{"cluster_name", typeText},
 		}
 		t.read = fixed(n.self())
-	case t.keyspace == "system":
-		t.columns = []column{
-			{"data_center", typeText}, {"host_id", typeUUID}, {"peer", typeInet}, {"native_address", typeInet}, {"native_port", typeInt},
-		}
-		t.read = fixed()
 	case qualified == "system_schema.keyspaces":
 		replication := output{}.integer(2).value("class").value("NetworkTopologyStrategy").value(n.datacenter).value("1")
 		t.columns = []column{{"keyspace_name", typeText}, {"replication", typeTextMap}}
@@ -107,6 +103,11 @@ func (n node) table(qualified string) (t table) {
 	case qualified == "geopcap.probes":
 		t.columns = []column{{"key", typeInt}, {"datacenter", typeText}, {"stamp", typeBigint}, {"[timestamp]", typeBigint}}
 		t.read, t.write = n.readProbes, n.writeProbe
+	case strings.HasPrefix(t.keyspace, "system"):
+		for name := range strings.SplitSeq(wanted, ", ") {
+			t.columns = append(t.columns, column{name, typeText})
+		}
+		t.read = fixed()
 	case t.keyspace == "shop":
 		t.columns = []column{{"key", typeText}, {"value", typeText}}
 		t.read, t.write = n.shop(qualified)
