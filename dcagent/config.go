@@ -121,7 +121,7 @@ func (c Config) validateProxy(ctx context.Context) error {
 func (c Config) validateSLAs() error {
 	names := map[string]bool{}
 	for _, sla := range c.SLAs {
-		if err := sla.Validate(); err != nil {
+		if err := cmp.Or(sla.Validate(), lacks(c.Store, sla)); err != nil {
 			return fmt.Errorf("SLA %.140q: %w", sla.Name, err)
 		}
 		if names[sla.Name] {

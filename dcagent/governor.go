@@ -39,6 +39,7 @@ type governor struct {
 	refused    streak // of refusals in favour of another agent
 	refusal    string
 	problem    string
+	misfits    misfits
 }
 
 // federation is replaced, never changed in place.
@@ -78,6 +79,7 @@ func newGovernor(config Config, saved memory) *governor {
 		datacenter: config.Datacenter, probeKeyspace: config.ProbeKeyspace, own: config.SLAs,
 		hub: holdfeed.NewHub(), logger: config.Logger,
 		local: control.NewLocal(config.Datacenter), federation: saved.federation, problem: "starting",
+		misfits: misfits{store: config.Store},
 	}
 	if saved.federation.paused {
 		g.logger.Warn("still paused: no read is held")
@@ -189,6 +191,7 @@ func (g *governor) configure(saved control.Holds) {
 			g.slas = append(g.slas, byName[name])
 		}
 	}
+	g.misfits.warn(g.logger, g.slas)
 	// Forwarded reads from elsewhere are measured here too, so the loop sees every SLA.
 	g.local.Configure(slices.Collect(maps.Values(byName)), g.federation.datacenters, saved)
 }

@@ -46,8 +46,14 @@ func TestSettingsThatDoNotFitTheStoreAreRefused(t *testing.T) {
 	node := silentServer(t).Addr().String()
 	agent, url := agentOnAnyPorts+" --data-dir "+t.TempDir(), "http://"+node
 	sidecar := "proxy --hold 1ms --listen " + anyPort
+	withSLA := func(setting string) string {
+		return agent + " --riak " + url + " --config " + writeFile(t, "slas:\n- {name: carts, stale: 5%, fresh-within: 0ms, deadline: 1s, "+setting+"}\n")
+	}
 	for line, want := range map[string]string{
-		agent: "--cassandra or --riak is missing",
+		withSLA("measure: passive"): "measure: got passive, want active",
+		withSLA("measure: hybrid"):  "measure: got hybrid, want active",
+		withSLA("reads: forwarded"): "Riak forwards no read",
+		agent:                       "--cassandra or --riak is missing",
 		agent + " --riak " + url + " --cassandra " + node:         "--cassandra is for Cassandra",
 		agent + " --riak " + url + " --print-cql":                 "--print-cql is for Cassandra",
 		agent + " --riak " + url + " --probe-replication dc1=3":   "--probe-replication is for Cassandra",

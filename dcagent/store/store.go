@@ -5,7 +5,11 @@
 // read of a key therefore shows how far every datacenter's writes have come.
 package store
 
-import "context"
+import (
+	"context"
+
+	"github.com/geopcap/geopcap/pcap"
+)
 
 // Keys is the number of probe keys, numbered from 0.
 const Keys = 1024
@@ -34,4 +38,11 @@ type Store interface {
 	ReachAll(ctx context.Context) error
 
 	Close() error
+}
+
+// Limited is a [Store] to which some settings of an SLA do not apply. An agent
+// refuses such an SLA of its own, and warns of a federator's.
+type Limited interface {
+	// Lacks returns an error that names those settings of the SLA, if it has any.
+	Lacks(sla pcap.SLA) error
 }
