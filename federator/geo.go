@@ -40,6 +40,7 @@ type agent struct {
 	problem  string
 	enforced map[string]bool
 	proxies  []*geopcapv1.ProxyStatus
+	knobs    wire.KnobStatuses
 	claimant *claimant
 	transit  transit
 }

@@ -93,6 +93,12 @@ func (g *geoLoop) status(judge func(*control.Geo) []control.Outcome) *geopcapv1.
 	response.Slas = wire.EncodeStatus(slas, outcomes, func(o control.Outcome) bool {
 		return g.agents[o.Datacenter].reporting() && g.agents[o.Datacenter].enforced[o.SLA]
 	})
+	wire.ShowKnobs(response.GetSlas(), func(datacenter string) wire.KnobStatuses {
+		if a := g.agents[datacenter]; a.reporting() {
+			return a.knobs
+		}
+		return nil
+	})
 	response.Agents = g.agentStatuses(current)
 	if g.replica.State().Paused() {
 		wire.MarkPaused(response)

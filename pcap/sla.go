@@ -99,6 +99,10 @@ type SLA struct {
 	// SplitHold lets a consistency SLA hold only a share of its reads past the
 	// deadline, where one hold for all would make all of them late.
 	SplitHold bool
+	// MaxLevel is the highest level to which reads may be raised.
+	MaxLevel Level
+	// MaxRepair is the largest share of reads that may be repeated, to repair their rows.
+	MaxRepair float64
 }
 
 // DefaultSLA returns an SLA with every optional field at its default. Name, Kind,

@@ -51,6 +51,8 @@ func (s SLA) Validate() error {
 		oneOf("controller", s.Controller, PID, Multiplicative, PaperPID),
 		oneOf("metric", s.Metric, Freshness, Visibility),
 		s.validateSplitHold(),
+		s.validateMaxLevel(),
+		s.validateMaxRepair(),
 		s.validateMeasure(),
 	)
 }

@@ -20,6 +20,9 @@ type scope struct {
 	slas [reaches][]string
 	// reads is handed from one index to the next, so that a read racing Set still counts.
 	reads *[reaches]atomic.Uint64
+	knobs knobs
+	// rests are handed on too.
+	rests *[knobCount]rest
 }
 
 func newIndex(probeKeyspace string, rules []Rule, old *index) *index {
@@ -43,6 +46,7 @@ func newIndex(probeKeyspace string, rules []Rule, old *index) *index {
 		for table, scope := range x.named {
 			if x.restCovers(table) {
 				scope.hold[r] = append(scope.hold[r], x.rest.hold[r]...)
+				scope.knobs.join(x.rest.knobs)
 			}
 			scope.hold[r] = scope.hold[r].pruned()
 		}
@@ -93,12 +97,13 @@ func (x *index) collect(covered map[string]uint64) (total uint64) {
 
 func newScope(old *scope) *scope {
 	if old == nil {
-		return &scope{reads: new([reaches]atomic.Uint64)}
+		return &scope{reads: new([reaches]atomic.Uint64), rests: new([knobCount]rest)}
 	}
-	return &scope{reads: old.reads}
+	return &scope{reads: old.reads, rests: old.rests}
 }
 
 func (s *scope) add(rule Rule) {
+	s.knobs.join(knobsOf(rule))
 	for r := range reaches {
 		if r == everywhere && rule.Reads != pcap.Forwarded {
 			continue

@@ -1,5 +1,7 @@
 package hold
 
+import "github.com/geopcap/geopcap/pcap"
+
 // Level is a consistency level, by its code in the CQL protocol.
 type Level uint16
 
@@ -39,5 +41,31 @@ func (l Level) reach() (reach, bool) {
 		return everywhere, true
 	default:
 		return 0, false
+	}
+}
+
+// RaisedLevel returns the code of a level that reads may be raised to, and [Any] for any other.
+func RaisedLevel(level pcap.Level) Level {
+	switch level {
+	case pcap.LocalQuorum:
+		return LocalQuorum
+	case pcap.EachQuorum:
+		return EachQuorum
+	case pcap.AllReplicas:
+		return All
+	default:
+		return Any
+	}
+}
+
+// includes reports whether a raised level keeps every guarantee of another level.
+func (l Level) includes(other Level) bool {
+	switch other {
+	case One, LocalOne, LocalQuorum:
+		return l == LocalQuorum || l == EachQuorum || l == All
+	case Quorum, EachQuorum:
+		return l == EachQuorum || l == All
+	default:
+		return l == All
 	}
 }

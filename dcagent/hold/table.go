@@ -22,12 +22,17 @@ type Rule struct {
 	// ShortShare of the reads, drawn at random, wait only Short.
 	ShortShare float64
 	Short      time.Duration
+	// Raise, and the share of reads to Repair, are for the callers of [Table.Plan].
+	Raise  Raise
+	Repair float64
 }
 
 // Table holds the current rules. It is safe for concurrent use.
 type Table struct {
-	index atomic.Pointer[index]
-	held  atomic.Uint64
+	index   atomic.Pointer[index]
+	held    atomic.Uint64
+	results [knobCount][resultCount]atomic.Uint64
+	created time.Time
 
 	mu      sync.Mutex // orders Set and Covered; Read never takes it
 	covered map[string]uint64
@@ -36,7 +41,7 @@ type Table struct {
 
 // NewTable returns a table that holds nothing.
 func NewTable() *Table {
-	t := &Table{covered: map[string]uint64{}}
+	t := &Table{created: time.Now(), covered: map[string]uint64{}}
 	t.index.Store(newIndex("", nil, &index{}))
 	return t
 }
@@ -60,20 +65,28 @@ func (t *Table) Set(probeKeyspace string, rules []Rule) {
 // Read returns the hold for one read, and counts the read for each SLA that covers
 // it. Where rules overlap, the longest hold wins. It neither locks nor allocates.
 func (t *Table) Read(table pcap.Table, level Level) time.Duration {
-	reach, held := level.reach()
-	if !held {
-		return 0
-	}
-	scope := t.index.Load().find(table)
+	scope, reach := t.cover(table, level)
 	if scope == nil {
 		return 0
 	}
-	scope.reads[reach].Add(1)
 	hold := scope.hold[reach].draw()
 	if hold > 0 {
 		t.held.Add(1)
 	}
 	return hold
+}
+
+// cover counts a read, and returns its scope, or nil if no rule can cover it.
+func (t *Table) cover(table pcap.Table, level Level) (*scope, reach) {
+	reach, held := level.reach()
+	if !held {
+		return nil, reach
+	}
+	scope := t.index.Load().find(table)
+	if scope != nil {
+		scope.reads[reach].Add(1)
+	}
+	return scope, reach
 }
 
 // Covered returns how many reads each current SLA has covered, at a hold of zero too.

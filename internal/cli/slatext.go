@@ -72,6 +72,10 @@ func settings(sla *geopcapv1.SLA) []setting {
 	if sla != nil && sla.Laxity != nil {
 		laxity = setPercent(sla.GetLaxity())
 	}
+	maxRepair := ""
+	if sla.GetMaxRepair() > 0 {
+		maxRepair = setPercent(sla.GetMaxRepair())
+	}
 	return []setting{
 		{name, setPercent(target)},
 		{"fresh-within", setTime(sla.GetFreshWithinMs())},
@@ -87,6 +91,8 @@ func settings(sla *geopcapv1.SLA) []setting {
 		{"metric", sla.GetMetric()},
 		{"measure", cmp.Or(sla.GetMeasure(), string(pcap.Active))},
 		{"hold", cmp.Or(sla.GetHold(), wire.SingleHold)},
+		{"max-level", sla.GetMaxLevel()},
+		{"max-repair", maxRepair},
 	}
 }
 
@@ -108,7 +114,9 @@ func setCommand(sla *geopcapv1.SLA) string {
 }
 
 func slaDetails(sla *geopcapv1.SLA) string {
-	whenLeftOut := map[string]string{"tables": "(all)", "datacenters": "(all)", "laxity": "(from the sample count)"}
+	whenLeftOut := map[string]string{
+		"tables": "(all)", "datacenters": "(all)", "laxity": "(from the sample count)", "max-level": "(none)", "max-repair": "(none)",
+	}
 	var rows [][]string
 	for _, s := range settings(sla) {
 		rows = append(rows, []string{s.flag, cmp.Or(s.value, whenLeftOut[s.flag])})

@@ -27,7 +27,7 @@ func StatusText(status *geopcapv1.GetStatusResponse, legs bool) string {
 		sections = append(sections, noSLAs)
 	}
 	if proxies := proxyTable(status.GetAgents()); proxies != "" {
-		sections = append(sections, proxies)
+		sections = append(sections, proxies+knobCounts(status.GetAgents()))
 	}
 	return strings.Join(sections, "\n")
 }
@@ -96,6 +96,7 @@ func slaStatusText(status *geopcapv1.SLAStatus, legs bool) string {
 		return text + notes([]string{"no datacenter is measuring it yet"})
 	}
 	text += datacenterTable(status) + envelopeLine(status.GetDatacenters()) + notes(datacenterNotes(status.GetDatacenters()))
+	text += knobsText(status.GetDatacenters())
 	if legs {
 		text += legTable(status.GetDatacenters())
 	}

@@ -43,7 +43,20 @@ func SLAFlags(flags *pflag.FlagSet) *geopcapv1.SLA {
 		"measure", "the `source` of the figures: active probes, or the application's own traffic, passive or hybrid")
 	flags.Var(Choice(&sla.Hold, wire.SingleHold, wire.SplitHold),
 		"hold", "the `kind` of hold: single, or split, which holds only a share of the reads past the deadline")
+	flags.Var(level(&sla.MaxLevel), "max-level",
+		"the highest consistency `level` to which reads may be raised: LOCAL_QUORUM, EACH_QUORUM or ALL (default none)")
+	flags.Var(Fraction(&sla.MaxRepair), "max-repair", "the largest share of reads that may be repeated at ALL, to repair their rows (default none)")
 	return sla
+}
+
+// level takes a level in either case, and with hyphens as the other flags' words have.
+func level(into **string) pflag.Value {
+	var chosen string
+	choice := Choice(&chosen, string(pcap.LocalQuorum), string(pcap.EachQuorum), string(pcap.AllReplicas))
+	return &value{kind: "level", set: func(text string) error {
+		*into = &chosen
+		return choice.Set(strings.ReplaceAll(text, "-", "_"))
+	}}
 }
 
 // Fraction returns a flag for a share, which stays nil until it is set.

@@ -20,6 +20,7 @@ func encodeRules(probeKeyspace string, rules []hold.Rule) *geopcapv1.FollowRespo
 		m := &geopcapv1.HoldRule{
 			Sla: rule.SLA, Forwarded: rule.Reads == pcap.Forwarded, HoldMs: wire.Milliseconds(rule.Hold),
 			Split: wire.EncodeSplit(control.Split{Short: rule.Short, Share: rule.ShortShare}),
+			Raise: encodeRaise(rule.Raise), RepairRate: rule.Repair,
 		}
 		for _, table := range rule.Tables {
 			m.Tables = append(m.Tables, table.String())
@@ -55,5 +56,6 @@ func decodeRule(m *geopcapv1.HoldRule) (hold.Rule, error) {
 		}
 		rule.Tables = append(rule.Tables, table)
 	}
-	return rule, errors.Join(holdErr, splitErr)
+	knobsErr := decodeKnobs(m, &rule)
+	return rule, errors.Join(holdErr, splitErr, knobsErr)
 }

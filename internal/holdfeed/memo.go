@@ -92,6 +92,8 @@ func alike(a, b *geopcapv1.FollowResponse) bool {
 		const shareStep = 0.005
 		xs, ys := x.GetSplit(), y.GetSplit()
 		return x.GetSla() == y.GetSla() && x.GetForwarded() == y.GetForwarded() && slices.Equal(x.GetTables(), y.GetTables()) &&
-			near(x.GetHoldMs(), y.GetHoldMs()) && near(xs.GetShortMs(), ys.GetShortMs()) && math.Abs(xs.GetShare()-ys.GetShare()) < shareStep
+			near(x.GetHoldMs(), y.GetHoldMs()) && near(xs.GetShortMs(), ys.GetShortMs()) && math.Abs(xs.GetShare()-ys.GetShare()) < shareStep &&
+			x.GetRepairRate() == y.GetRepairRate() && x.GetRaise().GetLevel() == y.GetRaise().GetLevel() &&
+			near(x.GetRaise().GetHoldMs(), y.GetRaise().GetHoldMs())
 	})
 }

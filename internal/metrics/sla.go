@@ -56,6 +56,7 @@ func (s Sink) SLAs(slas []*geopcapv1.SLAStatus) {
 			above.ifKnown(here.AboveEnvelope, sla, dc)
 		}
 	}
+	s.knobs(slas)
 }
 
 // Terms exports the inside of the default control law.

@@ -47,6 +47,12 @@ func EncodeSLA(sla pcap.SLA) *geopcapv1.SLA {
 	if sla.Laxity != nil {
 		message.Laxity = new(*sla.Laxity)
 	}
+	if sla.MaxLevel != pcap.OwnLevel {
+		message.MaxLevel = new(string(sla.MaxLevel))
+	}
+	if sla.MaxRepair != 0 {
+		message.MaxRepair = new(sla.MaxRepair)
+	}
 	for _, table := range sla.Tables {
 		message.Tables = append(message.Tables, table.String())
 	}
@@ -66,6 +72,7 @@ func DecodeSLA(message *geopcapv1.SLA) (pcap.SLA, error) {
 	sla.Controller = cmp.Or(pcap.Controller(message.GetController()), sla.Controller)
 	sla.Metric = cmp.Or(pcap.Metric(message.GetMetric()), sla.Metric)
 	sla.Measure = cmp.Or(pcap.Measure(message.GetMeasure()), sla.Measure)
+	sla.MaxLevel, sla.MaxRepair = pcap.Level(message.GetMaxLevel()), message.GetMaxRepair()
 	sla.Datacenters = slices.Clone(message.GetDatacenters())
 	if message.Laxity != nil {
 		sla.Laxity = new(message.GetLaxity())

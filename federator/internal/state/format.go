@@ -128,7 +128,9 @@ type slaRecord struct {
 	Metric      pcap.Metric     `json:"metric"`
 	SplitHold   bool            `json:"split_hold,omitzero"`
 	// Measure is left out when active, so that earlier releases can read the record.
-	Measure pcap.Measure `json:"measure,omitzero"`
+	Measure   pcap.Measure `json:"measure,omitzero"`
+	MaxLevel  pcap.Level   `json:"max_level,omitzero"`
+	MaxRepair float64      `json:"max_repair,omitzero"`
 }
 
 func recordOf(sla pcap.SLA) slaRecord {
@@ -136,7 +138,7 @@ func recordOf(sla pcap.SLA) slaRecord {
 		Name: sla.Name, Kind: sla.Kind, Target: sla.Target, FreshWithin: sla.FreshWithin, Deadline: sla.Deadline,
 		Rule: sla.Rule, Reads: sla.Reads, Datacenters: append([]string(nil), sla.Datacenters...),
 		MaxHold: sla.MaxHold, Window: sla.Window, Laxity: sla.Laxity, Controller: sla.Controller, Metric: sla.Metric,
-		SplitHold: sla.SplitHold,
+		SplitHold: sla.SplitHold, MaxLevel: sla.MaxLevel, MaxRepair: sla.MaxRepair,
 	}
 	if sla.Measure != pcap.Active {
 		record.Measure = sla.Measure
@@ -152,7 +154,7 @@ func (r slaRecord) sla() pcap.SLA {
 		Name: r.Name, Kind: r.Kind, Target: r.Target, FreshWithin: r.FreshWithin, Deadline: r.Deadline,
 		Rule: r.Rule, Reads: r.Reads, Datacenters: r.Datacenters,
 		MaxHold: r.MaxHold, Window: r.Window, Laxity: r.Laxity, Controller: r.Controller, Metric: r.Metric,
-		SplitHold: r.SplitHold, Measure: cmp.Or(r.Measure, pcap.Active),
+		SplitHold: r.SplitHold, Measure: cmp.Or(r.Measure, pcap.Active), MaxLevel: r.MaxLevel, MaxRepair: r.MaxRepair,
 	}
 	for _, table := range r.Tables {
 		sla.Tables = append(sla.Tables, pcap.Table{Keyspace: table[0], Name: table[1]})

@@ -175,12 +175,13 @@ func TestReplicasAgreeAndOldStatesStayAsTheyWere(t *testing.T) {
 func TestFormatVersion1(t *testing.T) {
 	const record = `"name":"carts","kind":"latency","target":0.05,"fresh_within_ns":10000000,"deadline_ns":50000000,
 		"rule":"quickest","reads":"forwarded","tables":[["shop","Carts"]],"datacenters":["dc1"],"max_hold_ns":40000000,
-		"window_ns":60000000000,"laxity":0.01,"controller":"paper-pid","metric":"visibility","split_hold":true,"measure":"hybrid"`
+		"window_ns":60000000000,"laxity":0.01,"controller":"paper-pid","metric":"visibility","split_hold":true,"measure":"hybrid",
+		"max_level":"ALL","max_repair":0.1`
 	want := pcap.SLA{
 		Name: "carts", Kind: pcap.Latency, Target: 0.05, FreshWithin: 10 * ms, Deadline: 50 * ms, Rule: pcap.Quickest,
 		Reads: pcap.Forwarded, Tables: []pcap.Table{{Keyspace: "shop", Name: "Carts"}}, Datacenters: []string{"dc1"},
 		MaxHold: 40 * ms, Window: time.Minute, Laxity: new(0.01), Controller: pcap.PaperPID, Metric: pcap.Visibility,
-		SplitHold: true, Measure: pcap.Hybrid,
+		SplitHold: true, Measure: pcap.Hybrid, MaxLevel: pcap.AllReplicas, MaxRepair: 0.1,
 	}
 	for field, value := range reflect.ValueOf(want).Fields() {
 		if value.IsZero() {

@@ -144,9 +144,13 @@ type HoldRule struct {
 	// As KEYSPACE.TABLE. Empty for every application table.
 	Tables []string `protobuf:"bytes,2,rep,name=tables,proto3" json:"tables,omitempty"`
 	// Whether reads at ALL and EACH_QUORUM are held too.
-	Forwarded     bool    `protobuf:"varint,3,opt,name=forwarded,proto3" json:"forwarded,omitempty"`
-	HoldMs        float64 `protobuf:"fixed64,4,opt,name=hold_ms,json=holdMs,proto3" json:"hold_ms,omitempty"`
-	Split         *Split  `protobuf:"bytes,5,opt,name=split,proto3" json:"split,omitempty"`
+	Forwarded bool    `protobuf:"varint,3,opt,name=forwarded,proto3" json:"forwarded,omitempty"`
+	HoldMs    float64 `protobuf:"fixed64,4,opt,name=hold_ms,json=holdMs,proto3" json:"hold_ms,omitempty"`
+	Split     *Split  `protobuf:"bytes,5,opt,name=split,proto3" json:"split,omitempty"`
+	// For followers that can raise reads. The others keep to hold_ms.
+	Raise *Raise `protobuf:"bytes,6,opt,name=raise,proto3" json:"raise,omitempty"`
+	// The share of reads to repeat at ALL.
+	RepairRate    float64 `protobuf:"fixed64,7,opt,name=repair_rate,json=repairRate,proto3" json:"repair_rate,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -216,6 +220,82 @@ func (x *HoldRule) GetSplit() *Split {
 	return nil
 }
 
+func (x *HoldRule) GetRaise() *Raise {
+	if x != nil {
+		return x.Raise
+	}
+	return nil
+}
+
+func (x *HoldRule) GetRepairRate() float64 {
+	if x != nil {
+		return x.RepairRate
+	}
+	return 0
+}
+
+// Raise is a higher consistency level for reads, with the hold that is enough there.
+type Raise struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Level  string                 `protobuf:"bytes,1,opt,name=level,proto3" json:"level,omitempty"`
+	HoldMs float64                `protobuf:"fixed64,2,opt,name=hold_ms,json=holdMs,proto3" json:"hold_ms,omitempty"`
+	// How long after that hold a read may go unanswered, before it is sent at its own level.
+	PatienceMs    float64 `protobuf:"fixed64,3,opt,name=patience_ms,json=patienceMs,proto3" json:"patience_ms,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Raise) Reset() {
+	*x = Raise{}
+	mi := &file_geopcap_v1_hold_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Raise) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Raise) ProtoMessage() {}
+
+func (x *Raise) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_hold_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Raise.ProtoReflect.Descriptor instead.
+func (*Raise) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_hold_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Raise) GetLevel() string {
+	if x != nil {
+		return x.Level
+	}
+	return ""
+}
+
+func (x *Raise) GetHoldMs() float64 {
+	if x != nil {
+		return x.HoldMs
+	}
+	return 0
+}
+
+func (x *Raise) GetPatienceMs() float64 {
+	if x != nil {
+		return x.PatienceMs
+	}
+	return 0
+}
+
 var File_geopcap_v1_hold_proto protoreflect.FileDescriptor
 
 const file_geopcap_v1_hold_proto_rawDesc = "" +
@@ -229,13 +309,21 @@ const file_geopcap_v1_hold_proto_rawDesc = "" +
 	"\bsampling\x18\x03 \x01(\bR\bsampling\"c\n" +
 	"\x0eFollowResponse\x12%\n" +
 	"\x0eprobe_keyspace\x18\x01 \x01(\tR\rprobeKeyspace\x12*\n" +
-	"\x05rules\x18\x02 \x03(\v2\x14.geopcap.v1.HoldRuleR\x05rules\"\x94\x01\n" +
+	"\x05rules\x18\x02 \x03(\v2\x14.geopcap.v1.HoldRuleR\x05rules\"\xde\x01\n" +
 	"\bHoldRule\x12\x10\n" +
 	"\x03sla\x18\x01 \x01(\tR\x03sla\x12\x16\n" +
 	"\x06tables\x18\x02 \x03(\tR\x06tables\x12\x1c\n" +
 	"\tforwarded\x18\x03 \x01(\bR\tforwarded\x12\x17\n" +
 	"\ahold_ms\x18\x04 \x01(\x01R\x06holdMs\x12'\n" +
-	"\x05split\x18\x05 \x01(\v2\x11.geopcap.v1.SplitR\x05split2R\n" +
+	"\x05split\x18\x05 \x01(\v2\x11.geopcap.v1.SplitR\x05split\x12'\n" +
+	"\x05raise\x18\x06 \x01(\v2\x11.geopcap.v1.RaiseR\x05raise\x12\x1f\n" +
+	"\vrepair_rate\x18\a \x01(\x01R\n" +
+	"repairRate\"W\n" +
+	"\x05Raise\x12\x14\n" +
+	"\x05level\x18\x01 \x01(\tR\x05level\x12\x17\n" +
+	"\ahold_ms\x18\x02 \x01(\x01R\x06holdMs\x12\x1f\n" +
+	"\vpatience_ms\x18\x03 \x01(\x01R\n" +
+	"patienceMs2R\n" +
 	"\vHoldService\x12C\n" +
 	"\x06Follow\x12\x19.geopcap.v1.FollowRequest\x1a\x1a.geopcap.v1.FollowResponse(\x010\x01B7Z5github.com/geopcap/geopcap/proto/geopcap/v1;geopcapv1b\x06proto3"
 
@@ -251,25 +339,27 @@ func file_geopcap_v1_hold_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_hold_proto_rawDescData
 }
 
-var file_geopcap_v1_hold_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_geopcap_v1_hold_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_geopcap_v1_hold_proto_goTypes = []any{
 	(*FollowRequest)(nil),  // 0: geopcap.v1.FollowRequest
 	(*FollowResponse)(nil), // 1: geopcap.v1.FollowResponse
 	(*HoldRule)(nil),       // 2: geopcap.v1.HoldRule
-	(*ProxyStatus)(nil),    // 3: geopcap.v1.ProxyStatus
-	(*Split)(nil),          // 4: geopcap.v1.Split
+	(*Raise)(nil),          // 3: geopcap.v1.Raise
+	(*ProxyStatus)(nil),    // 4: geopcap.v1.ProxyStatus
+	(*Split)(nil),          // 5: geopcap.v1.Split
 }
 var file_geopcap_v1_hold_proto_depIdxs = []int32{
-	3, // 0: geopcap.v1.FollowRequest.proxy:type_name -> geopcap.v1.ProxyStatus
+	4, // 0: geopcap.v1.FollowRequest.proxy:type_name -> geopcap.v1.ProxyStatus
 	2, // 1: geopcap.v1.FollowResponse.rules:type_name -> geopcap.v1.HoldRule
-	4, // 2: geopcap.v1.HoldRule.split:type_name -> geopcap.v1.Split
-	0, // 3: geopcap.v1.HoldService.Follow:input_type -> geopcap.v1.FollowRequest
-	1, // 4: geopcap.v1.HoldService.Follow:output_type -> geopcap.v1.FollowResponse
-	4, // [4:5] is the sub-list for method output_type
-	3, // [3:4] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	5, // 2: geopcap.v1.HoldRule.split:type_name -> geopcap.v1.Split
+	3, // 3: geopcap.v1.HoldRule.raise:type_name -> geopcap.v1.Raise
+	0, // 4: geopcap.v1.HoldService.Follow:input_type -> geopcap.v1.FollowRequest
+	1, // 5: geopcap.v1.HoldService.Follow:output_type -> geopcap.v1.FollowResponse
+	5, // [5:6] is the sub-list for method output_type
+	4, // [4:5] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_hold_proto_init() }
@@ -284,7 +374,7 @@ func file_geopcap_v1_hold_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_hold_proto_rawDesc), len(file_geopcap_v1_hold_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

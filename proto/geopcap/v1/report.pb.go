@@ -557,8 +557,11 @@ type Standing struct {
 	// By SLA, the holds that are not a live geo-delay.
 	OverridesMs map[string]float64 `protobuf:"bytes,1,rep,name=overrides_ms,json=overridesMs,proto3" json:"overrides_ms,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// The SLAs whose reads passed through a proxy in the last minute.
-	Enforced      []string       `protobuf:"bytes,2,rep,name=enforced,proto3" json:"enforced,omitempty"`
-	Proxies       []*ProxyStatus `protobuf:"bytes,3,rep,name=proxies,proto3" json:"proxies,omitempty"`
+	Enforced []string       `protobuf:"bytes,2,rep,name=enforced,proto3" json:"enforced,omitempty"`
+	Proxies  []*ProxyStatus `protobuf:"bytes,3,rep,name=proxies,proto3" json:"proxies,omitempty"`
+	// By SLA, for those with a max_level or a max_repair, which only the agent turns. An entry
+	// with a state replaces the federator's own; one without has only its knobs.
+	Knobs         map[string]*DatacenterStatus `protobuf:"bytes,4,rep,name=knobs,proto3" json:"knobs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -610,6 +613,13 @@ func (x *Standing) GetEnforced() []string {
 func (x *Standing) GetProxies() []*ProxyStatus {
 	if x != nil {
 		return x.Proxies
+	}
+	return nil
+}
+
+func (x *Standing) GetKnobs() map[string]*DatacenterStatus {
+	if x != nil {
+		return x.Knobs
 	}
 	return nil
 }
@@ -1051,14 +1061,19 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\x05never\x18\x03 \x01(\rR\x05never\":\n" +
 	"\x05Races\x12\x19\n" +
 	"\bsteps_us\x18\x01 \x03(\x12R\astepsUs\x12\x16\n" +
-	"\x06counts\x18\x02 \x03(\x11R\x06counts\"\xe3\x01\n" +
+	"\x06counts\x18\x02 \x03(\x11R\x06counts\"\xf2\x02\n" +
 	"\bStanding\x12H\n" +
 	"\foverrides_ms\x18\x01 \x03(\v2%.geopcap.v1.Standing.OverridesMsEntryR\voverridesMs\x12\x1a\n" +
 	"\benforced\x18\x02 \x03(\tR\benforced\x121\n" +
-	"\aproxies\x18\x03 \x03(\v2\x17.geopcap.v1.ProxyStatusR\aproxies\x1a>\n" +
+	"\aproxies\x18\x03 \x03(\v2\x17.geopcap.v1.ProxyStatusR\aproxies\x125\n" +
+	"\x05knobs\x18\x04 \x03(\v2\x1f.geopcap.v1.Standing.KnobsEntryR\x05knobs\x1a>\n" +
 	"\x10OverridesMsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xf5\x03\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1aV\n" +
+	"\n" +
+	"KnobsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x122\n" +
+	"\x05value\x18\x02 \x01(\v2\x1c.geopcap.v1.DatacenterStatusR\x05value:\x028\x01\"\xf5\x03\n" +
 	"\x10ExchangeResponse\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x12\n" +
@@ -1119,7 +1134,7 @@ func file_geopcap_v1_report_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_report_proto_rawDescData
 }
 
-var file_geopcap_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_geopcap_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_geopcap_v1_report_proto_goTypes = []any{
 	(*ExchangeRequest)(nil),  // 0: geopcap.v1.ExchangeRequest
 	(*Report)(nil),           // 1: geopcap.v1.Report
@@ -1136,12 +1151,14 @@ var file_geopcap_v1_report_proto_goTypes = []any{
 	nil,                      // 12: geopcap.v1.Report.TrafficEntry
 	nil,                      // 13: geopcap.v1.Traffic.LegsEntry
 	nil,                      // 14: geopcap.v1.Standing.OverridesMsEntry
-	nil,                      // 15: geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
-	nil,                      // 16: geopcap.v1.ExchangeResponse.SplitsEntry
-	(*Clock)(nil),            // 17: geopcap.v1.Clock
-	(*ProxyStatus)(nil),      // 18: geopcap.v1.ProxyStatus
-	(*SLA)(nil),              // 19: geopcap.v1.SLA
-	(*Split)(nil),            // 20: geopcap.v1.Split
+	nil,                      // 15: geopcap.v1.Standing.KnobsEntry
+	nil,                      // 16: geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
+	nil,                      // 17: geopcap.v1.ExchangeResponse.SplitsEntry
+	(*Clock)(nil),            // 18: geopcap.v1.Clock
+	(*ProxyStatus)(nil),      // 19: geopcap.v1.ProxyStatus
+	(*SLA)(nil),              // 20: geopcap.v1.SLA
+	(*DatacenterStatus)(nil), // 21: geopcap.v1.DatacenterStatus
+	(*Split)(nil),            // 22: geopcap.v1.Split
 }
 var file_geopcap_v1_report_proto_depIdxs = []int32{
 	1,  // 0: geopcap.v1.ExchangeRequest.report:type_name -> geopcap.v1.Report
@@ -1152,27 +1169,29 @@ var file_geopcap_v1_report_proto_depIdxs = []int32{
 	6,  // 5: geopcap.v1.LegReport.freshness:type_name -> geopcap.v1.Races
 	6,  // 6: geopcap.v1.LegReport.visibility:type_name -> geopcap.v1.Races
 	5,  // 7: geopcap.v1.LegReport.link:type_name -> geopcap.v1.Distribution
-	17, // 8: geopcap.v1.LegReport.clock:type_name -> geopcap.v1.Clock
+	18, // 8: geopcap.v1.LegReport.clock:type_name -> geopcap.v1.Clock
 	5,  // 9: geopcap.v1.Traffic.latency:type_name -> geopcap.v1.Distribution
 	13, // 10: geopcap.v1.Traffic.legs:type_name -> geopcap.v1.Traffic.LegsEntry
 	6,  // 11: geopcap.v1.TrafficLeg.races:type_name -> geopcap.v1.Races
 	14, // 12: geopcap.v1.Standing.overrides_ms:type_name -> geopcap.v1.Standing.OverridesMsEntry
-	18, // 13: geopcap.v1.Standing.proxies:type_name -> geopcap.v1.ProxyStatus
-	9,  // 14: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
-	15, // 15: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
-	10, // 16: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
-	16, // 17: geopcap.v1.ExchangeResponse.splits:type_name -> geopcap.v1.ExchangeResponse.SplitsEntry
-	19, // 18: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
-	3,  // 19: geopcap.v1.Report.TrafficEntry.value:type_name -> geopcap.v1.Traffic
-	4,  // 20: geopcap.v1.Traffic.LegsEntry.value:type_name -> geopcap.v1.TrafficLeg
-	20, // 21: geopcap.v1.ExchangeResponse.SplitsEntry.value:type_name -> geopcap.v1.Split
-	0,  // 22: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
-	8,  // 23: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
-	23, // [23:24] is the sub-list for method output_type
-	22, // [22:23] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	19, // 13: geopcap.v1.Standing.proxies:type_name -> geopcap.v1.ProxyStatus
+	15, // 14: geopcap.v1.Standing.knobs:type_name -> geopcap.v1.Standing.KnobsEntry
+	9,  // 15: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
+	16, // 16: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
+	10, // 17: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
+	17, // 18: geopcap.v1.ExchangeResponse.splits:type_name -> geopcap.v1.ExchangeResponse.SplitsEntry
+	20, // 19: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
+	3,  // 20: geopcap.v1.Report.TrafficEntry.value:type_name -> geopcap.v1.Traffic
+	4,  // 21: geopcap.v1.Traffic.LegsEntry.value:type_name -> geopcap.v1.TrafficLeg
+	21, // 22: geopcap.v1.Standing.KnobsEntry.value:type_name -> geopcap.v1.DatacenterStatus
+	22, // 23: geopcap.v1.ExchangeResponse.SplitsEntry.value:type_name -> geopcap.v1.Split
+	0,  // 24: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
+	8,  // 25: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
+	25, // [25:26] is the sub-list for method output_type
+	24, // [24:25] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_report_proto_init() }
@@ -1189,7 +1208,7 @@ func file_geopcap_v1_report_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_report_proto_rawDesc), len(file_geopcap_v1_report_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   17,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -60,7 +60,12 @@ type SLA struct {
 	// "active" (default): probes, which assume that every read races a write. "hybrid":
 	// the application's own gaps between a write and a read, with the probed lag.
 	// "passive": the same, with the lag that its reads show.
-	Measure       string `protobuf:"bytes,17,opt,name=measure,proto3" json:"measure,omitempty"`
+	Measure string `protobuf:"bytes,17,opt,name=measure,proto3" json:"measure,omitempty"`
+	// "LOCAL_QUORUM", "EACH_QUORUM" or "ALL": the highest consistency level to which
+	// reads may be raised. By default they keep their own.
+	MaxLevel *string `protobuf:"bytes,18,opt,name=max_level,json=maxLevel,proto3,oneof" json:"max_level,omitempty"`
+	// The largest share of reads that may be repeated at ALL, to repair their rows. Default 0.
+	MaxRepair     *float64 `protobuf:"fixed64,19,opt,name=max_repair,json=maxRepair,proto3,oneof" json:"max_repair,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -212,6 +217,20 @@ func (x *SLA) GetMeasure() string {
 		return x.Measure
 	}
 	return ""
+}
+
+func (x *SLA) GetMaxLevel() string {
+	if x != nil && x.MaxLevel != nil {
+		return *x.MaxLevel
+	}
+	return ""
+}
+
+func (x *SLA) GetMaxRepair() float64 {
+	if x != nil && x.MaxRepair != nil {
+		return *x.MaxRepair
+	}
+	return 0
 }
 
 type SetSLARequest struct {
@@ -896,7 +915,7 @@ var File_geopcap_v1_sla_proto protoreflect.FileDescriptor
 const file_geopcap_v1_sla_proto_rawDesc = "" +
 	"\n" +
 	"\x14geopcap/v1/sla.proto\x12\n" +
-	"geopcap.v1\"\xca\x04\n" +
+	"geopcap.v1\"\xad\x05\n" +
 	"\x03SLA\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x19\n" +
 	"\x05stale\x18\x02 \x01(\x01H\x00R\x05stale\x88\x01\x01\x12\x17\n" +
@@ -918,7 +937,10 @@ const file_geopcap_v1_sla_proto_rawDesc = "" +
 	"\x06metric\x18\x0e \x01(\tR\x06metric\x12\x1a\n" +
 	"\brevision\x18\x0f \x01(\rR\brevision\x12\x12\n" +
 	"\x04hold\x18\x10 \x01(\tR\x04hold\x12\x18\n" +
-	"\ameasure\x18\x11 \x01(\tR\ameasureB\b\n" +
+	"\ameasure\x18\x11 \x01(\tR\ameasure\x12 \n" +
+	"\tmax_level\x18\x12 \x01(\tH\aR\bmaxLevel\x88\x01\x01\x12\"\n" +
+	"\n" +
+	"max_repair\x18\x13 \x01(\x01H\bR\tmaxRepair\x88\x01\x01B\b\n" +
 	"\x06_staleB\a\n" +
 	"\x05_lateB\x12\n" +
 	"\x10_fresh_within_msB\x0e\n" +
@@ -926,7 +948,10 @@ const file_geopcap_v1_sla_proto_rawDesc = "" +
 	"\f_max_hold_msB\f\n" +
 	"\n" +
 	"_window_msB\t\n" +
-	"\a_laxity\"\x99\x01\n" +
+	"\a_laxityB\f\n" +
+	"\n" +
+	"_max_levelB\r\n" +
+	"\v_max_repair\"\x99\x01\n" +
 	"\rSetSLARequest\x12!\n" +
 	"\x03sla\x18\x01 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla\x120\n" +
 	"\x11expected_revision\x18\x02 \x01(\rH\x00R\x10expectedRevision\x88\x01\x01\x12\x1d\n" +

@@ -341,7 +341,9 @@ type DatacenterStatus struct {
 	// During a pause: the hold that resuming would bring back.
 	ResumeHoldMs *float64 `protobuf:"fixed64,17,opt,name=resume_hold_ms,json=resumeHoldMs,proto3,oneof" json:"resume_hold_ms,omitempty"`
 	// Set for an SLA whose measure is not "active".
-	Sampling      *Sampling `protobuf:"bytes,18,opt,name=sampling,proto3" json:"sampling,omitempty"`
+	Sampling *Sampling `protobuf:"bytes,18,opt,name=sampling,proto3" json:"sampling,omitempty"`
+	// Set for an SLA with a max_level or a max_repair.
+	Knobs         *Knobs `protobuf:"bytes,19,opt,name=knobs,proto3" json:"knobs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -502,6 +504,96 @@ func (x *DatacenterStatus) GetSampling() *Sampling {
 	return nil
 }
 
+func (x *DatacenterStatus) GetKnobs() *Knobs {
+	if x != nil {
+		return x.Knobs
+	}
+	return nil
+}
+
+// Knobs are where the consistency level and the repair rate stand.
+type Knobs struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The level to which reads are raised; empty if they are not. The datacenter's
+	// hold and figures are then those at this level.
+	Level string `protobuf:"bytes,1,opt,name=level,proto3" json:"level,omitempty"`
+	// What a read waits that stays at its client's level.
+	OwnLevelHoldMs float64 `protobuf:"fixed64,2,opt,name=own_level_hold_ms,json=ownLevelHoldMs,proto3" json:"own_level_hold_ms,omitempty"`
+	// The share of reads that are repeated at ALL.
+	RepairRate float64 `protobuf:"fixed64,3,opt,name=repair_rate,json=repairRate,proto3" json:"repair_rate,omitempty"`
+	// Of reads of rows that were written once, seconds to an hour ago.
+	OldStale *Fraction `protobuf:"bytes,4,opt,name=old_stale,json=oldStale,proto3" json:"old_stale,omitempty"`
+	// Which knob cannot be turned and why, in words.
+	Problems      []string `protobuf:"bytes,5,rep,name=problems,proto3" json:"problems,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Knobs) Reset() {
+	*x = Knobs{}
+	mi := &file_geopcap_v1_status_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Knobs) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Knobs) ProtoMessage() {}
+
+func (x *Knobs) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_status_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Knobs.ProtoReflect.Descriptor instead.
+func (*Knobs) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Knobs) GetLevel() string {
+	if x != nil {
+		return x.Level
+	}
+	return ""
+}
+
+func (x *Knobs) GetOwnLevelHoldMs() float64 {
+	if x != nil {
+		return x.OwnLevelHoldMs
+	}
+	return 0
+}
+
+func (x *Knobs) GetRepairRate() float64 {
+	if x != nil {
+		return x.RepairRate
+	}
+	return 0
+}
+
+func (x *Knobs) GetOldStale() *Fraction {
+	if x != nil {
+		return x.OldStale
+	}
+	return nil
+}
+
+func (x *Knobs) GetProblems() []string {
+	if x != nil {
+		return x.Problems
+	}
+	return nil
+}
+
 // Sampling says how far the figures come from the application's own traffic.
 type Sampling struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -517,7 +609,7 @@ type Sampling struct {
 
 func (x *Sampling) Reset() {
 	*x = Sampling{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[6]
+	mi := &file_geopcap_v1_status_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -529,7 +621,7 @@ func (x *Sampling) String() string {
 func (*Sampling) ProtoMessage() {}
 
 func (x *Sampling) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[6]
+	mi := &file_geopcap_v1_status_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -542,7 +634,7 @@ func (x *Sampling) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sampling.ProtoReflect.Descriptor instead.
 func (*Sampling) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{6}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Sampling) GetCoverage() float64 {
@@ -577,7 +669,7 @@ type Split struct {
 
 func (x *Split) Reset() {
 	*x = Split{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[7]
+	mi := &file_geopcap_v1_status_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -589,7 +681,7 @@ func (x *Split) String() string {
 func (*Split) ProtoMessage() {}
 
 func (x *Split) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[7]
+	mi := &file_geopcap_v1_status_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -602,7 +694,7 @@ func (x *Split) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Split.ProtoReflect.Descriptor instead.
 func (*Split) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{7}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Split) GetShortMs() float64 {
@@ -632,7 +724,7 @@ type Fraction struct {
 
 func (x *Fraction) Reset() {
 	*x = Fraction{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[8]
+	mi := &file_geopcap_v1_status_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -644,7 +736,7 @@ func (x *Fraction) String() string {
 func (*Fraction) ProtoMessage() {}
 
 func (x *Fraction) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[8]
+	mi := &file_geopcap_v1_status_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -657,7 +749,7 @@ func (x *Fraction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fraction.ProtoReflect.Descriptor instead.
 func (*Fraction) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{8}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Fraction) GetValue() float64 {
@@ -706,7 +798,7 @@ type LegStatus struct {
 
 func (x *LegStatus) Reset() {
 	*x = LegStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[9]
+	mi := &file_geopcap_v1_status_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -718,7 +810,7 @@ func (x *LegStatus) String() string {
 func (*LegStatus) ProtoMessage() {}
 
 func (x *LegStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[9]
+	mi := &file_geopcap_v1_status_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -731,7 +823,7 @@ func (x *LegStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LegStatus.ProtoReflect.Descriptor instead.
 func (*LegStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{9}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *LegStatus) GetDatacenter() string {
@@ -790,7 +882,7 @@ type AgentStatus struct {
 
 func (x *AgentStatus) Reset() {
 	*x = AgentStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[10]
+	mi := &file_geopcap_v1_status_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -802,7 +894,7 @@ func (x *AgentStatus) String() string {
 func (*AgentStatus) ProtoMessage() {}
 
 func (x *AgentStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[10]
+	mi := &file_geopcap_v1_status_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -815,7 +907,7 @@ func (x *AgentStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AgentStatus.ProtoReflect.Descriptor instead.
 func (*AgentStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{10}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *AgentStatus) GetDatacenter() string {
@@ -854,15 +946,20 @@ type ProxyStatus struct {
 	Kind string `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
 	// Since it started: the reads that an SLA covered, and those of them that waited.
 	// Doubles, because JSON would write 64-bit integers as strings.
-	CoveredReads  float64 `protobuf:"fixed64,3,opt,name=covered_reads,json=coveredReads,proto3" json:"covered_reads,omitempty"`
-	HeldReads     float64 `protobuf:"fixed64,4,opt,name=held_reads,json=heldReads,proto3" json:"held_reads,omitempty"`
+	CoveredReads float64 `protobuf:"fixed64,3,opt,name=covered_reads,json=coveredReads,proto3" json:"covered_reads,omitempty"`
+	HeldReads    float64 `protobuf:"fixed64,4,opt,name=held_reads,json=heldReads,proto3" json:"held_reads,omitempty"`
+	// Pages that were answered at a raised level, those that were to be raised and went
+	// at their own, and repairs that were answered.
+	RaisedReads   float64 `protobuf:"fixed64,5,opt,name=raised_reads,json=raisedReads,proto3" json:"raised_reads,omitempty"`
+	LoweredReads  float64 `protobuf:"fixed64,6,opt,name=lowered_reads,json=loweredReads,proto3" json:"lowered_reads,omitempty"`
+	RepairReads   float64 `protobuf:"fixed64,7,opt,name=repair_reads,json=repairReads,proto3" json:"repair_reads,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ProxyStatus) Reset() {
 	*x = ProxyStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[11]
+	mi := &file_geopcap_v1_status_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -874,7 +971,7 @@ func (x *ProxyStatus) String() string {
 func (*ProxyStatus) ProtoMessage() {}
 
 func (x *ProxyStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[11]
+	mi := &file_geopcap_v1_status_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -887,7 +984,7 @@ func (x *ProxyStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProxyStatus.ProtoReflect.Descriptor instead.
 func (*ProxyStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{11}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ProxyStatus) GetName() string {
@@ -918,6 +1015,27 @@ func (x *ProxyStatus) GetHeldReads() float64 {
 	return 0
 }
 
+func (x *ProxyStatus) GetRaisedReads() float64 {
+	if x != nil {
+		return x.RaisedReads
+	}
+	return 0
+}
+
+func (x *ProxyStatus) GetLoweredReads() float64 {
+	if x != nil {
+		return x.LoweredReads
+	}
+	return 0
+}
+
+func (x *ProxyStatus) GetRepairReads() float64 {
+	if x != nil {
+		return x.RepairReads
+	}
+	return 0
+}
+
 type FederatorStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -930,7 +1048,7 @@ type FederatorStatus struct {
 
 func (x *FederatorStatus) Reset() {
 	*x = FederatorStatus{}
-	mi := &file_geopcap_v1_status_proto_msgTypes[12]
+	mi := &file_geopcap_v1_status_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -942,7 +1060,7 @@ func (x *FederatorStatus) String() string {
 func (*FederatorStatus) ProtoMessage() {}
 
 func (x *FederatorStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_status_proto_msgTypes[12]
+	mi := &file_geopcap_v1_status_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -955,7 +1073,7 @@ func (x *FederatorStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FederatorStatus.ProtoReflect.Descriptor instead.
 func (*FederatorStatus) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{12}
+	return file_geopcap_v1_status_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *FederatorStatus) GetId() string {
@@ -1003,7 +1121,7 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12!\n" +
 	"\x03sla\x18\x03 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla\x12>\n" +
-	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\xd8\x05\n" +
+	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\x81\x06\n" +
 	"\x10DatacenterStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x14\n" +
@@ -1025,12 +1143,20 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\benvelope\x18\x0f \x01(\x01H\x02R\benvelope\x88\x01\x01\x12*\n" +
 	"\x0eabove_envelope\x18\x10 \x01(\x01H\x03R\raboveEnvelope\x88\x01\x01\x12)\n" +
 	"\x0eresume_hold_ms\x18\x11 \x01(\x01H\x04R\fresumeHoldMs\x88\x01\x01\x120\n" +
-	"\bsampling\x18\x12 \x01(\v2\x14.geopcap.v1.SamplingR\bsamplingB\v\n" +
+	"\bsampling\x18\x12 \x01(\v2\x14.geopcap.v1.SamplingR\bsampling\x12'\n" +
+	"\x05knobs\x18\x13 \x01(\v2\x11.geopcap.v1.KnobsR\x05knobsB\v\n" +
 	"\t_composedB\a\n" +
 	"\x05_costB\v\n" +
 	"\t_envelopeB\x11\n" +
 	"\x0f_above_envelopeB\x11\n" +
-	"\x0f_resume_hold_ms\"e\n" +
+	"\x0f_resume_hold_ms\"\xb8\x01\n" +
+	"\x05Knobs\x12\x14\n" +
+	"\x05level\x18\x01 \x01(\tR\x05level\x12)\n" +
+	"\x11own_level_hold_ms\x18\x02 \x01(\x01R\x0eownLevelHoldMs\x12\x1f\n" +
+	"\vrepair_rate\x18\x03 \x01(\x01R\n" +
+	"repairRate\x121\n" +
+	"\told_stale\x18\x04 \x01(\v2\x14.geopcap.v1.FractionR\boldStale\x12\x1a\n" +
+	"\bproblems\x18\x05 \x03(\tR\bproblems\"e\n" +
 	"\bSampling\x12\x1a\n" +
 	"\bcoverage\x18\x01 \x01(\x01R\bcoverage\x12\x1a\n" +
 	"\bfallback\x18\x02 \x01(\tR\bfallback\x12!\n" +
@@ -1063,13 +1189,16 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"datacenter\x12\x1c\n" +
 	"\treporting\x18\x02 \x01(\bR\treporting\x12\x18\n" +
 	"\aproblem\x18\x03 \x01(\tR\aproblem\x121\n" +
-	"\aproxies\x18\x04 \x03(\v2\x17.geopcap.v1.ProxyStatusR\aproxies\"y\n" +
+	"\aproxies\x18\x04 \x03(\v2\x17.geopcap.v1.ProxyStatusR\aproxies\"\xe4\x01\n" +
 	"\vProxyStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12#\n" +
 	"\rcovered_reads\x18\x03 \x01(\x01R\fcoveredReads\x12\x1d\n" +
 	"\n" +
-	"held_reads\x18\x04 \x01(\x01R\theldReads\"Q\n" +
+	"held_reads\x18\x04 \x01(\x01R\theldReads\x12!\n" +
+	"\fraised_reads\x18\x05 \x01(\x01R\vraisedReads\x12#\n" +
+	"\rlowered_reads\x18\x06 \x01(\x01R\floweredReads\x12!\n" +
+	"\frepair_reads\x18\a \x01(\x01R\vrepairReads\"Q\n" +
 	"\x0fFederatorStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
@@ -1090,7 +1219,7 @@ func file_geopcap_v1_status_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_status_proto_rawDescData
 }
 
-var file_geopcap_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_geopcap_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_geopcap_v1_status_proto_goTypes = []any{
 	(*GetMeasurementsRequest)(nil),  // 0: geopcap.v1.GetMeasurementsRequest
 	(*GetMeasurementsResponse)(nil), // 1: geopcap.v1.GetMeasurementsResponse
@@ -1098,42 +1227,45 @@ var file_geopcap_v1_status_proto_goTypes = []any{
 	(*GetStatusResponse)(nil),       // 3: geopcap.v1.GetStatusResponse
 	(*SLAStatus)(nil),               // 4: geopcap.v1.SLAStatus
 	(*DatacenterStatus)(nil),        // 5: geopcap.v1.DatacenterStatus
-	(*Sampling)(nil),                // 6: geopcap.v1.Sampling
-	(*Split)(nil),                   // 7: geopcap.v1.Split
-	(*Fraction)(nil),                // 8: geopcap.v1.Fraction
-	(*LegStatus)(nil),               // 9: geopcap.v1.LegStatus
-	(*AgentStatus)(nil),             // 10: geopcap.v1.AgentStatus
-	(*ProxyStatus)(nil),             // 11: geopcap.v1.ProxyStatus
-	(*FederatorStatus)(nil),         // 12: geopcap.v1.FederatorStatus
-	(*DatacenterMeasurement)(nil),   // 13: geopcap.v1.DatacenterMeasurement
-	(*PathMeasurement)(nil),         // 14: geopcap.v1.PathMeasurement
-	(*SLA)(nil),                     // 15: geopcap.v1.SLA
+	(*Knobs)(nil),                   // 6: geopcap.v1.Knobs
+	(*Sampling)(nil),                // 7: geopcap.v1.Sampling
+	(*Split)(nil),                   // 8: geopcap.v1.Split
+	(*Fraction)(nil),                // 9: geopcap.v1.Fraction
+	(*LegStatus)(nil),               // 10: geopcap.v1.LegStatus
+	(*AgentStatus)(nil),             // 11: geopcap.v1.AgentStatus
+	(*ProxyStatus)(nil),             // 12: geopcap.v1.ProxyStatus
+	(*FederatorStatus)(nil),         // 13: geopcap.v1.FederatorStatus
+	(*DatacenterMeasurement)(nil),   // 14: geopcap.v1.DatacenterMeasurement
+	(*PathMeasurement)(nil),         // 15: geopcap.v1.PathMeasurement
+	(*SLA)(nil),                     // 16: geopcap.v1.SLA
 }
 var file_geopcap_v1_status_proto_depIdxs = []int32{
-	13, // 0: geopcap.v1.GetMeasurementsResponse.datacenters:type_name -> geopcap.v1.DatacenterMeasurement
-	14, // 1: geopcap.v1.GetMeasurementsResponse.paths:type_name -> geopcap.v1.PathMeasurement
+	14, // 0: geopcap.v1.GetMeasurementsResponse.datacenters:type_name -> geopcap.v1.DatacenterMeasurement
+	15, // 1: geopcap.v1.GetMeasurementsResponse.paths:type_name -> geopcap.v1.PathMeasurement
 	4,  // 2: geopcap.v1.GetStatusResponse.slas:type_name -> geopcap.v1.SLAStatus
-	10, // 3: geopcap.v1.GetStatusResponse.agents:type_name -> geopcap.v1.AgentStatus
-	12, // 4: geopcap.v1.GetStatusResponse.federators:type_name -> geopcap.v1.FederatorStatus
-	14, // 5: geopcap.v1.GetStatusResponse.paths:type_name -> geopcap.v1.PathMeasurement
-	15, // 6: geopcap.v1.SLAStatus.sla:type_name -> geopcap.v1.SLA
+	11, // 3: geopcap.v1.GetStatusResponse.agents:type_name -> geopcap.v1.AgentStatus
+	13, // 4: geopcap.v1.GetStatusResponse.federators:type_name -> geopcap.v1.FederatorStatus
+	15, // 5: geopcap.v1.GetStatusResponse.paths:type_name -> geopcap.v1.PathMeasurement
+	16, // 6: geopcap.v1.SLAStatus.sla:type_name -> geopcap.v1.SLA
 	5,  // 7: geopcap.v1.SLAStatus.datacenters:type_name -> geopcap.v1.DatacenterStatus
-	8,  // 8: geopcap.v1.DatacenterStatus.observed:type_name -> geopcap.v1.Fraction
-	8,  // 9: geopcap.v1.DatacenterStatus.last_window:type_name -> geopcap.v1.Fraction
-	9,  // 10: geopcap.v1.DatacenterStatus.legs:type_name -> geopcap.v1.LegStatus
-	15, // 11: geopcap.v1.DatacenterStatus.nearest:type_name -> geopcap.v1.SLA
-	7,  // 12: geopcap.v1.DatacenterStatus.split:type_name -> geopcap.v1.Split
-	6,  // 13: geopcap.v1.DatacenterStatus.sampling:type_name -> geopcap.v1.Sampling
-	11, // 14: geopcap.v1.AgentStatus.proxies:type_name -> geopcap.v1.ProxyStatus
-	2,  // 15: geopcap.v1.StatusService.GetStatus:input_type -> geopcap.v1.GetStatusRequest
-	0,  // 16: geopcap.v1.StatusService.GetMeasurements:input_type -> geopcap.v1.GetMeasurementsRequest
-	3,  // 17: geopcap.v1.StatusService.GetStatus:output_type -> geopcap.v1.GetStatusResponse
-	1,  // 18: geopcap.v1.StatusService.GetMeasurements:output_type -> geopcap.v1.GetMeasurementsResponse
-	17, // [17:19] is the sub-list for method output_type
-	15, // [15:17] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	9,  // 8: geopcap.v1.DatacenterStatus.observed:type_name -> geopcap.v1.Fraction
+	9,  // 9: geopcap.v1.DatacenterStatus.last_window:type_name -> geopcap.v1.Fraction
+	10, // 10: geopcap.v1.DatacenterStatus.legs:type_name -> geopcap.v1.LegStatus
+	16, // 11: geopcap.v1.DatacenterStatus.nearest:type_name -> geopcap.v1.SLA
+	8,  // 12: geopcap.v1.DatacenterStatus.split:type_name -> geopcap.v1.Split
+	7,  // 13: geopcap.v1.DatacenterStatus.sampling:type_name -> geopcap.v1.Sampling
+	6,  // 14: geopcap.v1.DatacenterStatus.knobs:type_name -> geopcap.v1.Knobs
+	9,  // 15: geopcap.v1.Knobs.old_stale:type_name -> geopcap.v1.Fraction
+	12, // 16: geopcap.v1.AgentStatus.proxies:type_name -> geopcap.v1.ProxyStatus
+	2,  // 17: geopcap.v1.StatusService.GetStatus:input_type -> geopcap.v1.GetStatusRequest
+	0,  // 18: geopcap.v1.StatusService.GetMeasurements:input_type -> geopcap.v1.GetMeasurementsRequest
+	3,  // 19: geopcap.v1.StatusService.GetStatus:output_type -> geopcap.v1.GetStatusResponse
+	1,  // 20: geopcap.v1.StatusService.GetMeasurements:output_type -> geopcap.v1.GetMeasurementsResponse
+	19, // [19:21] is the sub-list for method output_type
+	17, // [17:19] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_status_proto_init() }
@@ -1144,14 +1276,14 @@ func file_geopcap_v1_status_proto_init() {
 	file_geopcap_v1_measurement_proto_init()
 	file_geopcap_v1_sla_proto_init()
 	file_geopcap_v1_status_proto_msgTypes[5].OneofWrappers = []any{}
-	file_geopcap_v1_status_proto_msgTypes[9].OneofWrappers = []any{}
+	file_geopcap_v1_status_proto_msgTypes[10].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_status_proto_rawDesc), len(file_geopcap_v1_status_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   13,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

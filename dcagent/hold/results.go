@@ -1,0 +1,72 @@
+package hold
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/geopcap/geopcap/pcap"
+)
+
+// Knob is why a read is sent at another level than its client's.
+type Knob int
+
+// The knobs.
+const (
+	Raising Knob = iota
+	Repairing
+	knobCount
+)
+
+// Result is what became of such a read.
+type Result int
+
+const (
+	// Answered reads got their rows.
+	Answered Result = iota
+	// Unavailable reads lacked replicas, or were too slow. The knob then rests for their table.
+	Unavailable
+	// Failed reads got an error that says nothing of the replicas.
+	Failed
+	// Skipped reads were never sent: the knob was resting, or a limit was reached.
+	Skipped
+	resultCount
+)
+
+// A rest starts short, since the cause may be one pause, and doubles until a read is answered.
+const shortestRest, longestRest = 100 * time.Millisecond, 3200 * time.Millisecond
+
+// rest keeps a knob from a level that has just failed, with no word from the agent.
+type rest struct {
+	// until counts from the table's creation.
+	until, length atomic.Int64
+}
+
+// Record counts what became of a read that a [Plan] asked to raise or repair.
+func (t *Table) Record(table pcap.Table, knob Knob, result Result) {
+	t.results[knob][result].Add(1)
+	scope := t.index.Load().find(table)
+	if scope == nil {
+		return
+	}
+	switch r := &scope.rests[knob]; {
+	case result == Answered && r.length.Load() != 0:
+		r.length.Store(0)
+	case result == Unavailable && !t.resting(r):
+		length := min(max(2*time.Duration(r.length.Load()), shortestRest), longestRest)
+		r.length.Store(int64(length))
+		r.until.Store(int64(time.Since(t.created) + length))
+	}
+}
+
+// Count returns how many reads have ever had the result.
+func (t *Table) Count(knob Knob, result Result) uint64 { return t.results[knob][result].Load() }
+
+func (t *Table) resting(r *rest) bool { return int64(time.Since(t.created)) < r.until.Load() }
+
+func (t *Table) mayTry(s *scope, knob Knob) bool {
+	resting := t.resting(&s.rests[knob])
+	if resting {
+		t.results[knob][Skipped].Add(1)
+	}
+	return !resting
+}
