@@ -14,6 +14,8 @@ type network struct {
 	random   *rand.Rand
 	// pauseShift keeps pauses from falling in step with reports.
 	pauseShift time.Duration
+	// level is that of the application's reads.
+	level pcap.Level
 }
 
 // add is a sum in which what never happens stays so.
@@ -61,7 +63,7 @@ func (n *network) replicate(t time.Duration, from, to, key int) (w write, lost b
 		return w, true
 	}
 	trip += n.Links[from][to].Replication.draw(n.random)
-	for i := range store.Replicas {
+	for i := range store.up() {
 		w.applied[i] += trip
 		w.applied[i] += store.stall(n.pauseShift + t + w.applied[i])
 	}
@@ -77,6 +79,9 @@ type outcome struct {
 
 // applicationRead draws such a read in the origin, and joins its legs by the SLA's rule.
 func (n *network) applicationRead(t time.Duration) outcome {
+	if n.level != pcap.OwnLevel {
+		return n.raisedApplicationRead(t)
+	}
 	sla, count := &n.scenario.SLA, len(n.Links)
 	key := n.Store.anyServer(n.random)
 	var local read

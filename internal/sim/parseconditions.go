@@ -106,6 +106,7 @@ func (s *Store) readFrom(node config.Node) error {
 		optional("read", scalar(&s.Read, parseDelay)),
 		optional("response", scalar(&s.Response, parseDelay)),
 		optional("replicas", scalar(&s.Replicas, countWithin(1, maxReplicas))),
+		optional("down", scalar(&s.Down, countWithin(0, maxReplicas-1))),
 		optional("servers", func(node config.Node) error {
 			s.Servers = nil
 			return node.Each(maxServers, s.readServers)
@@ -117,6 +118,8 @@ func (s *Store) readFrom(node config.Node) error {
 	switch {
 	case err != nil:
 		return err
+	case s.Down >= s.Replicas:
+		return errors.New("want fewer replicas down than there are")
 	case s.Pause > 0 && s.PauseEvery <= s.Pause:
 		return errors.New("want a pause-every that is longer than the pause")
 	case len(s.Servers) == 0 && s.Packet != nil:

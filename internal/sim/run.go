@@ -32,6 +32,12 @@ type Tick struct {
 	BestHold              time.Duration
 	// Reads are the application's, one for each probe write unless it has a workload. Missed broke the SLA's own bound.
 	Reads, Missed int
+	// Level and Repair are the other knobs. The hold and both shares are those at the level.
+	Level  pcap.Level
+	Repair float64
+	// OldStale is the share of reads that miss a write long after it, which a replica never
+	// got. It is counted only where the SLA may repair.
+	OldStale float64
 }
 
 // Run is a time line.
@@ -43,18 +49,25 @@ type Run struct {
 // Simulator runs one scenario, and shares its truths between runs. It is not safe for concurrent use.
 type Simulator struct {
 	Scenario
-	truths map[int]*Truth // by phase
+	truths map[truthKey]*Truth
+}
+
+type truthKey struct {
+	phase int
+	level pcap.Level
 }
 
 // New returns a simulator for a scenario that [Load] or [Parse] has checked.
-func New(s Scenario) *Simulator { return &Simulator{Scenario: s, truths: map[int]*Truth{}} }
+func New(s Scenario) *Simulator { return &Simulator{Scenario: s, truths: map[truthKey]*Truth{}} }
 
 // Truth returns that of a phase, once any ramp is over.
-func (s *Simulator) Truth(phase int) *Truth {
-	if s.truths[phase] == nil {
-		s.truths[phase] = newTruth(&s.Scenario, &s.Phases[phase].Conditions, truthReads(s.SLA))
+func (s *Simulator) Truth(phase int) *Truth { return s.truthOf(truthKey{phase, pcap.OwnLevel}) }
+
+func (s *Simulator) truthOf(key truthKey) *Truth {
+	if s.truths[key] == nil {
+		s.truths[key] = newTruth(&s.Scenario, &s.Phases[key.phase].Conditions, key.level, truthReads(s.SLA))
 	}
-	return s.truths[phase]
+	return s.truths[key]
 }
 
 // Runs plays the scenario once for each of count seeds, from first up.
@@ -79,17 +92,22 @@ func (s *Simulator) Run(ctx context.Context, law Law, seed uint64) (Run, error) 
 	application := w.network
 	application.random = rand.New(rand.NewPCG(seed, 2))
 	run := Run{Seed: seed, Ticks: make([]Tick, 0, s.Duration/control.Tick)}
+	var old oldTable
 	for w.now < s.Duration && ctx.Err() == nil {
 		w.Conditions = s.conditionsAt(w.now)
 		application.Conditions = w.Conditions
 		loop := w.agents[origin].loop
 		tick := Tick{At: w.now, Hold: loop.Holds()[s.SLA.Name], Split: loop.Splits()[s.SLA.Name], State: w.state()}
+		tick.turn(w)
+		if application.level = tick.Level; s.SLA.MaxRepair > 0 {
+			tick.OldStale = old.tick(&application, tick.Repair)
+		}
 
 		var truth *Truth
 		if phase, ramping := s.phaseAt(w.now); ramping {
-			truth = newTruth(&s.Scenario, w.Conditions, rampReads)
+			truth = newTruth(&s.Scenario, w.Conditions, tick.Level, rampReads)
 		} else {
-			truth = s.Truth(phase)
+			truth = s.truthOf(truthKey{phase, tick.Level})
 		}
 		tick.Stale, tick.Late = truth.At(tick.Hold, tick.Split)
 		tick.Envelope, tick.BestHold = truth.Envelope(), truth.BestHold(s.SLA.Target)

@@ -31,6 +31,8 @@ func fits() map[string]WARS {
 type Store struct {
 	WARS
 	Replicas int
+	// Down of each key's replicas neither answer nor get writes, and no hint makes up for those.
+	Down int
 	// Servers has each server's delay to the switch; a message to another server takes
 	// both of theirs. Without any, WARS is the whole of an operation's time.
 	Servers []Delay
@@ -51,12 +53,16 @@ type read struct {
 	arrived [maxReplicas]time.Duration
 	first   int
 	latency time.Duration
+	// answered is when each replica's answer reached the coordinator.
+	answered [maxReplicas]time.Duration
 	// gathered is when the coordinator had every answer.
 	gathered time.Duration
 }
 
 // lag is the least gap after the write at which the read would have returned it.
 func (r *read) lag(w *write) time.Duration { return w.applied[r.first] - r.arrived[r.first] }
+
+func (s *Store) up() int { return s.Replicas - s.Down }
 
 // anyServer picks a client, a coordinator, or the first replica of a key.
 func (s *Store) anyServer(random *rand.Rand) int {
@@ -79,13 +85,13 @@ func (s *Store) operate(random *rand.Rand, key int, out, back Delay) (r read) {
 	client, coordinator := s.anyServer(random), s.anyServer(random)
 	received := s.hop(random, client, coordinator)
 	r.latency = pcap.Never
-	for i := range s.Replicas {
+	for i := range s.up() {
 		r.arrived[i] = received + s.hop(random, coordinator, key+i) + out.draw(random)
 		answered := r.arrived[i] + s.hop(random, key+i, coordinator) + back.draw(random)
 		if answered < r.latency {
 			r.first, r.latency = i, answered
 		}
-		r.gathered = max(r.gathered, answered)
+		r.answered[i], r.gathered = answered, max(r.gathered, answered)
 	}
 	r.latency += s.hop(random, coordinator, client)
 	return r

@@ -29,6 +29,7 @@ type Summary struct {
 	// Settled counts those until its share stayed within 0.02 of the best constant hold's.
 	// It says little of an SLA with a laxity, which aims lower on purpose.
 	Settled Wait
+	Knobs   KnobSummary
 }
 
 // Wait is a number of ticks, over several runs. It is infinite where a run never got there.
@@ -60,7 +61,7 @@ func (s *Simulator) Summarise(runs ...Run) []Summary {
 		for _, run := range runs {
 			ticks := s.Phase(run, phase)
 			kept = append(kept, untilRun(ticks, func(t Tick) bool { return t.Bounded(s.SLA) <= s.SLA.Target }))
-			settled = append(settled, untilLasting(ticks, func(t Tick) bool {
+			settled = append(settled, UntilLasting(ticks, func(t Tick) bool {
 				return math.Abs(t.Bounded(s.SLA)-best.Bounded(s.SLA)) <= settledBand
 			}))
 			for _, t := range ticks[len(ticks)*2/3:] {
@@ -72,6 +73,7 @@ func (s *Simulator) Summarise(runs ...Run) []Summary {
 		}
 		sum.Hold, sum.Stale, sum.Late, sum.Met = sum.Hold/time.Duration(count), sum.Stale/count, sum.Late/count, sum.Met/count
 		sum.Kept, sum.Settled = waitOf(kept), waitOf(settled)
+		sum.Knobs = s.summariseKnobs(runs, phase)
 		summaries[phase] = sum
 	}
 	return summaries
@@ -90,8 +92,8 @@ func untilRun(ticks []Tick, good func(Tick) bool) float64 {
 	return math.Inf(1)
 }
 
-// untilLasting counts the ticks up to the last bad one, if keptFor good ones follow.
-func untilLasting(ticks []Tick, good func(Tick) bool) float64 {
+// UntilLasting counts the ticks up to the last bad one, if keptFor good ones follow.
+func UntilLasting(ticks []Tick, good func(Tick) bool) float64 {
 	start := len(ticks)
 	for start > 0 && good(ticks[start-1]) {
 		start--

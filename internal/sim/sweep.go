@@ -161,10 +161,10 @@ func (l workload) operations(name string) (ops []pcap.Operation) {
 func (l workload) readRepair(versions history, key int, sent time.Duration, r *read) {
 	chosen, coordinator := l.random.Float64() < l.repair, l.store.anyServer(l.random)
 	newest := -1
-	for i := range l.store.Replicas {
+	for i := range l.store.up() {
 		newest = max(newest, versions.newest(i, sent+r.arrived[i]))
 	}
-	for i := range l.store.Replicas {
+	for i := range l.store.up() {
 		repaired := sent + r.gathered + l.store.hop(l.random, coordinator, key+i) + l.store.Write.draw(l.random)
 		if chosen && newest >= 0 {
 			versions[newest][i] = min(versions[newest][i], repaired)

@@ -20,8 +20,8 @@ type Truth struct {
 }
 
 // newTruth draws from a stream of its own, so that all seeds are judged alike.
-func newTruth(s *Scenario, c *Conditions, reads int) *Truth {
-	n := network{Conditions: c, scenario: s, random: rand.New(rand.NewPCG(0, 0))}
+func newTruth(s *Scenario, c *Conditions, level pcap.Level, reads int) *Truth {
+	n := network{Conditions: c, scenario: s, level: level, random: rand.New(rand.NewPCG(0, 0))}
 	if c.Workload.Rate > 0 {
 		return workloadTruth(n, reads)
 	}

@@ -19,6 +19,7 @@ type world struct {
 	drifted  []time.Duration
 	geo      *control.Geo
 	agents   []*agent
+	knobs    originKnobs
 	inFlight []delivery
 	// application is nil without a workload.
 	application *sampledApplication
@@ -45,6 +46,7 @@ func newWorld(s *Scenario, law Law, seed uint64) *world {
 	if w.paperModel() {
 		tuning.Trip = s.PaperTrip
 	}
+	w.knobs = newOriginKnobs(w, sla)
 	w.geo.Tune(tuning)
 	w.geo.Configure([]pcap.SLA{sla}, s.Datacenters)
 	for index := range s.Datacenters {
@@ -117,6 +119,7 @@ func (w *world) tick() {
 				w.inFlight = append(w.inFlight, delivery{w.now + delay, reports[i], a.loop.Overrides()})
 			}
 		}
+		w.probeKnobs(reports[origin])
 		w.deliver()
 	}
 	w.geo.Tick(w.instant())
@@ -128,6 +131,7 @@ func (w *world) tick() {
 			w.geo.Override(name, a.loop.Overrides())
 		}
 	}
+	w.knobs.loop.Tick(w.instant(), w.agents[origin].loop)
 }
 
 func (w *world) deliver() {

@@ -22,15 +22,19 @@ type write struct {
 type read struct {
 	start time.Duration
 	rows  map[string]store.Stamp
+	// judged, if set, receives its races in place of the ledger's.
+	judged judge
 }
+
+// judge receives a race, with the time that its write took.
+type judge func(writer string, race pcap.Race, writeLatency time.Duration)
 
 // ledger pairs each read with the writes of its slot. A read cannot tell when a
 // write that it missed really started, or whether it did: that comes with the
 // writer's pings, before or after the read.
 type ledger struct {
-	slots map[slot]*entry
-	// judged receives each race, with the time that its write took.
-	judged func(writer string, race pcap.Race, writeLatency time.Duration)
+	slots  map[slot]*entry
+	judged judge
 }
 
 type entry struct {
@@ -63,9 +67,12 @@ func (l *ledger) judge(writer string, w write, r read) {
 	if r.rows[writer] >= w.stamp {
 		race.Seen, race.Missed = 1, 0
 	}
+	if r.judged == nil {
+		r.judged = l.judged
+	}
 	// Beyond this the two do not share a schedule, and the race says nothing of use.
 	if race.Gap.Abs() < ledgerSpan {
-		l.judged(writer, race, w.latency)
+		r.judged(writer, race, w.latency)
 	}
 }
 

@@ -19,11 +19,11 @@ func TestLedgerJudgesEachRaceOnceInEitherOrder(t *testing.T) {
 		read read
 		want []pcap.Race
 	}{
-		"the write":        {read{40 * ms, map[string]store.Stamp{"far": 100}}, []pcap.Race{{Gap: 30 * ms, Seen: 1}}},
-		"a later write":    {read{40 * ms, map[string]store.Stamp{"far": 101}}, []pcap.Race{{Gap: 30 * ms, Seen: 1}}},
-		"an earlier write": {read{40 * ms, map[string]store.Stamp{"far": 99}}, []pcap.Race{{Gap: 30 * ms, Missed: 1}}},
-		"another's row":    {read{8 * ms, map[string]store.Stamp{"near": 100}}, []pcap.Race{{Gap: -2 * ms, Missed: 1}}},
-		"another schedule": {read{time.Hour, nil}, nil},
+		"the write":        {read{start: 40 * ms, rows: map[string]store.Stamp{"far": 100}}, []pcap.Race{{Gap: 30 * ms, Seen: 1}}},
+		"a later write":    {read{start: 40 * ms, rows: map[string]store.Stamp{"far": 101}}, []pcap.Race{{Gap: 30 * ms, Seen: 1}}},
+		"an earlier write": {read{start: 40 * ms, rows: map[string]store.Stamp{"far": 99}}, []pcap.Race{{Gap: 30 * ms, Missed: 1}}},
+		"another's row":    {read{start: 8 * ms, rows: map[string]store.Stamp{"near": 100}}, []pcap.Race{{Gap: -2 * ms, Missed: 1}}},
+		"another schedule": {read{start: time.Hour, rows: nil}, nil},
 	} {
 		for newsBeforeTheRead := range 3 {
 			var got []pcap.Race

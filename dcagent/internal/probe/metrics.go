@@ -37,3 +37,11 @@ func (m metrics) count(op operation, result string) {
 	}
 	m.operations.WithLabelValues(name, result).Inc()
 }
+
+func (m metrics) countKnob(operation string, err error) {
+	result := "ok"
+	if err != nil {
+		result = "failed"
+	}
+	m.operations.WithLabelValues(operation, result).Inc()
+}

@@ -36,6 +36,8 @@ type operation struct {
 	at     time.Duration
 	slot   slot
 	isRead bool
+	// level is set for a raised read.
+	level pcap.Level
 }
 
 // probe follows the schedule until the context ends or the store keeps failing.
@@ -59,6 +61,10 @@ func (p *Prober) probe(ctx context.Context) {
 			op := planned[0]
 			planned = planned[1:]
 			if now-op.at > overdue {
+				continue
+			}
+			if op.level != pcap.OwnLevel {
+				running.Go(func() { p.readRaised(ctx, op) })
 				continue
 			}
 			select {
@@ -98,12 +104,18 @@ func (p *Prober) plan(planned []operation, next slot, random *rand.Rand) ([]oper
 	}
 	for ; next.start() <= now+lead; next = next.nextActive(p.config.Rate) {
 		at := next.start() - shift
-		planned = inOrder(planned, operation{at, next, false})
+		planned = inOrder(planned, operation{at: at, slot: next})
 		for _, gap := range p.aims.Draw(random, p.writeLatency) {
-			planned = inOrder(planned, operation{at + max(gap-p.config.ClockMargin, control.ShortestGap), next, true})
+			planned = inOrder(planned, p.readAfter(at, gap, next, pcap.OwnLevel))
 		}
+		planned = p.planRaised(planned, next, at, random)
 	}
 	return planned, next, next.start() - shift - lead
+}
+
+// readAfter is a read at a gap after its slot's write.
+func (p *Prober) readAfter(write, gap time.Duration, s slot, level pcap.Level) operation {
+	return operation{at: write + max(gap-p.config.ClockMargin, control.ShortestGap), slot: s, isRead: true, level: level}
 }
 
 func inOrder(planned []operation, op operation) []operation {
@@ -160,7 +172,7 @@ func (p *Prober) read(ctx context.Context, op operation) error {
 	p.latencies = appendBounded(p.latencies, latency)
 	// If the clock went back since an earlier run, its rows would hide our writes.
 	p.lastStamp = max(p.lastStamp, rows[p.config.Datacenter])
-	p.ledger.readSlot(op.slot, read{start, rows})
+	p.ledger.readSlot(op.slot, read{start: start, rows: rows})
 	return nil
 }
 

@@ -55,6 +55,7 @@ type Prober struct {
 	legs         map[string]*legSamples
 	lastRace     map[string]time.Duration
 	health       health
+	knobs        knobProbes
 }
 
 // legSamples are gathered for the next report.
@@ -84,6 +85,7 @@ func (p *Prober) Run(ctx context.Context) {
 	var watcher sync.WaitGroup
 	defer watcher.Wait()
 	watcher.Go(func() { p.watchReach(ctx) })
+	watcher.Go(func() { p.watchCanaries(ctx) })
 	for backoff := firstBackoff; ctx.Err() == nil; backoff = min(2*backoff, lastBackoff) {
 		if p.attempt(ctx) {
 			backoff = firstBackoff
@@ -130,16 +132,19 @@ func (p *Prober) Report() control.Report {
 }
 
 func (p *Prober) record(writer string, race pcap.Race, writeLatency time.Duration) {
+	p.addRace(p.samples(writer), writer, race, writeLatency)
+	p.lastRace[writer] = p.clock.now()
+}
+
+func (p *Prober) addRace(samples *legSamples, writer string, race pcap.Race, writeLatency time.Duration) {
 	if writer != p.config.Datacenter {
 		race.Gap += p.config.ClockMargin
 	}
-	samples := p.samples(writer)
 	samples.freshness = appendBounded(samples.freshness, race)
 	if p.visibility {
 		race.Gap -= writeLatency
 		samples.visibility = appendBounded(samples.visibility, race)
 	}
-	p.lastRace[writer] = p.clock.now()
 }
 
 func (p *Prober) samples(from string) *legSamples {

@@ -92,7 +92,6 @@ func (p *page) single(ctx context.Context) error {
 		{"single-lognormal-32", "nearer the envelope than with 9 servers"},
 		{"single-tight", "far from the envelope in the middle part"},
 		{"single-passive", "oscillates"},
-		{"single-repair", "converges in 1,000 s"},
 	} {
 		results, err := p.play(ctx, e.name, sim.Contenders()...)
 		if err != nil {

@@ -26,6 +26,12 @@ type phaseJSON struct {
 	Envelope float64  `json:"envelope"`
 	SaysMet  float64  `json:"says_met"`
 	Kept     waitJSON `json:"kept_after"`
+	// The rest is left out where it is zero.
+	Level        pcap.Level `json:"level,omitzero"`
+	Repair       float64    `json:"repair,omitzero"`
+	PeakRepair   float64    `json:"peak_repair,omitzero"`
+	OldStale     float64    `json:"old_stale,omitzero"`
+	PeakOldStale float64    `json:"peak_old_stale,omitzero"`
 }
 
 // waitJSON has null for never.
@@ -64,6 +70,8 @@ func (r Result) WriteJSON(w io.Writer) error {
 			out.Phases = append(out.Phases, phaseJSON{
 				From: milliseconds(s.From), To: milliseconds(s.To), Hold: milliseconds(s.Hold), BestHold: milliseconds(s.BestHold),
 				Stale: s.Stale, Late: s.Late, Envelope: s.Envelope, SaysMet: s.Met, Kept: encodeWait(s.Kept),
+				Level: s.Knobs.Level, Repair: s.Knobs.Repair, PeakRepair: s.Knobs.PeakRepair,
+				OldStale: s.Knobs.OldStale, PeakOldStale: s.Knobs.PeakOldStale,
 			})
 		}
 	}
@@ -90,14 +98,15 @@ func (r Result) WriteCSV(w io.Writer) error {
 		_ = out.Write(cells) // Error reports it below
 	}
 	if r.Sweep == nil {
-		row("seed", "at_ms", "hold_ms", "short_hold_ms", "short_share", "best_hold_ms", "stale", "late", "envelope", "state", "reads", "missed")
+		row("seed", "at_ms", "hold_ms", "short_hold_ms", "short_share", "best_hold_ms", "stale", "late", "envelope", "state", "reads", "missed",
+			"level", "repair", "old_stale")
 	} else {
 		row("hold_ms", "repair", "metric", "bound_ms", "share")
 	}
 	for _, run := range r.Runs {
 		for _, t := range run.Ticks {
 			row(run.Seed, t.At.Milliseconds(), milliseconds(t.Hold), milliseconds(t.Split.Short), t.Split.Share,
-				milliseconds(t.BestHold), t.Stale, t.Late, t.Envelope, t.State, t.Reads, t.Missed)
+				milliseconds(t.BestHold), t.Stale, t.Late, t.Envelope, t.State, t.Reads, t.Missed, t.Level, t.Repair, t.OldStale)
 		}
 	}
 	for _, c := range r.Curves {

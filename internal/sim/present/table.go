@@ -1,6 +1,7 @@
 package present
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/internal/sim"
+	"github.com/geopcap/geopcap/pcap"
 )
 
 func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
@@ -43,10 +45,12 @@ func (r Result) WriteTable(w io.Writer) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	row := func(cells ...string) { fmt.Fprintln(table, strings.Join(cells, "\t")) }
 	if r.Sweep == nil {
-		row("FROM", "HOLD", "BEST HOLD", "STALE", "LATE", "ENVELOPE", "SAYS MET", "KEPT AFTER")
+		knobs, _ := r.knobColumns(sim.KnobSummary{})
+		row(append([]string{"FROM", "HOLD", "BEST HOLD", "STALE", "LATE", "ENVELOPE", "SAYS MET", "KEPT AFTER"}, knobs...)...)
 		for _, s := range r.Summarise(r.Runs...) {
-			row(s.From.String(), Milliseconds(s.Hold), Milliseconds(s.BestHold), Percent(s.Stale), Percent(s.Late),
-				Percent(s.Envelope), Percent(s.Met), Wait(s.Kept))
+			_, knobs = r.knobColumns(s.Knobs)
+			row(append([]string{s.From.String(), Milliseconds(s.Hold), Milliseconds(s.BestHold), Percent(s.Stale), Percent(s.Late),
+				Percent(s.Envelope), Percent(s.Met), Wait(s.Kept)}, knobs...)...)
 		}
 		return table.Flush()
 	}
@@ -64,6 +68,21 @@ func (r Result) WriteTable(w io.Writer) error {
 		row(cells...)
 	}
 	return table.Flush()
+}
+
+// Level names the level of reads.
+func Level(level pcap.Level) string { return cmp.Or(string(level), "the client's") }
+
+// knobColumns are those of the knobs that the SLA allows.
+func (r Result) knobColumns(s sim.KnobSummary) (header, cells []string) {
+	if r.SLA.MaxLevel != pcap.OwnLevel {
+		header, cells = append(header, "LEVEL"), append(cells, Level(s.Level))
+	}
+	if r.SLA.MaxRepair > 0 {
+		header = append(header, "REPAIR (PEAK)", "OLD STALE (PEAK)")
+		cells = append(cells, Percent(s.Repair)+" ("+Percent(s.PeakRepair)+")", Percent(s.OldStale)+" ("+Percent(s.PeakOldStale)+")")
+	}
+	return header, cells
 }
 
 func (r Result) sweepAxes() (share, bound string) {
