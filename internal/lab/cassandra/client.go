@@ -12,7 +12,7 @@ import (
 func (n *Node) Client() *gocql.ClusterConfig {
 	config := gocql.NewCluster(n.Address())
 	config.Port = int(n.cluster.cqlPort)
-	config.HostFilter = gocql.WhiteListHostFilter(n.listen.String())
+	config.HostFilter = gocql.WhiteListHostFilter(n.forClients().String())
 	config.ProtoVersion = 4
 	config.Consistency = gocql.LocalOne
 	config.NumConns = 1

@@ -7,6 +7,7 @@ package cassandra
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"regexp"
@@ -26,6 +27,9 @@ const (
 	Username = "cassandra"
 	Password = "cassandra"
 )
+
+// Clients is their end of the links to nodes, with [Config.LinksByNode].
+const Clients = "clients"
 
 // maxNodes is generous: each node takes about a gigabyte.
 const maxNodes = 32
@@ -50,6 +54,9 @@ type Config struct {
 	NodesPerDatacenter int
 	// WAN delays the traffic between nodes, as replication. Clients are not delayed.
 	WAN *lab.WAN
+	// LinksByNode makes the WAN's links join nodes, by [Node.Name], in place of datacenters.
+	// Clients then cross it too, from [Clients].
+	LinksByNode bool
 	// PasswordAuth turns on passwords and permissions.
 	PasswordAuth bool
 	TLS          TLSMode
@@ -62,7 +69,7 @@ type Config struct {
 func (c Config) withDefaults() Config {
 	c.Version = cmp.Or(c.Version, Version50)
 	c.NodesPerDatacenter = cmp.Or(c.NodesPerDatacenter, 1)
-	if len(c.Datacenters) == 0 && c.WAN != nil {
+	if len(c.Datacenters) == 0 && c.WAN != nil && !c.LinksByNode {
 		c.Datacenters = c.WAN.Datacenters()
 	}
 	if len(c.Datacenters) == 0 {
@@ -83,6 +90,9 @@ func (c Config) validate() error {
 	}
 	if n := c.NodesPerDatacenter * len(c.Datacenters); n < 1 || n > maxNodes {
 		return fmt.Errorf("a cluster has 1 to %d nodes, not %d", maxNodes, n)
+	}
+	if c.LinksByNode && (c.WAN == nil || c.NodesPerDatacenter*len(c.Datacenters) == 1) {
+		return errors.New("links by node need a WAN and at least two nodes")
 	}
 	for i, name := range c.Datacenters {
 		if !datacenterName.MatchString(name) {

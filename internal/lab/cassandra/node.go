@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"path/filepath"
 	"sync"
 	"syscall"
 	"time"
@@ -25,7 +26,19 @@ type Node struct {
 }
 
 // Address returns the HOST:PORT of the node's CQL service.
-func (n *Node) Address() string { return netip.AddrPortFrom(n.listen, n.cluster.cqlPort).String() }
+func (n *Node) Address() string {
+	return netip.AddrPortFrom(n.forClients(), n.cluster.cqlPort).String()
+}
+
+// Name tells the node from the cluster's others: node1, node2 and so on.
+func (n *Node) Name() string { return filepath.Base(n.dir) }
+
+func (n *Node) forClients() netip.Addr {
+	if n.cluster.config.LinksByNode {
+		return n.broadcast
+	}
+	return n.listen
+}
 
 // Start starts a stopped node on its old data and addresses. It returns once the
 // running nodes all serve clients and see each other.

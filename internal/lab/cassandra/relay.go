@@ -24,31 +24,48 @@ func (c *Cluster) startRelays() error {
 		if n.broadcast == n.listen {
 			continue
 		}
-		l, err := net.Listen("tcp", n.internodeAddress().String())
-		if err != nil {
+		if err := c.accept(ctx, n.internodeAddress().String(), n, c.relayPeer); err != nil {
 			return err
 		}
-		context.AfterFunc(ctx, func() { _ = l.Close() })
-		c.relays.Go(func() {
-			for {
-				conn, err := l.Accept()
-				if err != nil {
-					return
-				}
-				c.relays.Go(func() { c.relay(ctx, conn, n) })
+		if c.config.LinksByNode {
+			if err := c.accept(ctx, n.Address(), n, c.relayClient); err != nil {
+				return err
 			}
-		})
+		}
 	}
 	return nil
 }
 
-// relay joins a peer's connection to a node until either closes it. Cassandra
+// accept relays each connection to the address until either end closes it. Cassandra
 // logs a broken connection and opens another, so errors end here.
-func (c *Cluster) relay(ctx context.Context, peer net.Conn, to *Node) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	context.AfterFunc(ctx, func() { _ = peer.Close() })
+func (c *Cluster) accept(ctx context.Context, address string, to *Node, relay func(context.Context, net.Conn, *Node)) error {
+	l, err := net.Listen("tcp", address)
+	if err != nil {
+		return err
+	}
+	context.AfterFunc(ctx, func() { _ = l.Close() })
+	c.relays.Go(func() {
+		for {
+			conn, err := l.Accept()
+			if err != nil {
+				return
+			}
+			c.relays.Go(func() {
+				ctx, cancel := context.WithCancel(ctx)
+				defer cancel()
+				context.AfterFunc(ctx, func() { _ = conn.Close() })
+				relay(ctx, conn, to)
+			})
+		}
+	})
+	return nil
+}
 
+func (c *Cluster) relayClient(ctx context.Context, client net.Conn, to *Node) {
+	c.join(ctx, lab.Route{From: Clients, To: to.Name()}, client, client, netip.AddrPortFrom(to.listen, c.cqlPort))
+}
+
+func (c *Cluster) relayPeer(ctx context.Context, peer net.Conn, to *Node) {
 	// Every connection comes from 127.0.0.1, so only its first bytes tell which link it takes.
 	greeting := make([]byte, senderEnd)
 	if _, err := io.ReadFull(peer, greeting); err != nil {
@@ -59,16 +76,28 @@ func (c *Cluster) relay(ctx context.Context, peer net.Conn, to *Node) {
 	if from < 0 {
 		return
 	}
-	node, err := new(net.Dialer).DialContext(ctx, "tcp", netip.AddrPortFrom(to.listen, c.storagePort).String())
+	route := lab.Route{From: c.nodes[from].datacenter, To: to.datacenter, Replication: true}
+	if c.config.LinksByNode {
+		route.From, route.To = c.nodes[from].Name(), to.Name()
+	}
+	c.join(ctx, route, io.MultiReader(bytes.NewReader(greeting), peer), peer, netip.AddrPortFrom(to.listen, c.storagePort))
+}
+
+// join carries what a caller sends to a node's port, and the answers back.
+func (c *Cluster) join(ctx context.Context, route lab.Route, sent io.Reader, caller net.Conn, to netip.AddrPort) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	node, err := new(net.Dialer).DialContext(ctx, "tcp", to.String())
 	if err != nil {
 		return
 	}
-	context.AfterFunc(ctx, func() { _ = node.Close() })
-
-	route := lab.Route{From: c.nodes[from].datacenter, To: to.datacenter, Replication: true}
+	context.AfterFunc(ctx, func() {
+		_ = node.Close()
+		_ = caller.Close()
+	})
 	c.relays.Go(func() {
 		defer cancel()
-		_ = c.config.WAN.Copy(ctx, route.Back(), peer, node)
+		_ = c.config.WAN.Copy(ctx, route.Back(), caller, node)
 	})
-	_ = c.config.WAN.Copy(ctx, route, node, io.MultiReader(bytes.NewReader(greeting), peer))
+	_ = c.config.WAN.Copy(ctx, route, node, sent)
 }

@@ -51,6 +51,7 @@ func (n *Node) settings() map[string]any {
 		"listen_address":        n.listen.String(),
 		"rpc_address":           n.listen.String(),
 		"broadcast_address":     n.broadcast.String(),
+		"broadcast_rpc_address": n.forClients().String(),
 		"storage_port":          c.storagePort,
 		"native_transport_port": c.cqlPort,
 
