@@ -15,6 +15,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/detour"
 	"github.com/geopcap/geopcap/internal/traffic"
 )
 
@@ -47,6 +48,7 @@ type limits struct {
 	// buffered is for large requests while they arrive and are read, on all connections.
 	buffered int
 	held     delay.Limits
+	detours  detour.Limits
 	prepared int
 	// greeting is the time from connecting to the first request.
 	greeting time.Duration
@@ -61,6 +63,7 @@ func defaultLimits() limits {
 		requestBytes: 16 << 20, // Cassandra's own default
 		buffered:     256 << 20,
 		held:         delay.Limits{PerQueue: 32 << 20, Total: 256 << 20},
+		detours:      detour.Limits{Bytes: 64 << 20, Repairs: 128},
 		prepared:     100_000,
 		greeting:     30 * time.Second,
 		// A move upsets routing, but drivers must outwait this and the search that follows.

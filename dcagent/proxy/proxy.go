@@ -22,9 +22,11 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/detour"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/entrance"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
+	"github.com/geopcap/geopcap/internal/knobs/knobmetrics"
 	"github.com/geopcap/geopcap/internal/traffic"
 )
 
@@ -43,6 +45,7 @@ type Proxy struct {
 	upstreams *upstream.Dialer
 	prepared  *preparedStatements
 	buffers   frame.Budget
+	detours   *detour.Pool
 
 	connections atomic.Int64
 }
@@ -61,7 +64,7 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 		return nil, err
 	}
 	p := &Proxy{holds: config.Holds, sampler: config.Sampler, tls: config.TLS, limits: limits, log: cmp.Or(config.Logger, slog.Default())}
-	p.buffers.Limit = limits.buffered
+	p.buffers.Limit, p.detours = limits.buffered, detour.NewPool(limits.detours)
 	var err error
 	if p.advertise, err = config.advertised(); err != nil {
 		return nil, err
@@ -73,6 +76,9 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 		return nil, err
 	}
 	if p.metrics, err = newMetrics(config.Registerer, config.Upstreams); err != nil {
+		return nil, err
+	}
+	if err = knobmetrics.Register(config.Registerer, config.Holds); err != nil {
 		return nil, err
 	}
 	p.upstreams = upstream.NewDialer(config.Upstreams, config.UpstreamTLS, p.reportUpstream)

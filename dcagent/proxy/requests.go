@@ -7,6 +7,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/discovery"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
@@ -19,6 +20,7 @@ type requestPump struct {
 	relay        *frame.Relay
 	decompressor frame.Decompressor
 	recent       recentStatements
+	rewritten    []byte // see atLevel
 	// drawn is the current request, if that is a sampled read.
 	drawn *sampledRead
 	// What the driver has shown of how it finds nodes.
@@ -217,15 +219,31 @@ func (p *requestPump) read(ctx context.Context, h frame.Header, raw []byte, s kn
 	if discovery.Describes(s.Table) {
 		return p.describe(ctx, h, s)
 	}
-	if parameters.Continued || s.Table.Keyspace == "" {
+	var plan hold.Plan
+	switch {
+	case s.Table.Keyspace == "", s.OptedOut && parameters.Continued:
 		return p.relay.Pass()
-	}
-	if s.OptedOut {
+	case s.OptedOut:
 		p.proxy.metrics.optedOut.Inc()
 		return p.relay.Pass()
+	case parameters.Continued:
+		plan, p.drawn = p.proxy.holds.PlanLaterPage(s.Table, parameters.Level), nil
+	default:
+		plan = p.proxy.holds.Plan(s.Table, parameters.Level)
 	}
-	hold := p.proxy.holds.Read(s.Table, parameters.Level)
-	p.awaitDrawn(hold)
+	raised, err := p.raise(h, raw, s.Table, plan, unqualified)
+	if !raised {
+		// A raised read is no sample of what a hold does at the client's level.
+		p.awaitDrawn(plan.Hold)
+		err = p.passOrHold(h, raw, plan.Hold, unqualified)
+	}
+	if err != nil || !plan.Repair {
+		return err
+	}
+	return p.repair(h, raw, s.Table)
+}
+
+func (p *requestPump) passOrHold(h frame.Header, raw []byte, hold time.Duration, unqualified bool) error {
 	if hold <= 0 {
 		return p.relay.Pass()
 	}

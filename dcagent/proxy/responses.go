@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/detour"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
 )
@@ -44,6 +45,13 @@ func (p *responsePump) forwardBatch() (answers int64, err error) {
 		}
 		if !h.Response || h.Version < frame.MinVersion || h.Length > frame.MaxBody {
 			return answers, errors.New("the node sent something other than a CQL response")
+		}
+		if h.Stream <= detour.FirstStream {
+			if forClient, err := p.endDetour(&h); err != nil {
+				return answers, err
+			} else if !forClient {
+				continue
+			}
 		}
 		w, watched := p.watched.find(h.Stream)
 		if err := p.route(h, w, watched); err != nil {

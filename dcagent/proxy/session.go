@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/detour"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/discovery"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
@@ -36,6 +37,7 @@ type session struct {
 	client, upstream frame.Sink
 	held             *delay.Queue
 	watched          *watchList
+	detours          *detour.List
 	sampled          sampledReads
 
 	compression atomic.Uint32 // a frame.Compression
@@ -65,6 +67,8 @@ func (s *session) run(shutdown context.Context) error {
 	var ctx context.Context
 	ctx, s.end = context.WithCancelCause(context.WithoutCancel(shutdown))
 	defer context.AfterFunc(shutdown, s.drain)()
+	s.detours = detour.NewList(s.proxy.detours, s.proxy.holds, s.fallBack)
+	defer s.detours.Close()
 
 	var pumps sync.WaitGroup
 	pumps.Go(func() { s.end(requests.run(ctx, first)) })

@@ -32,6 +32,7 @@ func (m *meter) read() *geopcapv1.FollowRequest {
 	usage := &geopcapv1.FollowRequest{Sampling: m.sampling.Load(), Proxy: &geopcapv1.ProxyStatus{
 		Name: m.name, Kind: string(m.kind), CoveredReads: float64(covered), HeldReads: float64(held),
 	}}
+	countKnobs(m.table, usage.GetProxy())
 	previous := m.last
 	m.last = m.table.Covered()
 	for sla, reads := range m.last {
