@@ -10,6 +10,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/holdfeed"
+	"github.com/geopcap/geopcap/internal/knobs"
 	"github.com/geopcap/geopcap/internal/wire"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -25,6 +26,7 @@ type governor struct {
 
 	mu    sync.Mutex
 	local *control.Local
+	knobs *knobs.Loop
 	// federation is what the federator last said; slas adds the agent's own.
 	federation federation
 	slas       []pcap.SLA
@@ -78,7 +80,8 @@ func newGovernor(config Config, saved memory) *governor {
 	g := &governor{
 		datacenter: config.Datacenter, probeKeyspace: config.ProbeKeyspace, own: config.SLAs,
 		hub: holdfeed.NewHub(), logger: config.Logger,
-		local: control.NewLocal(config.Datacenter), federation: saved.federation, problem: "starting",
+		local: control.NewLocal(config.Datacenter), knobs: knobs.NewLoop(config.Datacenter),
+		federation: saved.federation, problem: "starting",
 		misfits: misfits{store: config.Store},
 	}
 	if saved.federation.paused {
@@ -119,6 +122,7 @@ func (g *governor) tick(now time.Time, peers []string) {
 		g.lastPaused = now
 	}
 	g.local.Tick(now)
+	g.tickKnobs(now)
 	g.publish()
 }
 
@@ -194,6 +198,7 @@ func (g *governor) configure(saved control.Holds) {
 	g.misfits.warn(g.logger, g.slas)
 	// Forwarded reads from elsewhere are measured here too, so the loop sees every SLA.
 	g.local.Configure(slices.Collect(maps.Values(byName)), g.federation.datacenters, saved)
+	g.knobs.Configure(g.slas, g.federation.datacenters)
 }
 
 // publish hands the holds to the read path. A pause keeps the rules, so that reads are still counted.
@@ -208,6 +213,7 @@ func (g *governor) publish() {
 		rules[i] = hold.Rule{
 			SLA: sla.Name, Tables: sla.Tables, Reads: sla.Reads, Hold: holds[sla.Name], Short: split.Short, ShortShare: split.Share,
 		}
+		g.turnKnobs(&rules[i])
 	}
 	g.hub.Publish(g.probeKeyspace, rules)
 }
@@ -228,7 +234,7 @@ func (g *governor) datacenters() []string {
 func (g *governor) standing() *geopcapv1.Standing {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	standing := &geopcapv1.Standing{OverridesMs: wire.EncodeHolds(g.local.Overrides()), Proxies: g.hub.Proxies()}
+	standing := &geopcapv1.Standing{OverridesMs: wire.EncodeHolds(g.local.Overrides()), Proxies: g.hub.Proxies(), Knobs: g.knobStatuses()}
 	for _, sla := range g.slas {
 		if g.hub.Enforced(sla.Name) {
 			standing.Enforced = append(standing.Enforced, sla.Name)

@@ -42,6 +42,8 @@ func (g *governor) status(judge func(*control.Local) []control.Outcome) *geopcap
 		Slas:   wire.EncodeStatus(wire.EncodeAssignment(g.slas, nil).GetSlas(), judge(g.local), enforced),
 		Agents: []*geopcapv1.AgentStatus{{Datacenter: g.datacenter, Reporting: true, Problem: g.trouble(), Proxies: proxies}},
 	}
+	knobs := g.knobStatuses()
+	wire.ShowKnobs(response.GetSlas(), func(string) wire.KnobStatuses { return knobs })
 	if g.federation.paused {
 		wire.MarkPaused(response)
 	} else {

@@ -32,6 +32,7 @@ func (a *Agent) measure(ctx context.Context) {
 		report.Traffic = a.sample()
 		request := &geopcapv1.ExchangeRequest{Report: wire.EncodeReport(report), Run: run, UptimeUs: uint64(time.Since(started).Microseconds())}
 		a.governor.observe(time.Now(), report)
+		a.prober.DirectKnobs(a.governor.observeKnobs(time.Now(), a.prober.KnobReport(report)))
 		if reports%reportsPerTick == 0 {
 			a.governor.tick(time.Now(), a.livePeers())
 			request.Standing = a.governor.standing()

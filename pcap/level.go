@@ -26,8 +26,8 @@ func (s SLA) validateMaxLevel() error {
 		return nil
 	}
 	err := oneOf("max-level", s.MaxLevel, AllReplicas.Raised()...)
-	if err == nil && (s.Kind != Consistency || s.Reads != Local) {
-		return &FieldError{"max-level", string(s.MaxLevel), "none: only an SLA with stale and with local reads can raise their level"}
+	if err == nil && (s.Kind != Consistency || s.Reads != Local || s.Measure != Active) {
+		return &FieldError{"max-level", string(s.MaxLevel), "none: only an SLA with stale, with local reads and with the measure active can raise their level"}
 	}
 	return err
 }

@@ -42,9 +42,9 @@ func levelsFor(sla pcap.SLA, datacenters []string) []pcap.Level {
 	return slices.DeleteFunc(sla.MaxLevel.Raised(), func(level pcap.Level) bool { return level == pcap.EachQuorum && len(datacenters) <= 1 })
 }
 
-// onTrial is the SLA as a trial keeps it: by probes, the default law and one hold.
+// onTrial is the SLA as a trial keeps it: by the default law, with one hold.
 func onTrial(sla pcap.SLA) pcap.SLA {
-	sla.Measure, sla.Controller, sla.SplitHold = pcap.Active, pcap.PID, false
+	sla.Controller, sla.SplitHold = pcap.PID, false
 	return sla
 }
 

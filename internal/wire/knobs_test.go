@@ -15,6 +15,7 @@ func TestAnSLAsKnobsAreChecked(t *testing.T) {
 		`max-level: got "QUORUM", want one of LOCAL_QUORUM, EACH_QUORUM, ALL`: func(m *geopcapv1.SLA) { m.MaxLevel = new("QUORUM") },
 		"max-level: got ALL, want none: only an SLA with stale":               func(m *geopcapv1.SLA) { m.Stale, m.Late = nil, m.Stale },
 		"with local reads":     func(m *geopcapv1.SLA) { m.Reads = "forwarded" },
+		"the measure active":   func(m *geopcapv1.SLA) { m.Measure = "hybrid" },
 		"max-repair: got 150%": func(m *geopcapv1.SLA) { m.MaxRepair = new(1.5) },
 		"max-repair: got NaN%": func(m *geopcapv1.SLA) { m.MaxRepair = new(math.NaN()) },
 	} {
