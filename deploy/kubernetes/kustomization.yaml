@@ -7,6 +7,8 @@ resources:
   - regions/us-east
   - regions/eu-west
   - regions/ap-south
+  - ../prometheus
+  - ../grafana
   - sidecar.yaml # an example: take it out, and copy it into your application's manifests
 images:
   - name: geopcap

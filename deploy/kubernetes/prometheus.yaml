@@ -1,4 +1,7 @@
-# Not a manifest: jobs to add to your Prometheus. Give it the files that secrets.sh made for the reader prometheus.
+# Not a manifest: rules and jobs to add to your Prometheus. Mount the ConfigMap geopcap-alerts at /etc/geopcap-alerts,
+# and in /etc/geopcap the files that secrets.sh made for the reader prometheus.
+rule_files: [/etc/geopcap-alerts/alerts.yaml]
+
 scrape_configs:
   - job_name: geopcap-federator
     scheme: https

@@ -1,0 +1,114 @@
+package deploycheck
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+
+	"github.com/gofrs/flock"
+	"go.yaml.in/yaml/v3"
+
+	"github.com/geopcap/geopcap/internal/lab/cassandra"
+)
+
+const deploy = "../../deploy/"
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func needReal(t *testing.T) {
+	t.Helper()
+	if os.Getenv("GEOPCAP_REAL") != "1" || runtime.GOOS != "linux" {
+		t.Skip("needs Linux and outside tools: set GEOPCAP_REAL=1")
+	}
+}
+
+func command(t *testing.T, words ...string) *exec.Cmd {
+	return exec.CommandContext(t.Context(), words[0], words[1:]...) //nolint:gosec // the words are this repository's
+}
+
+// output returns what a command prints, which must succeed.
+func output(t *testing.T, c *exec.Cmd) string {
+	t.Helper()
+	var stderr strings.Builder
+	c.Stderr = &stderr
+	stdout, err := c.Output()
+	if errors.Is(err, exec.ErrNotFound) {
+		t.Fatalf("%v\nOn Debian: apt install python3-venv prometheus systemd iproute2 util-linux", err)
+	}
+	if err != nil {
+		t.Fatalf("%s: %v\n%s%s", c, err, stdout, &stderr)
+	}
+	return string(stdout)
+}
+
+func run(t *testing.T, words ...string) string {
+	t.Helper()
+	return output(t, command(t, words...))
+}
+
+func absolute(t *testing.T, path string) string {
+	t.Helper()
+	path, err := filepath.Abs(path)
+	check(t, err)
+	return path
+}
+
+func read(t *testing.T, path string) string {
+	t.Helper()
+	content, err := os.ReadFile(path)
+	check(t, err)
+	return string(content)
+}
+
+func write(t *testing.T, path, content string) string {
+	t.Helper()
+	check(t, os.MkdirAll(filepath.Dir(path), 0o700))
+	check(t, os.WriteFile(path, []byte(content), 0o600))
+	return path
+}
+
+// decode reads every document of a YAML or JSON text.
+func decode[T any](t *testing.T, text string) (documents []T) {
+	t.Helper()
+	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
+		var document T
+		err := decoder.Decode(&document)
+		if errors.Is(err, io.EOF) {
+			return documents
+		}
+		check(t, err)
+		documents = append(documents, document)
+	}
+}
+
+// useValidators puts the tools of requirements.txt on the PATH, from the user's cache.
+func useValidators(t *testing.T) {
+	t.Helper()
+	needReal(t)
+	const requirements = "testdata/requirements.txt"
+	cache, err := cassandra.CacheDir()
+	check(t, err)
+	dir := filepath.Join(cache, fmt.Sprintf("validators-%.6x", sha256.Sum256([]byte(read(t, requirements)))))
+	lock := flock.New(dir + ".lock")
+	check(t, lock.Lock())
+	defer lock.Close()
+	if _, err := os.Stat(dir + "/installed"); err != nil {
+		run(t, "python3", "-m", "venv", "--clear", dir)
+		run(t, dir+"/bin/pip", "install", "--no-compile", "--only-binary=:all:", "--requirement", requirements)
+		write(t, dir+"/installed", "")
+	}
+	t.Setenv("PATH", dir+"/bin:"+os.Getenv("PATH"))
+	t.Setenv("KUBECONFIG", os.DevNull) // No test may reach the user's cluster.
+}
