@@ -5,14 +5,17 @@ import (
 	"io"
 	"slices"
 	"testing"
+
+	"github.com/geopcap/geopcap/internal/traffic"
 )
 
 func TestForwardedPreparedReadDoesNotAllocate(t *testing.T) {
-	t.Run("v4", func(t *testing.T) { expectNoAllocations(t, 4, slices.Clone) })
-	t.Run("v5", func(t *testing.T) { expectNoAllocations(t, 5, new(segments).pack) })
+	t.Run("v4", func(t *testing.T) { expectNoAllocations(t, 4, slices.Clone, nil) })
+	t.Run("while others are sampled", func(t *testing.T) { expectNoAllocations(t, 4, slices.Clone, newSampler(1e-6)) })
+	t.Run("v5", func(t *testing.T) { expectNoAllocations(t, 5, new(segments).pack, nil) })
 }
 
-func expectNoAllocations(t *testing.T, version byte, wrap func([]byte) []byte) {
+func expectNoAllocations(t *testing.T, version byte, wrap func([]byte) []byte, sampler *traffic.Sampler) {
 	ids, parameters := str("0123456789abcdef"), []byte{0, levelOne, 0}
 	if version == 5 {
 		ids, parameters = join(ids, str("the result's id")), join(short(levelOne), integer(0))
@@ -43,7 +46,7 @@ func expectNoAllocations(t *testing.T, version byte, wrap func([]byte) []byte) {
 			}
 		}
 	}()
-	r := startProxy(t, setup{}, listener.Addr().String())
+	r := startProxy(t, setup{Config: Config{Sampler: sampler}}, listener.Addr().String())
 	r.holdCarts(0)
 	c, buf := r.dial(), make([]byte, 1000)
 	call := func(exchange [2][]byte) {

@@ -43,6 +43,7 @@ func TestRealCassandra(t *testing.T) {
 	t.Run("version 5", func(t *testing.T) { speakVersion5(t, node) })
 	t.Run("view", func(t *testing.T) { readView(t, node) })
 	t.Run("batch", func(t *testing.T) { traceBatch(t, node) })
+	t.Run("sampling", func(t *testing.T) { sampleRows(t, node) })
 	t.Run("routing", func(t *testing.T) { routeByToken(t, node) })
 	t.Run("events", func(t *testing.T) { followEvents(t, nodes) })
 }

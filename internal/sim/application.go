@@ -30,6 +30,8 @@ type Workload struct {
 	Keys   int
 	// Slower is added to the time of each read, as for one that returns more than a probe.
 	Slower Delay
+	// Behind is added to the lag of each write, as for a table that the probes do not resemble.
+	Behind Delay
 }
 
 func (s *Scenario) readWorkload(c *Conditions, node config.Node) error {
@@ -41,7 +43,8 @@ func (s *Scenario) readWorkload(c *Conditions, node config.Node) error {
 		optional("rate", scalar(&w.Rate, countWithin(1, maxRate))),
 		optional("writes", scalar(&w.Writes, parseShare)),
 		optional("keys", scalar(&w.Keys, countWithin(1, maxKeys))),
-		optional("slower", scalar(&w.Slower, parseDelay)))
+		optional("slower", scalar(&w.Slower, parseDelay)),
+		optional("behind", scalar(&w.Behind, parseDelay)))
 	// What passive measurement cannot judge, the simulated application cannot either.
 	sla.Measure = pcap.Passive
 	switch {
@@ -120,8 +123,9 @@ func (a *application) write(t time.Duration) (key, datacenter int, v version) {
 	w, lost := a.replicate(t, datacenter, origin, key)
 	a.written++
 	v = version{serial: a.written, start: t}
+	behind := a.Workload.Behind.draw(a.random)
 	for i, after := range w.applied {
-		if v.applied[i] = t + after; lost {
+		if v.applied[i] = t + after + behind; lost {
 			v.applied[i] = pcap.Never
 		}
 	}

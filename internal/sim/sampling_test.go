@@ -92,6 +92,15 @@ func TestASlowerLinkIsAnsweredAsFastAsByProbes(t *testing.T) {
 	})
 }
 
+func TestOnlyPassiveSeesATableThatLagsBehindTheProbes(t *testing.T) {
+	eachMeasure(t, func(t *testing.T, measure string) {
+		ticks := from(30*time.Second, play(t, ycsbB(t, measure, 60*time.Second, "workload: {rate: 500, keys: 500, behind: 40ms}"), sim.Law{}, 1))
+		if stale := counted(ticks); (stale <= 0.02) != (measure == "passive") || swing(ticks) > 0.25 {
+			t.Errorf("got %.4f stale, and a swing of %.2f", stale, swing(ticks))
+		}
+	})
+}
+
 func TestTheProbesStandInWhenTrafficStops(t *testing.T) {
 	t.Parallel()
 	s := ycsbB(t, "hybrid", 50*time.Second, "workload: {rate: 100, keys: 100000}, changes: [{at: 38s, workload: {rate: 1}}]")
