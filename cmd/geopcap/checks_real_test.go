@@ -12,13 +12,12 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/geopcap/geopcap/dcagent"
-	"github.com/geopcap/geopcap/dcagent/store"
 	probes "github.com/geopcap/geopcap/dcagent/store/cassandra"
 	"github.com/geopcap/geopcap/internal/audit"
+	"github.com/geopcap/geopcap/internal/doctor"
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
 	"github.com/geopcap/geopcap/internal/lab/cassandra/cassandratest"
-	"github.com/geopcap/geopcap/internal/lab/federation"
 )
 
 // sickCluster is two datacenters, with passwords and TLS, that have every fault doctor knows.
@@ -143,22 +142,23 @@ func (c sickCluster) testAuditWithNoAgent(t *testing.T) {
 	}
 }
 
-// openProbes takes names in any case, as Cassandra does not.
-func (c sickCluster) openProbes(datacenter string) (store.Store, error) {
-	return probes.New(probes.Config{
-		Hosts: c.Addresses(strings.ToLower(datacenter)), Datacenter: datacenter,
-		Username: cassandra.Username, Password: cassandra.Password, TLS: c.ClientTLS(),
+// startAgent gives the agent its name as it is, and the nodes of that name in lower case.
+func (c sickCluster) startAgent(t *testing.T, name, join string) *dcagent.Agent {
+	t.Helper()
+	datacenter := strings.ToLower(name)
+	store, err := probes.New(probes.Config{
+		Hosts: c.Addresses(datacenter), Datacenter: name, Username: cassandra.Username, Password: cassandra.Password, TLS: c.ClientTLS(),
 	})
-}
-
-func (c sickCluster) testAMisnamedAgent(t *testing.T) {
-	misnamed, err := c.openProbes("DC2")
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { _ = misnamed.Close() })
+	t.Cleanup(func() { _ = store.Close() })
+	return startAgent(t, dcagent.Config{Datacenter: name, Store: store, Join: []string{join}, Network: c.wan.Network(datacenter)})
+}
+
+func (c sickCluster) testAMisnamedAgent(t *testing.T) {
 	federator := startDaemon(t, federatorOnAnyPorts, "--data-dir", t.TempDir())
-	startAgent(t, dcagent.Config{Datacenter: "DC2", Store: misnamed, Join: []string{federator["gossip"]}})
+	c.startAgent(t, "DC2", federator["gossip"])
 	_, report, _ := awaitFindings(t, "doctor"+c.asAdmin+" --server "+federator["api"], "unknown-datacenter agent DC2", "agent agent DC2")
 	if !strings.Contains(report.Text(), "the nearest known name is dc2") {
 		t.Error(report.Text())
@@ -166,34 +166,31 @@ func (c sickCluster) testAMisnamedAgent(t *testing.T) {
 }
 
 func (c sickCluster) testWithAFederation(t *testing.T) {
-	daemons, err := federation.Start(t.Context(), federation.Config{WAN: c.wan, Store: c.openProbes})
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer daemons.Close()
 	// Unequal ways look like an offset of the clocks, of half their difference.
 	c.wan.SetOneWay("dc1", "dc2", lab.Link{Delay: 50 * time.Millisecond, ReplicationDelay: 150 * time.Millisecond})
-	server := " --server " + strings.Join(daemons.Servers(), ",")
-	awaitFindings(t, "doctor"+server, "even-federators federation")
+	federator := startDaemon(t, federatorOnAnyPorts, "--data-dir", t.TempDir())
+	var proxies []string
+	for _, name := range c.Datacenters() {
+		proxies = append(proxies, startDaemon(t, "proxy --listen "+anyPort, "--upstream", c.Addresses(name)[0],
+			"--agent", c.startAgent(t, name, federator["gossip"]).Addr(), "--cassandra-tls-ca", c.Certificates().CAFile)["proxy"])
+	}
+	server := " --server " + federator["api"]
+	awaitReport(t, "doctor"+server, "dc2's clock to seem ahead", func(report doctor.Report) bool {
+		return slices.ContainsFunc(report.Findings, func(f doctor.Finding) bool {
+			return f.Check == "clock" && strings.Contains(f.What, "ahead of that in dc1")
+		})
+	})
 	const set = "sla set carts --stale 20% --fresh-within 0 --deadline 5s --max-hold 2s --tables shop.carts"
 	geopcap(t, "", set+server).wantOutput(t, "carts")
 
 	line := "audit" + c.asGuest + server + " --sla carts --duration 2s"
 	geopcap(t, "", line).wantFailure(t, 1, "--tables shop.carts,geopcap_audit.audit_operations")
-	var proxies []string
-	for _, name := range c.Datacenters() {
-		proxies = append(proxies, startDaemon(t, "proxy --listen "+anyPort, "--upstream", c.Addresses(name)[0],
-			"--agent", daemons.Agent(name).Addr(), "--cassandra-tls-ca", c.Certificates().CAFile)["proxy"])
-	}
 	proxied := "audit --cassandra-username cassandra --cassandra-password-file " + writeFile(t, cassandra.Password) +
 		" --json --duration 1s --read-in dc2 --cassandra " + strings.Join(proxies, ",")
 
-	_, report, found := awaitFindings(t, "doctor --driver-timeout 200ms"+c.asGuest+server,
-		"lag dc1 to dc2", "clock dc1 to dc2", "driver-timeout SLA carts", "rights role guest")
+	_, report, _ := awaitFindings(t, "doctor --driver-timeout 200ms"+c.asGuest+server,
+		"lag dc1 to dc2", "driver-timeout SLA carts", "rights role guest")
 	t.Log(report.Text())
-	if slices.Contains(found, "one-region federation") {
-		t.Error("the federators are in two regions")
-	}
 	grants := 0
 	for _, f := range report.Findings {
 		if f.Check == "rights" {
@@ -216,7 +213,7 @@ func (c sickCluster) testWithAFederation(t *testing.T) {
 	if uncovered.Addresses[1].HoldMs > 50 || covered.Verdict != audit.Kept || covered.Addresses[1].HoldMs < 100 {
 		t.Errorf("not covered: %+v\ncovered: %+v", uncovered, covered)
 	}
-	if _, _, found = awaitFindings(t, "doctor"+c.asGuest); slices.Contains(found, "rights role guest") {
-		t.Errorf("after the grants: %q", found)
-	}
+	awaitReport(t, "doctor"+c.asGuest, "no missing right after the grants", func(report doctor.Report) bool {
+		return !slices.ContainsFunc(report.Findings, func(f doctor.Finding) bool { return f.Check == "rights" })
+	})
 }

@@ -90,7 +90,7 @@ func awaitFindings(t *testing.T, line string, want ...string) (result outcome, r
 }
 
 // startAgent runs one until the test ends.
-func startAgent(t *testing.T, config dcagent.Config) {
+func startAgent(t *testing.T, config dcagent.Config) *dcagent.Agent {
 	t.Helper()
 	config.DataDir, config.Listen, config.Gossip, config.Logger = t.TempDir(), anyPort, anyPort, slog.New(slog.DiscardHandler)
 	agent, err := dcagent.New(t.Context(), config)
@@ -99,7 +99,12 @@ func startAgent(t *testing.T, config dcagent.Config) {
 	}
 	done := make(chan error)
 	go func(ctx context.Context) { done <- agent.Run(ctx) }(t.Context())
-	t.Cleanup(func() { <-done })
+	t.Cleanup(func() {
+		if err := <-done; err != nil {
+			t.Error(err)
+		}
+	})
+	return agent
 }
 
 func TestDoctorSeesAllFederatorsInOneRegion(t *testing.T) {
