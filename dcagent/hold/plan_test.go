@@ -88,9 +88,8 @@ func TestAnUnavailableLevelRestsEverLongerUntilAReadIsAnswered(t *testing.T) {
 		other.Tables = []pcap.Table{orders}
 		rules := []hold.Rule{raising(hold.All), other}
 		holds := tableOf(rules...)
-		rest := func(result hold.Result) time.Duration {
-			holds.Record(carts, hold.Raising, result)
-			holds.Record(carts, hold.Raising, result) // a read that was in flight too
+		// No result comes for the reads that are tried, as when they hang.
+		rest := func() time.Duration {
 			holds.Set("geopcap", rules)
 			start := time.Now()
 			for holds.Plan(carts, hold.One) == (hold.Plan{Hold: 40 * ms}) && holds.Plan(orders, hold.One).Raise.Level == hold.All {
@@ -98,12 +97,15 @@ func TestAnUnavailableLevelRestsEverLongerUntilAReadIsAnswered(t *testing.T) {
 			}
 			return time.Since(start)
 		}
-		var got []time.Duration
-		for range 7 {
-			got = append(got, rest(hold.Unavailable))
+		after := func(result hold.Result) time.Duration {
+			holds.Record(carts, hold.Raising, result)
+			return rest()
 		}
-		got = append(got, rest(hold.Failed), rest(hold.Answered), rest(hold.Unavailable))
-		if want := []time.Duration{100 * ms, 200 * ms, 400 * ms, 800 * ms, 1600 * ms, 3200 * ms, 3200 * ms, 0, 0, 100 * ms}; !slices.Equal(got, want) {
+		got := []time.Duration{
+			after(hold.Failed), after(hold.Unavailable), rest(), after(hold.Unavailable), rest(), rest(), rest(), rest(),
+			after(hold.Answered), rest(), after(hold.Unavailable),
+		}
+		if want := []time.Duration{0, 100 * ms, 200 * ms, 400 * ms, 800 * ms, 1600 * ms, 3200 * ms, 3200 * ms, 0, 0, 100 * ms}; !slices.Equal(got, want) {
 			t.Errorf("got rests of %v, want %v", got, want)
 		}
 	})

@@ -32,13 +32,14 @@ const (
 	resultCount
 )
 
-// A rest starts short, since the cause may be one pause, and doubles until a read is answered.
+// A rest starts short, since the cause may be one pause. At its end a single read is tried,
+// and the next rest is twice as long, until one is answered.
 const shortestRest, longestRest = 100 * time.Millisecond, 3200 * time.Millisecond
 
 // rest keeps a knob from a level that has just failed, with no word from the agent.
 type rest struct {
-	// until counts from the table's creation.
-	until, length atomic.Int64
+	// length is zero while the level works. until counts from the table's creation.
+	length, until atomic.Int64
 }
 
 // Record counts what became of a read that a [Plan] asked to raise or repair.
@@ -51,22 +52,26 @@ func (t *Table) Record(table pcap.Table, knob Knob, result Result) {
 	switch r := &scope.rests[knob]; {
 	case result == Answered && r.length.Load() != 0:
 		r.length.Store(0)
-	case result == Unavailable && !t.resting(r):
-		length := min(max(2*time.Duration(r.length.Load()), shortestRest), longestRest)
-		r.length.Store(int64(length))
-		r.until.Store(int64(time.Since(t.created) + length))
+	case result == Unavailable && r.length.Load() == 0:
+		r.until.Store(int64(time.Since(t.created) + shortestRest))
+		r.length.Store(int64(shortestRest))
 	}
 }
 
 // Count returns how many reads have ever had the result.
 func (t *Table) Count(knob Knob, result Result) uint64 { return t.results[knob][result].Load() }
 
-func (t *Table) resting(r *rest) bool { return int64(time.Since(t.created)) < r.until.Load() }
-
 func (t *Table) mayTry(s *scope, knob Knob) bool {
-	resting := t.resting(&s.rests[knob])
-	if resting {
-		t.results[knob][Skipped].Add(1)
+	r := &s.rests[knob]
+	length := r.length.Load()
+	if length == 0 {
+		return true
 	}
-	return !resting
+	now, until, next := int64(time.Since(t.created)), r.until.Load(), min(2*length, int64(longestRest))
+	if now < until || !r.until.CompareAndSwap(until, now+next) {
+		t.results[knob][Skipped].Add(1)
+		return false
+	}
+	r.length.CompareAndSwap(length, next)
+	return true
 }

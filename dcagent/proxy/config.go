@@ -63,7 +63,7 @@ func defaultLimits() limits {
 		requestBytes: 16 << 20, // Cassandra's own default
 		buffered:     256 << 20,
 		held:         delay.Limits{PerQueue: 32 << 20, Total: 256 << 20},
-		detours:      detour.Limits{Bytes: 64 << 20, Repairs: 128},
+		detours:      detour.Limits{Bytes: 64 << 20, Repairs: 32},
 		prepared:     100_000,
 		greeting:     30 * time.Second,
 		// A move upsets routing, but drivers must outwait this and the search that follows.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
+	"github.com/geopcap/geopcap/pcap"
 )
 
 const levelLocalQuorum, codeUnavailable, codeReadTimeout = 0x06, 0x1000, 0x1200
@@ -130,11 +131,18 @@ func TestARaisedReadThatHangsIsGivenUpAndItsAnswerDropped(t *testing.T) {
 	hanging := p.expectDetour(readCarts, levelLocalQuorum)
 	p.finish(query(1, readCarts))
 
+	// An answer on another connection ends the table's rest, but this node gets no more to hang on.
+	p.holds.Record(pcap.Table{Keyspace: "shop", Name: "carts"}, hold.Raising, hold.Answered)
+	p.app.send(query(1, readCarts))
+	p.finish(query(1, readCarts))
+
 	const write = "DELETE FROM shop.carts"
 	p.app.send(query(1, write))
 	p.answer(hanging, "too late")
 	p.finish(query(1, write))
 	p.awaitMetric("raised_reads_total", "unavailable", 1)
+	p.app.send(query(1, readCarts))
+	p.expectDetour(readCarts, levelLocalQuorum)
 }
 
 func TestUseWaitsForARaisedReadThatMayFallBack(t *testing.T) {

@@ -9,13 +9,36 @@ import (
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/knobs"
+	"github.com/geopcap/geopcap/pcap"
 )
+
+// canariesInFlight at ALL are enough to repair every canary across an ocean.
+const canariesInFlight = 16
+
+// gatedKeeper sends the reads that ask other replicas through a gate.
+type gatedKeeper struct {
+	store.CanaryKeeper
+	gate *gate
+}
+
+func (k gatedKeeper) ReadCanary(ctx context.Context, key int, level pcap.Level) (rows map[string]store.Stamp, err error) {
+	read := func() (err error) {
+		rows, err = k.CanaryKeeper.ReadCanary(ctx, key, level)
+		return err
+	}
+	if level == pcap.OwnLevel {
+		err = read()
+	} else {
+		err = k.gate.pass(read)
+	}
+	return rows, err
+}
 
 // watchCanaries runs the repair rate's sensor while it is asked for, until the context
 // ends. Its rate and the timeout bound the operations in flight.
 func (p *Prober) watchCanaries(ctx context.Context) {
 	keeper, able := p.config.Store.(store.CanaryKeeper)
-	canaries := knobs.NewCanaries(p.config.Datacenter, keeper)
+	canaries := knobs.NewCanaries(p.config.Datacenter, gatedKeeper{keeper, &gate{limit: canariesInFlight}})
 	var running sync.WaitGroup
 	defer running.Wait()
 	start := func(operation func(context.Context) error) {

@@ -32,7 +32,7 @@ type knobProbes struct {
 
 // lane gathers the reads at one raised level for the next report.
 type lane struct {
-	inFlight  int
+	gate      gate
 	latencies []time.Duration
 	legs      map[string]*legSamples
 	err       error
@@ -45,7 +45,7 @@ func (p *Prober) DirectKnobs(directions knobs.Directions) {
 	lanes := map[pcap.Level]*lane{}
 	for level := range directions.Aims {
 		if lanes[level] = p.knobs.lanes[level]; lanes[level] == nil {
-			lanes[level] = &lane{legs: map[string]*legSamples{}}
+			lanes[level] = &lane{gate: gate{limit: raisedInFlight(p.config.Rate)}, legs: map[string]*legSamples{}}
 		}
 	}
 	p.knobs.directions, p.knobs.lanes = directions, lanes
@@ -97,8 +97,15 @@ func (p *Prober) planRaised(planned []operation, s slot, at time.Duration, rando
 	return planned
 }
 
+// raisedInFlight is half a second of one level's reads, which is the slowest that a level may be.
+func raisedInFlight(rate int) int {
+	return max(int(float64(rate*control.ReadsPerWrite/slotOperations)*knobs.RaisedShare/2), 8)
+}
+
 func (p *Prober) readRaised(ctx context.Context, op operation) {
-	l := p.enterLane(op.level)
+	p.mu.Lock()
+	l := p.knobs.lanes[op.level]
+	p.mu.Unlock()
 	if l == nil {
 		return
 	}
@@ -107,14 +114,17 @@ func (p *Prober) readRaised(ctx context.Context, op operation) {
 	start := p.clock.now()
 	rows, err := map[string]store.Stamp(nil), errNoLevels
 	if reader, ok := p.config.Store.(store.LevelReader); ok {
-		rows, err = reader.ReadAt(limited, op.slot.key(), op.level)
-		p.metrics.countKnob("raised_read", err)
+		err = l.gate.pass(func() (err error) {
+			rows, err = reader.ReadAt(limited, op.slot.key(), op.level)
+			p.metrics.countKnob("raised_read", err)
+			return err
+		})
 	}
 	latency := p.clock.now() - op.at
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if l.inFlight--; err != nil {
+	if err != nil {
 		l.err, l.latencies = err, appendBounded(l.latencies, pcap.Never)
 		return
 	}
@@ -125,20 +135,4 @@ func (p *Prober) readRaised(ctx context.Context, op operation) {
 		}
 		p.addRace(l.legs[writer], writer, race, writeLatency)
 	}})
-}
-
-// enterLane returns nil if the level is no longer probed, or has too many reads unanswered.
-func (p *Prober) enterLane(level pcap.Level) *lane {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	l := p.knobs.lanes[level]
-	if l == nil {
-		return nil
-	}
-	if l.inFlight >= maxInFlight {
-		l.err = errBusy
-		return nil
-	}
-	l.inFlight++
-	return l
 }

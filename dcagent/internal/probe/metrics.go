@@ -15,7 +15,7 @@ func newMetrics(registerer prometheus.Registerer, datacenter string) metrics {
 	m := metrics{
 		operations: factory.NewCounterVec(prometheus.CounterOpts{
 			Name: "geopcap_probe_operations_total", ConstLabels: labels,
-			Help: "Probes sent to the store. The operation is read or write, and the result ok or failed.",
+			Help: "Probes sent to the store. The operation is read, write, raised_read, canary_read or canary_write, and the result ok or failed.",
 		}, []string{"operation", "result"}),
 		refusedPings: factory.NewCounter(prometheus.CounterOpts{
 			Name: "geopcap_probe_refused_pings_total", ConstLabels: labels,

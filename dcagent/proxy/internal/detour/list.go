@@ -31,6 +31,9 @@ type List struct {
 	mu      sync.Mutex
 	streams map[int16]detour
 	last    int16
+	// hanging counts the raised reads that were given up. Each ties up one of the node's
+	// threads until it is answered, so no more are sent meanwhile.
+	hanging int
 	// lowered are raised reads that failed, and wait out the hold of their own level.
 	lowered []detour
 	timer   *time.Timer
@@ -59,7 +62,7 @@ func (l *List) Raise(table pcap.Table, client int16, original []byte, plan hold.
 		knob: hold.Raising, table: table, client: client,
 		giveUp: now.Add(plan.Raise.Hold + plan.Raise.Patience), due: now.Add(plan.Hold),
 	}
-	if len(l.streams) < mostStreams {
+	if len(l.streams) < mostStreams && l.hanging == 0 {
 		d.original = l.pool.keep(original)
 	}
 	if d.original == nil {
@@ -99,7 +102,11 @@ func (l *List) End(stream int16, result hold.Result) (client int16, deliver bool
 	defer l.mu.Unlock()
 	d, found := l.streams[stream]
 	delete(l.streams, stream)
-	if !found || d.knob == hold.Raising && d.original == nil {
+	if !found {
+		return 0, false
+	}
+	if d.knob == hold.Raising && d.original == nil {
+		l.hanging--
 		return 0, false
 	}
 	l.holds.Record(d.table, d.knob, result)
@@ -169,6 +176,7 @@ func (l *List) takeDue(now time.Time) (due [][]byte) {
 			l.lowered = append(l.lowered, d)
 			// The stream stays taken until the node answers on it.
 			l.streams[stream] = detour{knob: hold.Raising}
+			l.hanging++
 		}
 	}
 	l.lowered = slices.DeleteFunc(l.lowered, func(d detour) bool {
