@@ -27,12 +27,14 @@ openapiOptions:
       option: { fieldConfiguration: { pathParamName: name } }
     # An answer has null for an object that is not set.
     - { field: geopcap.v1.Change.sla, option: &nullable { extensions: { x-nullable: true } } }
+    - { field: geopcap.v1.DatacenterStatus.knobs, option: *nullable }
     - { field: geopcap.v1.DatacenterStatus.last_window, option: *nullable }
     - { field: geopcap.v1.DatacenterStatus.nearest, option: *nullable }
     - { field: geopcap.v1.DatacenterStatus.observed, option: *nullable }
     - { field: geopcap.v1.DatacenterStatus.sampling, option: *nullable }
     - { field: geopcap.v1.DatacenterStatus.split, option: *nullable }
     - { field: geopcap.v1.DatacenterMeasurement.read_latency, option: *nullable }
+    - { field: geopcap.v1.Knobs.old_stale, option: *nullable }
     - { field: geopcap.v1.PathMeasurement.clock, option: *nullable }
     - { field: geopcap.v1.PathMeasurement.lag, option: *nullable }
     - { field: geopcap.v1.PathMeasurement.link, option: *nullable }

@@ -91,6 +91,12 @@ func TestStatusTextShowsSplitsProxiesAndAPause(t *testing.T) {
 			{"name": "b\u001b", "kind": "sidecar", "covered_reads": 12000000, "held_reads": 1}]}]}`: {
 			`dc1         12000005       5           a:1 (built-in)`, `b\x1b (sidecar)`,
 		},
+		`{"slas": [{"datacenters": [{"name": "dc1", "knobs": {"level": "ALL", "own_level_hold_ms": 91.2, "repair_rate": 0.08,
+			"old_stale": {"value": 0.03, "samples": 500}}}, {"name": "dc2", "knobs": {"problems": ["cannot repair: \u001b"]}}]}],
+			"agents": [{"datacenter": "dc1", "proxies": [{"raised_reads": 7, "lowered_reads": 2, "repair_reads": 1}, {"raised_reads": 1}]}]}`: {
+			"  dc1       ALL           91.2ms              8%           3% (n=500)\n  dc2       the client's  0.0ms",
+			`! dc2: cannot repair: \x1b`, "\ndc1         8             2              1\n",
+		},
 		`{"paused": true, "agents": [{"datacenter": "dc2"}], "slas": [{"datacenters": [{"name": "dc1", "resume_hold_ms": 31}]}]}`: {
 			"\nPAUSED: no read is held", " 0.0ms (31.0ms on resume) ", "dc2 is not reporting: it may not know of the pause",
 		},
