@@ -37,7 +37,7 @@ func File(ctx context.Context, path string, stdin io.Reader, q Question, progres
 		return Result{}, err
 	}
 	// By default the heap grows to twice the log. That holds no pointers, so collecting often costs little.
-	defer debug.SetGCPercent(debug.SetGCPercent(20))
+	defer debug.SetGCPercent(debug.SetGCPercent(10))
 
 	const between = 1 << 14
 	operations := 0
