@@ -97,6 +97,10 @@ func TestStatusTextShowsSplitsProxiesAndAPause(t *testing.T) {
 			"  dc1       ALL           91.2ms              8%           3% (n=500)\n  dc2       the client's  0.0ms",
 			`! dc2: cannot repair: \x1b`, "\ndc1         8             2              1\n",
 		},
+		`{"slas": [{"sla": {"measure": "hybrid"}, "datacenters": [{"name": "dc1", "sampling": {"coverage": 0.98, "real_latency": true}},
+			{"name": "dc2", "sampling": {"coverage": 0.4, "real_latency": true, "fallback": "too\u001blittle"}}]}]}`: {
+			", hybrid measurement).", "traffic: dc1 98%, dc2 40%\n  ! dc2 measures stale by probes for now: too\\x1blittle\n",
+		},
 		`{"paused": true, "agents": [{"datacenter": "dc2"}], "slas": [{"datacenters": [{"name": "dc1", "resume_hold_ms": 31}]}]}`: {
 			"\nPAUSED: no read is held", " 0.0ms (31.0ms on resume) ", "dc2 is not reporting: it may not know of the pause",
 		},

@@ -95,7 +95,7 @@ func slaStatusText(status *geopcapv1.SLAStatus, legs bool) string {
 	if len(status.GetDatacenters()) == 0 {
 		return text + notes([]string{"no datacenter is measuring it yet"})
 	}
-	text += datacenterTable(status) + envelopeLine(status.GetDatacenters()) + notes(datacenterNotes(status.GetDatacenters()))
+	text += datacenterTable(status) + envelopeLine(status.GetDatacenters()) + samplingLines(status.GetDatacenters()) + notes(datacenterNotes(status.GetDatacenters()))
 	text += knobsText(status.GetDatacenters())
 	if legs {
 		text += legTable(status.GetDatacenters())

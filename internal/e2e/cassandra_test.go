@@ -26,12 +26,15 @@ type deployment struct {
 	operator
 	wan   *lab.WAN
 	shops map[string]*race.Shop
+	// upstreams are the nodes of a datacenter.
+	upstreams func(datacenter string) []string
 }
 
 func deploy(t testing.TB, settings map[string]any) deployment {
 	t.Helper()
 	d := deployment{wan: lab.ThreeDatacenters(1), shops: map[string]*race.Shop{}}
 	cluster := cassandratest.Start(t, cassandra.Config{WAN: d.wan, Settings: settings})
+	d.upstreams = cluster.Addresses
 	keepCoresAwake(t)
 	if err := race.CreateShop(t.Context(), race.Endpoint{Address: cluster.Addresses("dc1")[0]}, 1, cluster.Datacenters()...); err != nil {
 		t.Fatal(err)

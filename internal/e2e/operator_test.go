@@ -38,6 +38,11 @@ type datacenterStatus struct {
 	Name, State, Cause string
 	HoldMs             float64 `json:"hold_ms"`
 	Enforced           bool
+	Sampling           struct {
+		Coverage    float64
+		Fallback    string
+		RealLatency bool `json:"real_latency"`
+	}
 }
 
 func (s status) sla(name string) slaStatus {

@@ -84,7 +84,9 @@ func (s story) judge(t testing.TB, l limits) {
 // started often take longer. The exact fractions are asserted on virtual time, in internal/control.
 func TestRealAnSLAIsKeptAcrossThreeDatacenters(t *testing.T) {
 	const patience = 4 * time.Minute
-	tellStory(deploy(t, nil), 15*time.Second, 150*ms, patience).judge(t, limits{stale: 0.3, late: 0.4, ofAll: 0.75, metWithin: patience})
+	d := deploy(t, nil)
+	tellStory(d, 15*time.Second, 150*ms, patience).judge(t, limits{stale: 0.3, late: 0.4, ofAll: 0.75, metWithin: patience})
+	followTraffic(d, patience)
 }
 
 func BenchmarkAnSLAAcrossThreeDatacenters(b *testing.B) {

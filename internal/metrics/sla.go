@@ -31,6 +31,10 @@ func (s Sink) SLAs(slas []*geopcapv1.SLAStatus) {
 			"The least that stale and late could add up to in any system on this network.", "sla", "dc")
 		above = s.Gauge("geopcap_sla_above_envelope_ratio",
 			"How far the sum of stale and late is above the envelope.", "sla", "dc")
+		coverage = s.Gauge("geopcap_sla_coverage_ratio",
+			"The share of the application's traffic that a passive or hybrid SLA can account for.", "sla", "dc")
+		fallback = s.Gauge("geopcap_sla_fallback",
+			"1 while a passive or hybrid SLA takes stale from the probes. Status says why.", "sla", "dc")
 	)
 	for _, status := range slas {
 		sla, bounded, free, promised := status.GetName(), "stale", "late", status.GetSla().GetStale()
@@ -49,6 +53,10 @@ func (s Sink) SLAs(slas []*geopcapv1.SLAStatus) {
 			}
 			if f := here.GetLastWindow(); f != nil {
 				window(f.GetValue(), sla, dc, bounded)
+			}
+			if sampling := here.GetSampling(); sampling != nil {
+				coverage(sampling.GetCoverage(), sla, dc)
+				fallback(OneIf(sampling.GetFallback() != ""), sla, dc)
 			}
 			composed.ifKnown(here.Composed, sla, dc, bounded)
 			cost.ifKnown(here.Cost, sla, dc, free)

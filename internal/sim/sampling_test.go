@@ -142,33 +142,40 @@ func TestAMeasureNeedsAWorkload(t *testing.T) {
 	}
 }
 
-// BenchmarkMeasures has workloads whose writes all fit the news, and a hundred times as many as do.
+// BenchmarkMeasures has a workload whose writes all fit the news, one of few reads, and one that needs the lot.
 func BenchmarkMeasures(b *testing.B) {
-	header := "workload\tmeasure\tunheld\tstale\tminutes over\thold\tof active\tswing\tone key: kept after\t"
-	printTable(b, "Target: 2% stale at 0.7 of the probes' hold, and kept again within 15 s", header, func(row rowFunc) {
-		for _, workload := range []string{"rate: 500, keys: 500", "rate: 50, keys: 12", "rate: 20000, keys: 1000000, writes: 2%"} {
-			var active float64
-			for _, measure := range []string{"active", "hybrid", "passive"} {
-				s := ycsbB(b, measure, 270*time.Second, fmt.Sprintf("workload: {%s}, changes: [{at: 4m, workload: {keys: 1}}]", workload))
-				runs := play(b, s, sim.Law{}, seeds(b))
-				var settled []sim.Tick
-				over, widest := 0, 0.0
-				for _, run := range runs {
-					settled, widest = append(settled, run.Ticks[60:240]...), max(widest, swing(run.Ticks[60:240]))
-				}
-				for minute := range slices.Chunk(settled, 60) {
-					if counted(minute) > 0.02 {
-						over++
-					}
-				}
-				hold, kept := meanOf(settled, holdOf), s.Summarise(runs...)[1].Kept.Worst
-				if measure == "active" {
-					active = hold
-				}
-				unheld, _ := s.Truth(0).At(0, control.Split{})
-				row("%s\t%s\t%.2f%%\t%.2f%%\t%d of %d\t%.1f ms\t%.2f\t%.2f\t%v s\t", workload, measure, 100*unheld, 100*counted(settled),
-					over, len(settled)/60, hold, hold/active, widest, kept)
+	for _, workload := range [][2]string{
+		{"whole", "rate: 500, keys: 500"}, {"sparse", "rate: 50, keys: 12"}, {"lot", "rate: 4000, keys: 1000000, writes: 20%"},
+	} {
+		b.Run(workload[0], func(b *testing.B) {
+			printTable(b, workload[1]+". Target: 2% stale at 0.7 of the probes' hold where 4% are stale unheld, and kept again within 15 s",
+				"measure\tunheld\tstale\tminutes over\thold\tof active\tswing\tone key: kept after\t",
+				func(row rowFunc) { compareMeasures(b, workload[1], row) })
+		})
+	}
+}
+
+func compareMeasures(b *testing.B, workload string, row rowFunc) {
+	var active float64
+	for _, measure := range []string{"active", "hybrid", "passive"} {
+		s := ycsbB(b, measure, 270*time.Second, fmt.Sprintf("workload: {%s}, changes: [{at: 4m, workload: {keys: 1}}]", workload))
+		runs := play(b, s, sim.Law{}, seeds(b))
+		var settled []sim.Tick
+		over, widest := 0, 0.0
+		for _, run := range runs {
+			settled, widest = append(settled, run.Ticks[60:240]...), max(widest, swing(run.Ticks[60:240]))
+		}
+		for minute := range slices.Chunk(settled, 60) {
+			if counted(minute) > 0.02 {
+				over++
 			}
 		}
-	})
+		hold := meanOf(settled, holdOf)
+		if measure == "active" {
+			active = hold
+		}
+		unheld, _ := s.Truth(0).At(0, control.Split{})
+		row("%s\t%.2f%%\t%.2f%%\t%d of %d\t%.1f ms\t%.2f\t%.2f\t%v s\t", measure, 100*unheld, 100*counted(settled),
+			over, len(settled)/60, hold, hold/active, widest, s.Summarise(runs...)[1].Kept.Worst)
+	}
 }

@@ -61,7 +61,7 @@ func serveProxy(upstream, duration string) error {
 	}
 	holds, registry := hold.NewTable(), prometheus.NewRegistry()
 	holds.Set("geopcap", []hold.Rule{{SLA: "carts", Tables: []pcap.Table{{Keyspace: "shop", Name: "carts"}}, Hold: d}})
-	p, err := proxy.New(proxy.Config{Upstreams: []string{upstream}, Holds: holds, Registerer: registry})
+	p, err := proxy.New(proxy.Config{Upstreams: []string{upstream}, Holds: holds, Sampler: observeIfAsked(), Registerer: registry})
 	if err != nil {
 		return err
 	}

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"cmp"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -40,7 +41,8 @@ func BenchmarkThroughputOnAnIdleServer(b *testing.B) {
 type runner struct {
 	*contender
 	peers []*peer
-	read  []byte
+	// mix is sent round and round.
+	mix [][]byte
 
 	rates    []float64
 	requests int64
@@ -57,7 +59,7 @@ func race(b *testing.B, server string, warmUps, rounds int, turn time.Duration) 
 		for range connections {
 			r.peers = append(r.peers, dial(b, r.address))
 		}
-		r.read = r.peers[0].prepare(b, readCart)
+		r.mix = [][]byte{r.peers[0].prepare(b, readCart)}
 	}
 	for i := range warmUps * len(runners) {
 		runners[i%len(runners)].saturate(b, turn)
@@ -100,8 +102,9 @@ func (r *runner) saturate(b *testing.B, d time.Duration) int64 {
 	var group errgroup.Group
 	for _, p := range r.peers {
 		group.Go(func() error {
+			first := rand.Int64N(int64(len(r.mix)))
 			for stream := range int16(inFlight) {
-				p.send(r.read, stream)
+				p.send(r.mix[first], stream)
 			}
 			sent := int64(inFlight)
 			for received := int64(0); received < sent; received++ {
@@ -110,7 +113,7 @@ func (r *runner) saturate(b *testing.B, d time.Duration) int64 {
 					return err
 				}
 				if !over.Load() {
-					p.send(r.read, h.Stream)
+					p.send(r.mix[(first+sent)%int64(len(r.mix))], h.Stream)
 					sent++
 				}
 			}

@@ -101,8 +101,11 @@ func startIdleServer(b *testing.B, arrived func()) (address string) {
 				}
 				p.send(row, h.Stream)
 			case frame.Prepare:
-				id := p.body[len("....SELECT v FROM "):][:16]
-				p.send(response(frame.Result, []byte{0, 0, 0, 4, 0, 16}, id, make([]byte, 20)), h.Stream)
+				id, metadata := p.body[len("....SELECT v FROM "):][:16], make([]byte, 20)
+				if slices.Contains(p.body, '?') {
+					metadata = keyedAnswer(p.body)
+				}
+				p.send(response(frame.Result, []byte{0, 0, 0, 4, 0, 16}, id, metadata), h.Stream)
 			case frame.Options:
 				p.send(response(frame.Supported, []byte{0, 0}), h.Stream)
 			default:

@@ -1,0 +1,26 @@
+package cli
+
+import geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+
+// samplingLines say how far the figures of a passive or hybrid SLA come from the application's traffic.
+func samplingLines(datacenters []*geopcapv1.DatacenterStatus) string {
+	var coverages, fallbacks []string
+	for _, dc := range datacenters {
+		sampling := dc.GetSampling()
+		if sampling == nil {
+			continue
+		}
+		coverages = append(coverages, dc.GetName()+" "+MeasuredPercent(&sampling.Coverage))
+		switch cause := sampling.GetFallback(); {
+		case cause == "":
+		case sampling.GetRealLatency():
+			fallbacks = append(fallbacks, dc.GetName()+" measures stale by probes for now: "+cause)
+		default:
+			fallbacks = append(fallbacks, dc.GetName()+" measures by probes for now: "+cause)
+		}
+	}
+	if len(coverages) == 0 {
+		return ""
+	}
+	return "  Coverage of the application's traffic: " + Printable(firstFew(coverages)) + "\n" + notes(fallbacks)
+}
