@@ -14,7 +14,7 @@ type Tradeoff struct {
 	Curve []TradeoffPoint
 	// Now is the operating point. It lies off the curve where the hold is split.
 	Now TradeoffPoint
-	// Envelope is as in [Outcome].
+	// Envelope is as in [Outcome], for Stale as the curve has it.
 	Envelope *float64
 	// Offers rise in target, and include the SLA's own.
 	Offers []Offer
@@ -71,6 +71,10 @@ func (k *keeper) tradeoff(sla, origin string, overrides Holds, targets []float64
 		},
 		Envelope: l.summary(wait).Envelope,
 		LeftOut:  names(v.legsOf(v.silent | v.unreachable)),
+	}
+	if t.Envelope != nil && l.sla.Kind == pcap.Latency {
+		// The bound holds leg by leg, so the legs' mean has the mean of their bounds.
+		t.Envelope = new(v.tradeoffAt(l.sla.Deadline).Stale)
 	}
 	const steps = 240
 	end := v.tradeoffEnd(wait.hold)

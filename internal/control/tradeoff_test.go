@@ -96,3 +96,22 @@ func TestATradeoffSaysWhatItCannotOffer(t *testing.T) {
 		t.Errorf("got %q left out, want dc3", got)
 	}
 }
+
+// No write from afar reaches dc2 in 20 ms: that is every read by the rule ALL, and two legs of three.
+func TestNoCurveLiesUnderItsEnvelope(t *testing.T) {
+	t.Parallel()
+	stale := with(staleSLA(0.05, 0), func(sla *pcap.SLA) { sla.Deadline = 20 * ms })
+	for want, sla := range map[float64]pcap.SLA{1: stale, 2.0 / 3: lateSLA(0.05, 20*ms)} {
+		w := newWorld(t, 1, sla)
+		w.run(20 * time.Second)
+		tradeoff := w.tradeoff(sla)
+		if tradeoff.Envelope == nil || math.Abs(*tradeoff.Envelope-want) > 0.05 {
+			t.Fatalf("%s: got %+v, want an envelope of %v", sla.Name, tradeoff, want)
+		}
+		for _, at := range tradeoff.Curve {
+			if at.Stale+at.Late < *tradeoff.Envelope-0.01 {
+				t.Fatalf("%s: %+v lies under %v", sla.Name, at, *tradeoff.Envelope)
+			}
+		}
+	}
+}
