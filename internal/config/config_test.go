@@ -112,6 +112,7 @@ func TestABadFileIsRefusedWithItsLine(t *testing.T) {
 		"```yaml\nid: a":           "line 1 is a Markdown fence",
 		"id: a\n// b\nrate: 1":     "line 2 starts with //",
 		"id:\u00a0a\nrate: 1":      "line 1 has a no-break space",
+		"id: \"\x95\x5c\x8e\xa6\"": "line 1 is in a legacy code page",
 		"id:a":                     "a space after the colon",
 		"id: a\n---\nid: b":        "line 3: a second YAML document",
 		"join:\n  - a\n\t- b":      "line 3 is indented with a tab",

@@ -92,6 +92,8 @@ func syntaxHint(text string) string {
 			cause = "starts with //, and comments start with #"
 		case strings.Contains(line, "\u00a0"):
 			cause = "has a no-break space, and YAML wants plain ones"
+		case strings.ContainsRune(line, utf8.RuneError) && !strings.Contains(line, "#"):
+			cause = "is in a legacy code page: save the file as UTF-8"
 		default:
 			continue
 		}
