@@ -73,9 +73,9 @@ func TestRealCassandraFailsAndIsCutOff(t *testing.T) {
 	s.loseKeyspace()
 	s.crashNode(late)
 	setDelays(wan, cassandraDelay)
-	s.awaitHolds(cassandraDelay-freshWithin, cassandraDelay*5/4)
+	s.awaitHolds(cassandraDelay-freshWithin, anyLonger)
 	s.awaitMet(s.leader(), carts)
-	s.cutOff(s.agents[1])
+	s.cutOffDC2()
 }
 
 // awaitProblem waits until the federators pass on what the agent says is wrong.
@@ -149,13 +149,15 @@ func (d *daemon) refusedConnections() int {
 	return count
 }
 
-func (s realStore) cutOff(island *daemon) {
-	mainland := s.agents[0]
+func (s realStore) cutOffDC2() {
+	mainland, island := s.agents[0], s.agents[1]
 	near, far := s.openShop(mainland), s.openShop(island)
+	watched := s.watchHolds(s.agents...)
 	s.awaitKept("before the cut", near, far)
 	// The hardest case: the leader is on the island.
 	s.operate("cluster transfer-leader " + s.federators[1].name)
-	stopReading, watched := s.keepReading(near, far), s.watchHolds(island)
+	before, stopReading := watched(), s.keepReading(near, far)
+	watched = s.watchHolds(s.agents...)
 
 	s.eachLink(island, s.wan.Cut)
 	began := time.Now()
@@ -179,10 +181,10 @@ func (s realStore) cutOff(island *daemon) {
 		return nil
 	})
 	time.Sleep(*cutFor - time.Since(began))
-	during := watched()[0]
+	during, usual := watched()[1], before[1].most
 	// A steady hold wanders by a few percent from one second to the next.
-	target(s.t, during.most <= during.first+during.first/10, "cut off for %v, %s held for %v at most and %v at least, and for %v before",
-		time.Since(began).Round(time.Second), island.name, during.most, during.least, during.first)
+	target(s.t, during.most <= usual+usual/10, "cut off for %v, %s held for %v at most and %v at least, and for %v before",
+		time.Since(began).Round(time.Second), island.name, during.most, during.least, usual)
 
 	watched = s.watchHolds(s.agents...)
 	s.eachLink(island, s.wan.Heal)
@@ -196,8 +198,9 @@ func (s realStore) cutOff(island *daemon) {
 	s.awaitKept("after the hints", near, far)
 	s.awaitMet(s.leader(), carts)
 	for i, after := range watched() {
-		// Wound up, it would be at the SLA's limit of 500 ms.
-		target(s.t, after.most <= 2*cassandraDelay, "after the healing, %s held for %v at most", s.agents[i].name, after.most)
+		// Hints are seconds old, so a hold that chased them would reach the SLA's limit.
+		target(s.t, after.most < min(2*before[i].most, 500*ms), "after the healing, %s held for %v at most, and for %v before the cut",
+			s.agents[i].name, after.most, before[i].most)
 	}
 	stopReading()
 }

@@ -4,6 +4,7 @@ package faults_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"time"
@@ -61,7 +62,7 @@ func (c *cluster) awaitHolds(least, most time.Duration) time.Duration {
 	return c.await("the holds", func() error {
 		for _, a := range c.agents {
 			if hold, err := a.hold(); err != nil || hold < least || hold > most {
-				return fmt.Errorf("%v holds for %v, want %v to %v (%w)", a, hold, least, most, err)
+				return errors.Join(fmt.Errorf("%v holds for %v, want %v to %v", a, hold, least, most), err)
 			}
 		}
 		return nil

@@ -134,12 +134,14 @@ func TestRealTheLeaderDiesAndThenAllFederators(t *testing.T) {
 	farShop := c.openShop(restarted)
 	c.awaitKept("after the agent's restart", shops[0], farShop)
 
-	const slower = longDelay + 100*ms
+	// Beyond any hold that a noisy machine has caused so far.
+	const slower = 400 * ms
 	setDelays(c.wan, slower)
 	t.Logf("the agents' own loops followed a slower link %v after it changed", c.awaitHolds(slower-freshWithin, anyLonger).Round(100*ms))
 	c.awaitKept("on the slower link", farShop, shops[1])
 	stopReading()
 
+	setDelays(c.wan, longDelay)
 	c.awaitMet(c.startFederators().leader(), carts)
 }
 

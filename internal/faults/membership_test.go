@@ -40,6 +40,7 @@ func TestRealReturnersAreTakenBackAndStrangersRefused(t *testing.T) {
 		{"a follower returned with an empty disk", returnEmpty},
 		{"a second agent claimed dc1", claimTwice},
 		{"a federator of another federation joined", joinFromOutside},
+		{"a federator with another gossip key knocked", joinWithAnotherKey},
 		{"bad reports came", reportNonsense},
 	} {
 		event.happen(c)
@@ -108,14 +109,20 @@ func joinFromOutside(c *cluster) {
 		}
 	}
 	stranger.stop()
+}
 
+func joinWithAnotherKey(c *cluster) {
+	host := c.federators[0]
 	otherKeys := filepath.Join(c.dir, "other-tls")
 	c.must(command(c.binary, "tls", "init", "--dir", otherKeys).Run())
-	c.must(os.RemoveAll(stranger.dataDir))
-	stranger.flags = append(stranger.flags, "--gossip-key-file", filepath.Join(otherKeys, "gossip.key"))
-	stranger.start()
-	stranger.awaitLog("cannot join", "gossip key")
-	stranger.stop()
+	outsider := c.add(federator, "outsider", host.datacenter, host.site, 7440)
+	outsider.flags = append(c.tlsFlags(host.String()), "--gossip-key-file", filepath.Join(otherKeys, "gossip.key"))
+	outsider.start()
+	outsider.awaitLog("cannot join", "gossip key", "no cluster yet")
+	if strings.Contains(c.leader().log(), outsider.name) {
+		c.t.Errorf("the leader has heard of %v", outsider)
+	}
+	outsider.stop()
 }
 
 // reportNonsense speaks for an agent that is stopped, so that only a report's own faults refuse it.
