@@ -77,6 +77,10 @@ func judgedLag(ticks []*trafficTick, l *leg) curve {
 	var races []pcap.Race
 	for _, t := range ticks {
 		moved := median - memo(t.medianLags, l.datacenter, func() time.Duration { return median })
+		if moved.Abs() < spreadOf(l.lag.shape)/2 {
+			// The median of a wide curve wavers, and the hold must not.
+			moved = 0
+		}
 		for race := range t.legs[l.datacenter].Races.All() {
 			race.Gap += moved
 			races = append(races, race)

@@ -1,6 +1,7 @@
 package traffic
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -153,6 +154,7 @@ func (o *Observer) Step(now, shift time.Duration, unsampled func(sla string) boo
 
 func (o *Observer) replan(now time.Duration, second int64) {
 	o.ledger.expire(now)
+	maps.DeleteFunc(o.writers, func(_ string, w *writer) bool { return now-w.promised > keptFor })
 	o.plan = &Plan{Secret: o.config.Secret, ProbeKeyspace: o.config.ProbeKeyspace, Second: second}
 	o.plan.Watch, o.promise.Watch = o.planner.next(now)
 	o.promise.Wanted = o.planner.heavyHitters()

@@ -40,7 +40,7 @@ func rewrite(ctx context.Context, folder string, seeds int) error {
 	}
 	p := &page{seeds: seeds, blocks: map[string]string{}, plots: map[string][]present.Chart{}}
 	p.blocks["seeds"] = fmt.Sprintf("Each figure is over %d seeds; plots and sweeps show the first.\n", seeds)
-	for _, section := range []func(context.Context) error{p.geo, p.single, p.split, p.repair, p.level, p.sweeps} {
+	for _, section := range []func(context.Context) error{p.geo, p.single, p.passive, p.split, p.repair, p.level, p.sweeps} {
 		if err := section(ctx); err != nil {
 			return err
 		}

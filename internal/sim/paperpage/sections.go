@@ -91,7 +91,6 @@ func (p *page) single(ctx context.Context) error {
 		{"single-lognormal", "under the target in each part"},
 		{"single-lognormal-32", "nearer the envelope than with 9 servers"},
 		{"single-tight", "far from the envelope in the middle part"},
-		{"single-passive", "oscillates"},
 	} {
 		results, err := p.play(ctx, e.name, sim.Contenders()...)
 		if err != nil {
