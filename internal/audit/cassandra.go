@@ -105,10 +105,7 @@ func (c *Cluster) prepare(ctx context.Context, progress io.Writer) error {
 	for i, store := range c.stores {
 		group.Go(func() (err error) {
 			site := &c.sites[i]
-			if err = store.awaitTable(ctx); err == nil {
-				err = store.warmUp(ctx)
-			}
-			if err == nil {
+			if err = awaitTable(ctx, store.warmUp); err == nil {
 				site.RoundTrip, site.Hold, err = store.measure(ctx)
 			}
 			if err != nil {
@@ -142,12 +139,17 @@ func (s *cqlStore) Reader(level gocql.Consistency) load.Reader {
 	return load.CQLReader(s.session, s.table, level)
 }
 
-// awaitTable outlasts the errors of nodes that have not heard of a new table yet.
-func (s *cqlStore) awaitTable(ctx context.Context) error {
+// awaitTable repeats an attempt through the errors of nodes that do not have a new table yet.
+// They depend on how far the node has got, and on whether it coordinates or holds the row.
+func awaitTable(ctx context.Context, attempt func(context.Context) error) error {
+	passing := []int{
+		gocql.ErrCodeInvalid, gocql.ErrCodeServer,
+		gocql.ErrCodeReadFailure, gocql.ErrCodeWriteFailure, gocql.ErrCodeReadTimeout, gocql.ErrCodeWriteTimeout,
+	}
 	for deadline := time.Now().Add(spreadWait); ; {
-		_, err := s.Reader(gocql.LocalOne)(ctx, "warm-up")
+		err := attempt(ctx)
 		refusal, ok := errors.AsType[gocql.RequestError](err)
-		if !ok || refusal.Code() != gocql.ErrCodeInvalid && refusal.Code() != gocql.ErrCodeReadFailure || time.Now().After(deadline) {
+		if !ok || !slices.Contains(passing, refusal.Code()) || time.Now().After(deadline) {
 			return err
 		}
 		select {
@@ -160,7 +162,7 @@ func (s *cqlStore) awaitTable(ctx context.Context) error {
 
 // warmUp prepares the statements, so that no counted read pays for that, and proves the rights.
 func (s *cqlStore) warmUp(ctx context.Context) error {
-	const rounds, atOnce = 64, 8
+	const rounds, atOnce = 64, 32
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(atOnce)
 	for i := range rounds {
@@ -178,14 +180,15 @@ func (s *cqlStore) warmUp(ctx context.Context) error {
 
 // measure takes the quickest of some reads, which queues and pauses cannot lengthen.
 func (s *cqlStore) measure(ctx context.Context) (roundTrip, hold time.Duration, err error) {
-	const rounds = 15
+	// Under a long hold a few rounds do, since a queue adds little to it.
+	const fewest, most, enough = 3, 15, time.Second
 	// No proxy holds a read of a system table.
 	unheld := load.Reader(func(ctx context.Context, key string) (value string, err error) {
 		err = s.session.Query("SELECT key FROM system.local WHERE key = ?", key).WithContext(ctx).Scan(&value)
 		return value, err
 	})
 	roundTrip, read := callTimeout, callTimeout
-	for range rounds {
+	for round, began := 0, time.Now(); round < fewest || round < most && time.Since(began) < enough; round++ {
 		bare, held := unheld.Call(ctx, "local", callTimeout), s.Reader(gocql.LocalOne).Call(ctx, "warm-up", callTimeout)
 		if err := errors.Join(bare.Err, held.Err); err != nil {
 			return 0, 0, err
