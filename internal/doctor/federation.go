@@ -52,9 +52,13 @@ func (r *Report) checkFederators(members []*geopcapv1.Member, paths []*geopcapv1
 		widest = max(widest, 2*path.GetLink().GetMedianMs())
 	}
 	if len(voters) > 0 && farthest < regionMs && widest > 2*regionMs {
+		what := "There is one federator"
+		if len(voters) > 1 {
+			what = "The federators are all within a round trip of " + cli.MeasuredTime(&farthest)
+		}
 		r.add(Warning, "one-region", "federation",
-			fmt.Sprintf("Every federator is in one region: they are within %s of each other, and the datacenters up to %s apart. "+
-				"If it is cut off, no SLA can change, and the other agents steer their holds alone.", cli.MeasuredTime(&farthest), cli.MeasuredTime(&widest)),
+			fmt.Sprintf("%s, and the datacenters are up to %s apart. If that one region is cut off, no SLA can change, "+
+				"and the other agents steer their holds alone.", what, cli.MeasuredTime(&widest)),
 			"Run three federators, each in another region.")
 	}
 }
