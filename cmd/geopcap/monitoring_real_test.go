@@ -138,7 +138,7 @@ func (m *monitored) lagNeedsNoSLA(t *testing.T) {
 }
 
 func (m *monitored) everyPanelHasData(t *testing.T) {
-	m.run(t, "sla set carts --stale 20% --fresh-within 10ms --deadline 500ms --tables shop.carts")
+	m.run(t, "sla set carts --stale 20% --fresh-within 10ms --deadline 500ms --tables shop.carts --max-repair 10%")
 	m.run(t, "sla set feed --late 10% --fresh-within 0s --deadline 500ms --tables shop.feed --measure hybrid")
 	var written struct{ Dashboards []dashboardFile }
 	stopOn(t, json.Unmarshal([]byte(m.run(t, "dashboards --json", "--out", t.TempDir())), &written))

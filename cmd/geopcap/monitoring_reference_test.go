@@ -25,6 +25,7 @@ const (
 
 [Monitoring](monitoring.md) says how to scrape them. The label ` + "`dc`" + ` is the datacenter that reads, and ` + "`from`" + ` the one that writes.
 Ratios run from 0 to 1. Every daemon also exports the standard ` + "`go_*` and `process_*`" + ` metrics.
+Where a store has canaries, [one more](knobs.md#in-status) gives the share of them that are stale.
 `
 )
 
