@@ -142,6 +142,12 @@ func (s source) appendSLA(into *[]pcap.SLA, mapping *yaml.Node) error {
 	for _, name := range []string{"fresh-within", "deadline", "max-hold", "window"} {
 		known[name], known[name+"-ms"] = timeKeys(flags.Lookup(name))
 	}
+	// It writes 100% as 1, which anywhere else would more likely be a slip for 1%.
+	for i := 1; i < len(mapping.Content); i += 2 {
+		if share := mapping.Content[i]; mapping.Content[i-1].Value == "max_repair" && share.Value == "1" {
+			share.Value = "100%"
+		}
+	}
 	if err := s.readMapping(mapping, known); err != nil {
 		return err
 	}
