@@ -57,6 +57,9 @@ type standing struct {
 	Nearest    *promise `json:"nearest,omitempty"`
 	// Fallback says why probes stand in for the application's traffic.
 	Fallback string `json:"fallback,omitempty"`
+	// Level is that to which reads are raised, and Repair the share of them that is repeated.
+	Level  string  `json:"level,omitempty"`
+	Repair float64 `json:"repair,omitempty"`
 }
 
 type member struct {
@@ -119,6 +122,7 @@ func newStanding(dc *geopcapv1.DatacenterStatus) standing {
 	s := standing{
 		Name: dc.GetName(), State: dc.GetState(), Cause: dc.GetCause(), HoldMs: dc.GetHoldMs(),
 		Enforced: dc.GetEnforced(), ModelOnly: dc.GetModelOnly(), Fallback: dc.GetSampling().GetFallback(),
+		Level: dc.GetKnobs().GetLevel(), Repair: dc.GetKnobs().GetRepairRate(),
 	}
 	// While nothing is measured, the window only repeats what it knew before.
 	if window := dc.GetLastWindow(); window != nil && dc.GetState() != string(control.Unknown) {

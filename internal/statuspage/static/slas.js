@@ -1,5 +1,5 @@
 // The list of SLAs, each with its state in every datacenter.
-import { count, list, ms, promise } from "./format.js";
+import { count, list, ms, percent, promise } from "./format.js";
 import { html } from "./html.js";
 import { actions, state } from "./state.js";
 import { total, worstFirst } from "./summary.js";
@@ -30,6 +30,8 @@ function Causes({ sla }) {
   const groups = [...Map.groupBy(sla.datacenters.filter((dc) => dc.cause).toSorted((a, b) => rank(a) - rank(b)), (dc) => dc.cause)];
   const bypassed = sla.datacenters.filter((dc) => !dc.enforced && !["paused", "unknown"].includes(dc.state)).map((dc) => dc.name);
   const probed = sla.datacenters.filter((dc) => dc.fallback).toSorted((a, b) => rank(a) - rank(b));
+  const raised = sla.datacenters.filter((dc) => dc.level).map((dc) => `${dc.name} to ${dc.level}`);
+  const repairing = sla.datacenters.filter((dc) => dc.repair).map((dc) => `${percent(dc.repair)} in ${dc.name}`);
   return html`<ul class="causes">
     ${groups.slice(0, mostCauses).map(([cause, dcs]) => html`<li data-state=${dcs[0].state}>
       <b>${list(dcs.map((dc) => dc.name))}:</b> ${cause}.${dcs[0].nearest && ` The nearest SLA that can be met: ${promise(dcs[0].nearest)}.`}
@@ -37,6 +39,8 @@ function Causes({ sla }) {
     ${groups.length > mostCauses && html`<li>Select another datacenter for its cause.</li>`}
     ${bypassed.length > 0 && html`<li><b>Not enforced in ${list(bypassed)}:</b> no covered read has passed a proxy in the last minute.</li>`}
     ${probed.length > 0 && html`<li><b>Probes stand in for traffic in ${list(probed.map((dc) => dc.name))}.</b> In ${probed[0].name}: ${probed[0].fallback}.</li>`}
+    ${raised.length > 0 && html`<li><b>Reads are raised</b> in ${list(raised)}.</li>`}
+    ${repairing.length > 0 && html`<li><b>Reads repair their rows:</b> ${list(repairing)}.</li>`}
     ${sla.datacenters.length === 0 && html`<li>Nothing is known here of any datacenter that it covers.</li>`}
   </ul>`;
 }
