@@ -50,10 +50,12 @@ func TestSettingsThatDoNotFitTheStoreAreRefused(t *testing.T) {
 		return agent + " --riak " + url + " --config " + writeFile(t, "slas:\n- {name: carts, stale: 5%, fresh-within: 0ms, deadline: 1s, "+setting+"}\n")
 	}
 	for line, want := range map[string]string{
-		withSLA("measure: passive"): "measure: got passive, want active",
-		withSLA("measure: hybrid"):  "measure: got hybrid, want active",
-		withSLA("reads: forwarded"): "Riak forwards no read",
-		agent:                       "--cassandra or --riak is missing",
+		withSLA("measure: passive"):                               "measure: got passive, want active",
+		withSLA("measure: hybrid"):                                "measure: got hybrid, want active",
+		withSLA("max-repair: 10%"):                                "Riak repairs after every read",
+		withSLA("max-level: EACH_QUORUM"):                         "want LOCAL_QUORUM or ALL",
+		withSLA("reads: forwarded"):                               "Riak forwards no read",
+		agent:                                                     "--cassandra or --riak is missing",
 		agent + " --riak " + url + " --cassandra " + node:         "--cassandra is for Cassandra",
 		agent + " --riak " + url + " --print-cql":                 "--print-cql is for Cassandra",
 		agent + " --riak " + url + " --probe-replication dc1=3":   "--probe-replication is for Cassandra",

@@ -38,16 +38,23 @@ func classify(r *http.Request) (read, bool) {
 	return read{table, level}, valid
 }
 
-// levelOf maps r and pr to a level. Each counts replicas of this cluster, so even
-// "all" is answered nearby and can be stale: none is [hold.All]. It reports false
-// for a value that Riak refuses.
-func levelOf(query url.Values) (hold.Level, bool) {
+// levelOf maps r to a level. It counts replicas of this cluster, so even "all" is
+// answered nearby and can be stale: none is [hold.All]. It reports false for a
+// value that Riak refuses.
+func levelOf(query url.Values) (level hold.Level, valid bool) {
 	r, rValid := replicas(query, "r")
-	pr, prValid := replicas(query, "pr")
-	if r == "1" && (pr == "default" || pr == "0" || pr == "1") {
-		return hold.LocalOne, true
+	_, prValid := replicas(query, "pr")
+	switch r {
+	case "1":
+		level = hold.LocalOne
+	case "quorum", "all":
+		level = hold.LocalQuorum
+	default:
+		// Only the bucket's properties could tell whether this is above or below a quorum.
+		// So too in Cassandra for TWO, which only ALL is sure to include.
+		level = hold.Two
 	}
-	return hold.LocalQuorum, rValid && prValid
+	return level, rValid && prValid
 }
 
 func replicas(query url.Values, name string) (count string, valid bool) {

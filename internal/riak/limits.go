@@ -20,6 +20,12 @@ func (*Store) Lacks(sla pcap.SLA) error {
 	if sla.Reads == pcap.Forwarded {
 		lacking = append(lacking, "reads: got forwarded, want local: Riak forwards no read to another cluster")
 	}
+	if sla.MaxRepair > 0 {
+		lacking = append(lacking, "max-repair: want none: Riak repairs after every read")
+	}
+	if sla.MaxLevel == pcap.EachQuorum {
+		lacking = append(lacking, "max-level: got EACH_QUORUM, want LOCAL_QUORUM or ALL: Riak's r counts replicas of one cluster")
+	}
 	if len(lacking) == 0 {
 		return nil
 	}

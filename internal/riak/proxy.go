@@ -19,6 +19,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy"
+	"github.com/geopcap/geopcap/internal/knobs/knobmetrics"
 	"github.com/geopcap/geopcap/internal/precise"
 )
 
@@ -72,6 +73,9 @@ func newProxy(config proxy.Config, limits limits) (p *httpProxy, err error) {
 		return nil, fmt.Errorf("upstream: %w", err)
 	}
 	if p.metrics, err = newMetrics(config.Registerer, p.nodes.all); err != nil {
+		return nil, err
+	}
+	if err = knobmetrics.Register(config.Registerer, config.Holds); err != nil {
 		return nil, err
 	}
 	p.nodes.failed = func(address string, repeated bool, cause error) {
@@ -133,21 +137,33 @@ func (p *httpProxy) admit(conn net.Conn, state http.ConnState) {
 }
 
 func (p *httpProxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	arrived := time.Now()
-	if read, covered := classify(r); covered {
-		// An SLA that raised the level would do it here, by setting r in r.URL.RawQuery.
-		// None can, so Riak gets the r and pr that the client sent.
-		if wait := p.holds.Read(read.table, read.level); wait > 0 && !p.wait(w, r, arrived, wait) {
-			return
-		}
-	}
+	since := time.Now()
 	// Or an answer without a type would get a guessed one.
 	w.Header()["Content-Type"] = nil
-	p.forward.ServeHTTP(w, r)
+	read, covered := classify(r)
+	if !covered {
+		p.forward.ServeHTTP(w, r)
+		return
+	}
+	plan := p.holds.Plan(read.table, read.level)
+	// A body could not be sent a second time.
+	if rAt(plan.Raise.Level) != "" && r.ContentLength == 0 {
+		if !p.wait(w, r, since, plan.Raise.Hold) || p.raise(w, r, read.table, plan.Raise) {
+			return
+		}
+		now := time.Now()
+		since, plan.Hold = now, plan.Hold-now.Sub(since)
+	}
+	if p.wait(w, r, since, plan.Hold) {
+		p.forward.ServeHTTP(w, r)
+	}
 }
 
 // wait reports whether the read should go on to Riak.
-func (p *httpProxy) wait(w http.ResponseWriter, r *http.Request, arrived time.Time, wait time.Duration) bool {
+func (p *httpProxy) wait(w http.ResponseWriter, r *http.Request, since time.Time, wait time.Duration) bool {
+	if wait <= 0 {
+		return true
+	}
 	cost := heldCost(r)
 	if !p.held.TryAcquire(cost) {
 		p.refuse(w, tooMuchHeld, fmt.Sprintf("held reads would pass the limit of %d bytes", p.limits.heldBytes))
@@ -158,7 +174,7 @@ func (p *httpProxy) wait(w http.ResponseWriter, r *http.Request, arrived time.Ti
 	p.metrics.waiting.Inc()
 	defer p.metrics.waiting.Dec()
 
-	timer, due := precise.NewTimer(), arrived.Add(wait)
+	timer, due := precise.NewTimer(), since.Add(wait)
 	defer timer.Close()
 	if timer.SleepUntil(r.Context(), due) != nil {
 		// Returning would answer 200 with no value to a client that has only stopped sending.

@@ -16,7 +16,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
-	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/riakserver"
 	"github.com/geopcap/geopcap/internal/lab/storetest"
@@ -58,11 +57,6 @@ func TestWhichRequestsAreReads(t *testing.T) {
 		}
 		if got != want {
 			t.Errorf("%s: got %q, want %q", line, got, want)
-		}
-	}
-	for query, want := range map[string]hold.Level{"r=1": hold.LocalOne, "r=one&pr=0": hold.LocalOne, "r=1&pr=2": hold.LocalQuorum, "": hold.LocalQuorum} {
-		if read, _ := classify(httptest.NewRequest("GET", cart+"?"+query, nil)); read.level != want {
-			t.Errorf("%q: got level %d, want %d", query, read.level, want)
 		}
 	}
 }

@@ -15,7 +15,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/store"
+	"github.com/geopcap/geopcap/pcap"
 )
 
 const (
@@ -52,7 +54,10 @@ type Store struct {
 	closed atomic.Bool
 }
 
-var _ store.Store = (*Store)(nil)
+var (
+	_ store.Store       = (*Store)(nil)
+	_ store.LevelReader = (*Store)(nil)
+)
 
 // NewStore checks the configuration. It does not connect.
 func NewStore(config StoreConfig) (*Store, error) {
@@ -101,14 +106,30 @@ func (s *Store) Write(ctx context.Context, key int, stamp store.Stamp) error {
 
 // Read implements [store.Store], except that Riak repairs after every read.
 func (s *Store) Read(ctx context.Context, key int) (map[string]store.Stamp, error) {
+	return s.read(ctx, key, "1")
+}
+
+// ReadAt implements [store.LevelReader]. Every level counts replicas of this cluster.
+func (s *Store) ReadAt(ctx context.Context, key int, level pcap.Level) (map[string]store.Stamp, error) {
+	if level == pcap.OwnLevel {
+		return s.Read(ctx, key)
+	}
+	r := rAt(hold.RaisedLevel(level))
+	if r == "" {
+		return nil, errors.New("no read of Riak's asks another cluster")
+	}
+	return s.read(ctx, key, r)
+}
+
+func (s *Store) read(ctx context.Context, key int, r string) (rows, error) {
 	path, err := s.objectPath(key)
 	if err != nil {
 		return nil, err
 	}
-	query := url.Values{"r": {"1"}, "pr": {"0"}, "notfound_ok": {"true"}}
+	query := url.Values{"r": {r}, "pr": {"0"}, "notfound_ok": {"true"}}
 	a, err := s.call(ctx, request{method: http.MethodGet, path: path, query: query})
 	if err != nil {
-		return nil, fmt.Errorf("read at r=1: %w", err)
+		return nil, fmt.Errorf("read at r=%s: %w", r, err)
 	}
 	if a.status == http.StatusNotFound {
 		// A tombstone has a clock, which the next write must descend from to be seen.
@@ -119,7 +140,7 @@ func (s *Store) Read(ctx context.Context, key int) (map[string]store.Stamp, erro
 	}
 	seen, err := s.learn(key, a)
 	if err != nil {
-		return nil, fmt.Errorf("read at r=1: %w", err)
+		return nil, fmt.Errorf("read at r=%s: %w", r, err)
 	}
 	return seen, nil
 }
