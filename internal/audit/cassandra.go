@@ -120,7 +120,7 @@ func (c *Cluster) prepare(ctx context.Context, progress io.Writer) error {
 // Close closes the sessions.
 func (c *Cluster) Close() {
 	for _, store := range c.stores {
-		store.session.Close()
+		cqlnode.Close(store.session)
 	}
 }
 

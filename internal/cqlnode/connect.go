@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"log"
-	"net"
 	"strings"
 	"time"
 
@@ -24,7 +23,7 @@ type Endpoint struct {
 // Config returns the settings of a session that talks to the endpoint and to nothing else.
 func (e Endpoint) Config() *gocql.ClusterConfig {
 	config := gocql.NewCluster(e.Address)
-	config.HostDialer = pinnedDialer(e)
+	config.HostDialer = Dialer{Pinned: e.Address, TLS: e.TLS, Timeout: 5 * time.Second}
 	config.DisableInitialHostLookup = true
 	config.Events.DisableTopologyEvents = true
 	config.Events.DisableNodeStatusEvents = true
@@ -37,25 +36,13 @@ func (e Endpoint) Config() *gocql.ClusterConfig {
 	config.ReconnectInterval = time.Second
 	config.Logger = log.New(io.Discard, "", 0)
 	if e.Username != "" {
-		config.Authenticator = gocql.PasswordAuthenticator{Username: e.Username, Password: e.Password}
+		config.Authenticator = Login{Username: e.Username, Password: e.Password}
 	}
 	return config
 }
 
 // Connect opens a session with [Endpoint.Config].
 func (e Endpoint) Connect(ctx context.Context) (*gocql.Session, error) { return Open(ctx, e.Config()) }
-
-// pinnedDialer dials one address whichever node the driver asks for. After a
-// reconnect the driver reads the peers anew, and would walk around a proxy.
-type pinnedDialer Endpoint
-
-func (d pinnedDialer) DialHost(ctx context.Context, _ *gocql.HostInfo) (*gocql.DialedHost, error) {
-	conn, err := (&net.Dialer{Timeout: 5 * time.Second}).DialContext(ctx, "tcp", d.Address)
-	if err != nil {
-		return nil, err
-	}
-	return gocql.WrapTLS(ctx, conn, d.Address, d.TLS)
-}
 
 // Open is CreateSession with a context. A session that comes too late is closed.
 func Open(ctx context.Context, config *gocql.ClusterConfig) (*gocql.Session, error) {
@@ -81,11 +68,24 @@ func Open(ctx context.Context, config *gocql.ClusterConfig) (*gocql.Session, err
 		r.err = ctx.Err()
 	}
 	if r.err != nil {
-		pinned, _ := config.HostDialer.(pinnedDialer)
-		usesTLS := config.SslOpts != nil || pinned.TLS != nil
-		return nil, fmt.Errorf("connect to Cassandra at %s: %w%s", strings.Join(config.Hosts, ", "), r.err, hint(r.err, usesTLS))
+		dialer, _ := config.HostDialer.(Dialer)
+		return nil, fmt.Errorf("connect to Cassandra at %s: %w%s", strings.Join(config.Hosts, ", "), r.err, hint(r.err, dialer.TLS != nil))
 	}
 	return r.session, nil
+}
+
+// Close closes a session, and waits at most a second for that. While gocql reconnects, its own
+// Close waits until it has tried every node, and it can deadlock (CASSGO-41).
+func Close(session *gocql.Session) {
+	closed := make(chan struct{})
+	go func() {
+		defer close(closed)
+		session.Close()
+	}()
+	select {
+	case <-closed:
+	case <-time.After(time.Second):
+	}
 }
 
 // hint guesses at the cause of a failed handshake. gocql keeps only the text of such errors.

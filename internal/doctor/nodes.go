@@ -47,7 +47,7 @@ func (r *Report) examineCluster(ctx context.Context, p Patient) error {
 	var failures []error
 	for _, n := range nodes {
 		if n.session != nil {
-			defer n.session.Close()
+			defer cqlnode.Close(n.session)
 		}
 		if n.err != nil {
 			failures = append(failures, n.err)

@@ -36,7 +36,7 @@ func newDriver(config Config) driver {
 	d := driver{tls: config.TLS.Clone(), logger: config.Logger}
 	if config.Username != "" {
 		d.authenticate = func(*gocql.HostInfo) (gocql.Authenticator, error) {
-			return gocql.PasswordAuthenticator{Username: config.Username, Password: config.Password}, nil
+			return cqlnode.Login{Username: config.Username, Password: config.Password}, nil
 		}
 	}
 	return d
@@ -83,9 +83,7 @@ func (d driver) configure(contacts ...cqlnode.Address) *gocql.ClusterConfig {
 	config.Events.DisableSchemaEvents = true
 	config.AuthProvider = d.authenticate
 	config.Logger = driverLog{d.logger}
-	if d.tls != nil {
-		config.SslOpts = &gocql.SslOptions{Config: d.tls, EnableHostVerification: !d.tls.InsecureSkipVerify}
-	}
+	config.HostDialer = cqlnode.Dialer{TLS: d.tls, Timeout: connectTimeout}
 	return config
 }
 

@@ -26,7 +26,7 @@ func (s *Store) SetupCQL(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	session.Close()
+	cqlnode.Close(session)
 	plan, err := s.plan(cluster)
 	return plan.text(), err
 }
@@ -37,7 +37,7 @@ func (s *Store) setUp(ctx context.Context) (cqlnode.Survey, setup, error) {
 	if err != nil {
 		return cqlnode.Survey{}, setup{}, err
 	}
-	defer session.Close()
+	defer cqlnode.Close(session)
 	plan, err := s.plan(cluster)
 	if err != nil {
 		return cqlnode.Survey{}, setup{}, err

@@ -84,7 +84,7 @@ func (s *Store) Prepare(ctx context.Context) error {
 		return err
 	}
 	if err := s.warmUp(ctx, session, cluster.Nodes[s.datacenter]); err != nil {
-		session.Close()
+		cqlnode.Close(session)
 		return setup.explain("use the probe table", err)
 	}
 	return s.adopt(session)
@@ -154,7 +154,7 @@ func (s *Store) Close() error {
 	s.session, s.closed = nil, true
 	s.mu.Unlock()
 	if session != nil {
-		session.Close()
+		cqlnode.Close(session)
 	}
 	return nil
 }
@@ -210,7 +210,7 @@ func (s *Store) adopt(session *gocql.Session) (err error) {
 	}
 	s.mu.Unlock()
 	if session != nil {
-		session.Close()
+		cqlnode.Close(session)
 	}
 	return err
 }

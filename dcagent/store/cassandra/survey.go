@@ -40,7 +40,7 @@ func (s *Store) contact(ctx context.Context) (*gocql.Session, cqlnode.Survey, er
 	}
 	for i, session := range sessions {
 		if session != nil && (i != chosen || err != nil) {
-			session.Close()
+			cqlnode.Close(session)
 		}
 	}
 	if err != nil {

@@ -31,7 +31,7 @@ func CreateShop(ctx context.Context, endpoint Endpoint, replicas int, datacenter
 	if err != nil {
 		return err
 	}
-	defer session.Close()
+	defer cqlnode.Close(session)
 	replication := cqlnode.Replication{}
 	for _, name := range datacenters {
 		replication[name] = replicas
@@ -79,7 +79,7 @@ func (s *Shop) Reader(table Table, level gocql.Consistency) Reader {
 }
 
 // Close closes the session.
-func (s *Shop) Close() { s.session.Close() }
+func (s *Shop) Close() { cqlnode.Close(s.session) }
 
 // warmUp prepares the statements, and runs them until the JVM has compiled their paths.
 func (s *Shop) warmUp(ctx context.Context) error {
