@@ -11,8 +11,10 @@ import (
 	"math"
 	"net"
 	"net/http"
+	"net/url"
 	"slices"
 	"time"
+	"unicode/utf8"
 
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"google.golang.org/grpc"
@@ -97,9 +99,8 @@ func (s *Server) serveJSON(w http.ResponseWriter, r *http.Request) {
 		refuse(w, r, http.StatusBadRequest, codes.InvalidArgument, "the body is not one JSON value: "+err.Error())
 		return
 	}
-	if r.Method == http.MethodPost && r.URL.RawQuery != "" {
-		// The gateway reads none where the body is the whole request.
-		refuse(w, r, http.StatusBadRequest, codes.InvalidArgument, "a POST takes its fields in the body, not as query parameters")
+	if err := checkPlacement(r, body); err != nil {
+		refuse(w, r, http.StatusBadRequest, codes.InvalidArgument, err.Error())
 		return
 	}
 	r = r.Clone(r.Context())
@@ -107,6 +108,22 @@ func (s *Server) serveJSON(w http.ResponseWriter, r *http.Request) {
 	// Given no raw path, the gateway unescapes the plain one a second time.
 	r.URL.RawPath = r.URL.EscapedPath()
 	s.gateway.ServeHTTP(w, r)
+}
+
+// checkPlacement refuses fields where the gateway would not read them, and text that it would blame on the server.
+func checkPlacement(r *http.Request, body []byte) error {
+	query, _ := url.QueryUnescape(r.URL.RawQuery) // The gateway refuses a bad escape itself.
+	var fields map[string]json.RawMessage
+	switch {
+	case r.Method == http.MethodPost && r.URL.RawQuery != "":
+		return errors.New("a POST takes its fields in the body, not as query parameters")
+	// Some clients send an empty object with every call.
+	case (r.Method == http.MethodDelete || r.Method == http.MethodGet) && json.Unmarshal(body, &fields) == nil && len(fields) > 0:
+		return fmt.Errorf("a %s takes its fields as query parameters, not in the body", r.Method)
+	case !utf8.ValidString(r.URL.Path) || !utf8.ValidString(query):
+		return errors.New("the URL is not UTF-8 once unescaped: encode names as UTF-8")
+	}
+	return nil
 }
 
 func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {

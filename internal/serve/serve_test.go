@@ -145,6 +145,22 @@ func TestJSON(t *testing.T) {
 	d.want(t, call{path: "/v1/nothing"}, 404)
 }
 
+// The gateway reads no body of a DELETE, so its condition would be lost and the SLA deleted.
+func TestFieldsInTheWrongPlaceAreRefused(t *testing.T) {
+	t.Parallel()
+	d := start(t, serve.Config{})
+	d.want(t, call{method: "DELETE", path: "/v1/slas/carts", body: `{"expected_revision": 3}`}, 400, "as query parameters")
+	d.want(t, call{method: "GET", path: "/v1/changes", body: `{"name": "carts"}`}, 400, "as query parameters")
+	d.want(t, call{method: "DELETE", path: "/v1/slas/carts?expected_revision=3", body: "{}"}, 501, "DeleteSLA not implemented")
+}
+
+func TestAURLInALegacyCodePageIsTheCallersFault(t *testing.T) {
+	t.Parallel()
+	d := start(t, serve.Config{})
+	d.want(t, call{method: "PUT", path: "/v1/slas/caf%E9", body: "{}"}, 400, "not UTF-8")
+	d.want(t, call{method: "PUT", path: "/v1/slas/carts?request_id=caf%E9", body: "{}"}, 400, "not UTF-8")
+}
+
 func TestNamesSurviveThePath(t *testing.T) {
 	t.Parallel()
 	d := start(t, serve.Config{})
