@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
@@ -70,7 +71,7 @@ func EncodeBatch(now time.Duration, batch traffic.Batch) *geopcapv1.SampleReques
 	message := &geopcapv1.SampleRequest{SentUs: now.Microseconds(), DroppedWrites: uint32(batch.DroppedWrites)}
 	for _, op := range batch.Operations {
 		m := &geopcapv1.SampledOperation{
-			Write: op.Write, Keyspace: op.Table.Keyspace, Table: op.Table.Name, Row: uint32(op.Row),
+			Write: op.Write, Keyspace: asText(op.Table.Keyspace), Table: asText(op.Table.Name), Row: uint32(op.Row),
 			StartUs: (op.Start - now).Microseconds(), HoldUs: uint32(op.Hold.Microseconds()), LatencyUs: op.Latency.Microseconds(),
 			Census: float32(op.Census), Chance: float32(op.Chance), Cells: encodeCells(op.Cells), Filter: encodeCells(op.Filter),
 		}
@@ -81,6 +82,9 @@ func EncodeBatch(now time.Duration, batch traffic.Batch) *geopcapv1.SampleReques
 	}
 	return message
 }
+
+// asText is for a name from a client's statement, which can hold any bytes. Protobuf would refuse the whole batch.
+func asText(name string) string { return strings.ToValidUTF8(name, "\uFFFD") }
 
 // DecodeBatch takes the time, on the agent's clock, at which the message was sent.
 func DecodeBatch(sent time.Duration, message *geopcapv1.SampleRequest) (traffic.Batch, error) {
