@@ -4,6 +4,7 @@ import (
 	"log/slog"
 
 	"github.com/geopcap/geopcap/dcagent/store"
+	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -12,6 +13,18 @@ func lacks(s store.Store, sla pcap.SLA) error {
 		return limited.Lacks(sla)
 	}
 	return nil
+}
+
+// explainUnsampled gives status the true cause, or it would blame a lack of traffic.
+func explainUnsampled(s store.Store, reports map[string]control.Traffic) {
+	passive := pcap.DefaultSLA()
+	passive.Measure = pcap.Passive
+	for sla, report := range reports {
+		if lacks(s, passive) != nil {
+			report.Problem = "this store's traffic cannot be sampled"
+			reports[sla] = report
+		}
+	}
 }
 
 // misfits are the SLAs that ask for what the store lacks. A federator knows no store, so it takes them.

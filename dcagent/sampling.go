@@ -83,6 +83,7 @@ func (a *Agent) sample() map[string]control.Traffic {
 		}
 	}
 	reports, news := s.observer.Step(a.prober.Now(), a.prober.SharedShift(), a.governor.hub.Unsampled)
+	explainUnsampled(a.config.Store, reports)
 	s.builtIn.Follow(s.observer.Plan())
 	s.sidecars.Publish(s.observer.Plan())
 	for _, one := range news {

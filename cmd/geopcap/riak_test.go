@@ -42,6 +42,23 @@ func TestAnAgentProbesRiakAndItsProxiesHoldReads(t *testing.T) {
 	}
 }
 
+func TestStatusSaysThatRiaksTrafficIsNotSampled(t *testing.T) {
+	server, err := riakserver.Start(riakserver.Config{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(server.Close)
+	federator := startDaemon(t, federatorOnAnyPorts, "--data-dir", t.TempDir())
+	startDaemon(t, agentOnAnyPorts, "--data-dir", t.TempDir(), "--riak", server.URLs("dc1")[0], "--join", federator["gossip"])
+	geopcap(t, "", "sla set carts --stale 20% --fresh-within 0ms --deadline 1s --measure passive --server "+federator["api"]).wantOutput(t, "carts")
+	transporttest.Eventually(t, func() error {
+		if got := geopcap(t, "", "status --server "+federator["api"]).stdout; !strings.Contains(got, "traffic cannot be sampled") {
+			return errors.New(got)
+		}
+		return nil
+	})
+}
+
 func TestSettingsThatDoNotFitTheStoreAreRefused(t *testing.T) {
 	node := silentServer(t).Addr().String()
 	agent, url := agentOnAnyPorts+" --data-dir "+t.TempDir(), "http://"+node
