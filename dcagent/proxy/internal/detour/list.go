@@ -19,6 +19,9 @@ const (
 	FirstStream = -2
 	// mostStreams in use leaves so many free that the search for one is short.
 	mostStreams = 16_384
+	// lostAfter is when an answer is no longer expected. A node that sheds a request after
+	// 12 s in its queue may say so on stream 0, and never on the request's (CASSANDRA-21508).
+	lostAfter = 30 * time.Second
 )
 
 // List has the detours of one connection. It is safe for concurrent use.
@@ -32,7 +35,7 @@ type List struct {
 	streams map[int16]detour
 	last    int16
 	// hanging counts the raised reads that were given up. Each ties up one of the node's
-	// threads until it is answered, so no more are sent meanwhile.
+	// threads until it is answered or lost, so no more are sent meanwhile.
 	hanging int
 	// lowered are raised reads that failed, and wait out the hold of their own level.
 	lowered []detour
@@ -43,10 +46,15 @@ type List struct {
 type detour struct {
 	knob  hold.Knob
 	table pcap.Table
+	// giveUp is when a raised read falls back, or when any other detour is lost.
+	giveUp time.Time
+	// lost detours only keep their streams taken, lest a late answer pass for another read's.
+	lost bool
+
 	// The rest is for a raised read. Original is nil once it has been given up.
-	client      int16
-	original    []byte
-	giveUp, due time.Time
+	client   int16
+	original []byte
+	due      time.Time
 }
 
 // NewList returns an empty list, which must be closed. It tells the holds of every result.
@@ -81,7 +89,9 @@ func (l *List) Repair(table pcap.Table) (int16, bool) {
 		l.holds.Record(table, hold.Repairing, hold.Skipped)
 		return 0, false
 	}
-	return l.add(detour{knob: hold.Repairing, table: table}), true
+	d := detour{knob: hold.Repairing, table: table, giveUp: time.Now().Add(lostAfter)}
+	l.wakeBy(d.giveUp)
+	return l.add(d), true
 }
 
 func (l *List) add(d detour) int16 {
@@ -102,7 +112,7 @@ func (l *List) End(stream int16, result hold.Result) (client int16, deliver bool
 	defer l.mu.Unlock()
 	d, found := l.streams[stream]
 	delete(l.streams, stream)
-	if !found {
+	if !found || d.lost {
 		return 0, false
 	}
 	if d.knob == hold.Raising && d.original == nil {
@@ -168,14 +178,22 @@ func (l *List) takeDue(now time.Time) (due [][]byte) {
 	l.wake = time.Time{}
 	for stream, d := range l.streams {
 		switch {
-		case d.original == nil:
+		case d.lost:
 		case d.giveUp.After(now):
 			l.wakeBy(d.giveUp)
+		case d.knob == hold.Repairing:
+			l.holds.Record(d.table, hold.Repairing, hold.Unavailable)
+			l.release(d)
+			l.streams[stream] = detour{lost: true}
+		case d.original == nil:
+			l.hanging--
+			l.streams[stream] = detour{lost: true}
 		default:
 			l.holds.Record(d.table, hold.Raising, hold.Unavailable)
 			l.lowered = append(l.lowered, d)
 			// The stream stays taken until the node answers on it.
-			l.streams[stream] = detour{knob: hold.Raising}
+			l.streams[stream] = detour{knob: hold.Raising, giveUp: now.Add(lostAfter)}
+			l.wakeBy(now.Add(lostAfter))
 			l.hanging++
 		}
 	}
