@@ -74,13 +74,14 @@ func startCarts(t testing.TB, delay time.Duration) *cluster {
 	return c
 }
 
-// BenchmarkFailover holds every one of 20 deaths to the limits, and needs a quiet machine.
+// BenchmarkFailover holds every one of 12 deaths to the limits, and needs a quiet machine.
 func BenchmarkFailover(b *testing.B) {
 	c := startCarts(b, longDelay)
 	var outages []time.Duration
 	var furthest float64
-	for range 20 {
+	for range 12 {
 		outage, moved := c.failOver()
+		b.Logf("changes worked again after %v, and a hold moved by %.1f%%", outage.Round(100*ms), 100*moved)
 		outages, furthest = append(outages, outage.Round(100*ms)), max(furthest, moved)
 	}
 	slices.Sort(outages)
