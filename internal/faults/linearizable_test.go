@@ -52,7 +52,7 @@ func (c *cluster) round(f fault, random *rand.Rand) error {
 		names, err = h.readBack(victim)
 		return err
 	})
-	c.t.Logf("%s, %s: %d calls, of which %d changes were acknowledged and %d in doubt", f.name, victim.name, len(h.operations), h.acknowledged, h.doubt)
+	c.t.Logf("%s, aimed at %s: %d calls, of which %d changes were acknowledged and %d in doubt", f.name, victim.name, len(h.operations), h.acknowledged, h.doubt)
 	if err := errors.Join(diverged, h.check(c.dir)); err != nil {
 		return fmt.Errorf("after a %s of %v: %w", f.name, victim, err)
 	}

@@ -44,6 +44,7 @@ func (c *cluster) freezeInSnapshot(federators ...*daemon) (caught *daemon) {
 	defer inBackground(c.fillLog)()
 	for end := time.Now().Add(2 * patience); time.Now().Before(end); {
 		if caught = c.freezeAtNextSnapshot(time.Until(end), federators...); caught != nil {
+			c.t.Logf("caught %s in a snapshot", caught.name)
 			return caught
 		}
 	}
