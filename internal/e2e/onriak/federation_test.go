@@ -11,7 +11,6 @@ import (
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/federation"
 	"github.com/geopcap/geopcap/internal/lab/riakserver"
-	"github.com/geopcap/geopcap/internal/lab/storetest"
 	"github.com/geopcap/geopcap/internal/riak"
 	"github.com/geopcap/geopcap/internal/wire"
 	"github.com/geopcap/geopcap/pcap"
@@ -19,7 +18,8 @@ import (
 )
 
 // The margins are wide, since a shared machine stalls.
-func TestAnSLAIsKeptAcrossClustersAndACutIsNamed(t *testing.T) {
+func TestRealAnSLAIsKeptAcrossClustersAndACutIsNamed(t *testing.T) {
+	inRealTime(t)
 	wan := lab.ThreeDatacenters(1)
 	wan.Set("dc1", "dc2", lab.Link{Delay: 10 * ms, ReplicationDelay: 50 * ms})
 	server, app := startRiak(t, riakserver.Config{WAN: wan}), newApplication(t)
@@ -34,14 +34,14 @@ func TestAnSLAIsKeptAcrossClustersAndACutIsNamed(t *testing.T) {
 	conn, err := grpc.NewClient(f.Servers()[0], grpc.WithTransportCredentials(insecure.NewCredentials()))
 	must(t, err)
 	defer conn.Close()
-	storetest.Eventually(t, func() error {
+	eventually(t, func() error {
 		_, err := geopcapv1.NewSLAServiceClient(conn).SetSLA(t.Context(), &geopcapv1.SetSLARequest{Sla: wire.EncodeSLA(cartsSLA(pcap.Consistency, 0.2))})
 		return err
 	})
 
 	writer, reader := f.Agent("dc1"), f.Agent("dc2")
 	for bucket, within := range map[string][2]float64{"carts": {0, 0.3}, "orders": {0.8, 1}} {
-		storetest.Eventually(t, func() error {
+		eventually(t, func() error {
 			got := app.race(t.Context(), writer.ProxyAddr(), reader.ProxyAddr(), bucket, 40)
 			if stale := got.StaleFraction(); got.Failed > 0 || !(stale >= within[0] && stale <= within[1]) {
 				return fmt.Errorf("%s: %v, want a stale share within %v", bucket, got, within)
@@ -50,7 +50,7 @@ func TestAnSLAIsKeptAcrossClustersAndACutIsNamed(t *testing.T) {
 		})
 	}
 	await := func(want string) {
-		storetest.Eventually(t, func() error {
+		eventually(t, func() error {
 			if got := app.status(t, reader.Addr()); got.State != want || !got.Enforced {
 				return fmt.Errorf("got %+v, want %s and enforced", got, want)
 			}

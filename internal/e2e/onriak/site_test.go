@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -21,6 +22,26 @@ func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
+	}
+}
+
+// inRealTime is for tests that wait out the daemons' own clocks, and want the machine to themselves.
+func inRealTime(t *testing.T) {
+	if os.Getenv("GEOPCAP_REAL") != "1" {
+		t.Skip("runs the daemons in real time: set GEOPCAP_REAL=1")
+	}
+	t.Parallel()
+}
+
+// eventually is patient: a machine that stalls makes the agents wait for better evidence.
+func eventually(t *testing.T, check func() error) {
+	t.Helper()
+	start := time.Now()
+	for err := check(); err != nil; err = check() {
+		if time.Since(start) > 3*time.Minute {
+			t.Fatal(err)
+		}
+		time.Sleep(100 * ms)
 	}
 }
 
@@ -40,12 +61,16 @@ func cartsSLA(kind pcap.Kind, target float64) pcap.SLA {
 }
 
 // application uses the weakest quorums. It shares no code with the store or the proxy.
-type application struct{ client *http.Client }
+type application struct {
+	client *http.Client
+	// gap is from the start of a write to that of its read.
+	gap time.Duration
+}
 
 func newApplication(t testing.TB) application {
 	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 256}}
 	t.Cleanup(client.CloseIdleConnections)
-	return application{client}
+	return application{client: client}
 }
 
 func (a application) send(ctx context.Context, method, url, body string) (string, error) {
@@ -80,7 +105,7 @@ func (a application) race(ctx context.Context, writeAt, readAt, bucket string, r
 		Read: func(ctx context.Context, key string) (string, error) {
 			return a.send(ctx, "GET", "http://"+readAt+path+key+"?r=1", "")
 		},
-		Deadline: 150 * ms, Races: reads, Rate: float64(reads),
+		Gap: a.gap, Deadline: 150 * ms, Races: reads, Rate: float64(reads),
 	})
 	return result
 }
@@ -89,6 +114,10 @@ type status struct {
 	State, Cause string
 	HoldMs       float64 `json:"hold_ms"`
 	Enforced     bool
+	Knobs        struct {
+		Level    string
+		Problems []string
+	}
 }
 
 // status returns that of an agent's only SLA, or nothing while it has none.
