@@ -106,7 +106,7 @@ func sampleRows(t *testing.T, node *cassandra.Node) {
 	if len(missing.Cells) != 2 || missing.Cells[0] == read.Cells[0] || missing.Cells[1] != read.Cells[1] {
 		t.Errorf("a missing row gave %+v, and one whose second column is null %+v", missing, read)
 	}
-	update := run(`UPDATE shop.sampled SET b = :new, a = :old WHERE j = :one AND k = :two AND c = :three`, "pear", gocql.UnsetValue, "x", 1, 1)
+	update := run(`UPDATE shop.sampled SET b = :v1, a = :v2 WHERE j = :v3 AND k = :v4 AND c = :v5`, "pear", gocql.UnsetValue, "x", 1, 1)
 	if all := run(`SELECT * FROM sampled WHERE k = ? AND j = ?`, 1, "x"); len(update.Cells) != 2 || !slices.Contains(all.Cells, update.Cells[0]) {
 		t.Errorf("wrote %+v, and read %+v", update, all)
 	}
