@@ -9,7 +9,8 @@ data-dir: /var/lib/geopcap/proxy # the last holds, for a start while the agent i
 
 metrics-listen: 0.0.0.0:7420 # /metrics, /healthz and /readyz
 
-# A reader's certificate. To serve metrics, it must name this machine.
+# A reader's certificate, or an agent's to sample for passive and hybrid SLAs.
+# To serve metrics, it must name this machine.
 tls-cert: /etc/geopcap/proxy.pem
 tls-key: /etc/geopcap/proxy.key
 tls-ca: /etc/geopcap/ca.pem
