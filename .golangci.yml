@@ -22,12 +22,26 @@ linters:
     - usetesting
   settings:
     depguard:
+      # In lax mode the longer of two prefixes decides.
       rules:
         pure:
-          files: ["**/pcap/*.go", "**/compose/*.go", "**/wan/*.go", "**/pid/*.go", "**/internal/control/*.go", "!$test"]
+          files: ["**/pcap/*.go", "**/compose/*.go", "**/wan/*.go", "**/pid/*.go", "**/internal/control/*.go", "**/internal/traffic/*.go", "!$test"]
           deny:
             - { pkg: net, desc: "this package has no network" }
             - { pkg: os, desc: "this package has no disk" }
+        roots:
+          files: ["**/pcap/*.go", "**/proto/**", "!$test"]
+          deny:
+            - { pkg: github.com/geopcap/geopcap, desc: "everything else imports this package" }
+        mathematics:
+          list-mode: lax
+          files: ["**/compose/*.go", "**/wan/*.go", "**/pid/*.go", "!$test"]
+          allow: [github.com/geopcap/geopcap/pcap]
+          deny:
+            - { pkg: github.com/geopcap/geopcap, desc: "this package builds on pcap alone" }
+        control:
+          files: ["**/internal/control/*.go", "**/internal/traffic/*.go", "!$test"]
+          deny:
             - { pkg: github.com/geopcap/geopcap/dcagent, desc: "the daemons import this package" }
             - { pkg: github.com/geopcap/geopcap/federator, desc: "the daemons import this package" }
             - { pkg: github.com/geopcap/geopcap/proto, desc: "messages stay at the edge" }
@@ -35,6 +49,17 @@ linters:
           files: ["**/federator/**", "!$test"]
           deny:
             - { pkg: github.com/geopcap/geopcap/dcagent, desc: "the daemons meet only through proto" }
+            - { pkg: github.com/geopcap/geopcap/internal/lab, desc: "the lab is for tests and the demo" }
+        agent:
+          files: ["**/dcagent/**", "**/gocqlhold/**", "!$test"]
+          deny:
+            - { pkg: github.com/geopcap/geopcap/federator, desc: "the daemons meet only through proto" }
+            - { pkg: github.com/geopcap/geopcap/internal/lab, desc: "the lab is for tests and the demo" }
+        read-path:
+          files: ["**/dcagent/hold/**", "**/dcagent/proxy/**", "!$test"]
+          deny:
+            - { pkg: github.com/geopcap/geopcap/proto, desc: "the control plane is never on the read path" }
+            - { pkg: google.golang.org/grpc, desc: "the control plane is never on the read path" }
     gosec:
       excludes:
         - G115 # every narrowing conversion; wire formats are full of checked ones

@@ -20,10 +20,16 @@ with = $(foreach tool,$1,dir="$(TOOLS)/$(notdir $(tool))"; \
 	[ -x "$$dir/$(firstword $(subst @, ,$(notdir $(tool))))" ] || { echo "Installing $(tool)"; GOBIN="$$dir" go install $(tool); }; \
 	export PATH="$$dir:$$PATH";)
 
-.PHONY: build generate lint test test-race test-real soak bench check-generated check-breaking renew-api-image
+.PHONY: build generate lint test test-race test-real soak bench bench-simulator check-generated check-breaking renew-api-image
 
 build:
 	go build -trimpath -o bin/geopcap ./cmd/geopcap
+
+# npm has buf prebuilt, which spares minutes of compiling. Without npm, `with` compiles it.
+PREBUILT_BUF := $(TOOLS)/$(notdir $(BUF))/buf
+$(PREBUILT_BUF):
+	@npm install --silent --ignore-scripts --prefix "$(@D)" @bufbuild/$(subst @v,@,$(notdir $(BUF))) && ln -s node_modules/.bin/buf "$@" || true
+generate check-generated check-breaking renew-api-image: | $(PREBUILT_BUF)
 
 generate:
 	@$(call with,$(BUF) $(PLUGINS)) cd proto; buf generate
@@ -63,6 +69,9 @@ REAL_PACKAGES = $(sort $(dir $(shell grep -rl --include '*_test.go' '^func TestR
 
 # Without -race, which would distort the times that these tests measure.
 test-real:
+	@for program in chromium promtool systemd-analyze python3 npm; do \
+		command -v $$program >/dev/null || echo "$$program is missing, and outside CI its tests are skipped: see CONTRIBUTING.md."; \
+	done
 	@if $(HAVE_JAVA) && command -v mvn >/dev/null; then \
 		set -x; GEOPCAP_REAL=1 go test -p 1 -count 1 -timeout 45m -run '^TestReal' $(REAL_PACKAGES); \
 	else \
@@ -80,6 +89,13 @@ SOAK = TestSoakUnderFaults
 soak:
 	go test ./internal/faults -count 1 -v -timeout 0 -run '^$(SOAK)$$' -soak $(DURATION) -seed $(SEED)
 
+# BENCH picks among them, as in `make bench BENCH=Headline`. All of them take well over an hour.
+BENCH = .
 bench:
-	GEOPCAP_REAL=1 go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 60m ./internal/e2e/... ./internal/faults ./dcagent/proxy/internal/bench
-	go test -run '^$$' -bench . -benchtime 1x -timeout 0 ./internal/control ./internal/sim
+	GEOPCAP_REAL=1 go test -p 1 -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 0 \
+		./internal/e2e/... ./dcagent/proxy/internal/bench ./internal/faults ./internal/analyze ./internal/control
+
+# The simulator's figures do not depend on the machine. LAW=. adds the paper's laws, and takes hours.
+LAW = ^pid$$
+bench-simulator:
+	go test -run '^$$' -bench '(Geo|Steady|Status|StorePauses|Clocks)/$(LAW)' -benchtime 1x -timeout 0 ./internal/sim

@@ -23,14 +23,9 @@ func TestTheManualsCommandLinesAreAccepted(t *testing.T) {
 	for path, text := range manual(t) {
 		snippets = append(snippets, commandsIn(path, text)...)
 	}
-	var addExamples func(*cobra.Command)
-	addExamples = func(command *cobra.Command) {
+	for command := range everyCommand(newRootCommand()) {
 		snippets = append(snippets, commandsIn("the example of "+command.CommandPath(), command.Example)...)
-		for _, child := range command.Commands() {
-			addExamples(child)
-		}
 	}
-	addExamples(newRootCommand())
 	if len(snippets) < 80 {
 		t.Fatalf("found only %d command lines", len(snippets))
 	}

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
 )
 
@@ -20,14 +21,7 @@ const alertRules = "../../deploy/prometheus/alerts.yaml"
 
 func needPrometheus(t *testing.T) {
 	t.Helper()
-	if os.Getenv("GEOPCAP_REAL") != "1" {
-		t.Skip("needs Prometheus: set GEOPCAP_REAL=1")
-	}
-	for _, tool := range []string{"prometheus", "promtool"} {
-		if _, err := exec.LookPath(tool); err != nil {
-			t.Fatalf("%v: apt install prometheus, or brew install prometheus", err)
-		}
-	}
+	realtest.Need(t, "prometheus", "promtool")
 }
 
 func stopOn(t *testing.T, err error) {

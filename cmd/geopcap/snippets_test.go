@@ -26,11 +26,11 @@ var (
 	shellQuoted  = regexp.MustCompile(`'([^']*)'|"([^"]*)"`)
 )
 
-// manual returns the content of README.md and of the text files of docs/ and deploy/, by path.
+// manual returns the content of the top pages and of the text files of docs/ and deploy/, by path.
 func manual(t *testing.T) map[string]string {
 	t.Helper()
 	root, files := os.DirFS("../.."), map[string]string{}
-	for _, top := range []string{"README.md", "docs", "deploy"} {
+	for _, top := range []string{"README.md", "CONTRIBUTING.md", "docs", "deploy"} {
 		err := fs.WalkDir(root, top, func(path string, _ fs.DirEntry, err error) error {
 			if err != nil || !slices.ContainsFunc([]string{".md", ".yaml"}, func(end string) bool { return strings.HasSuffix(path, end) }) {
 				return err

@@ -16,6 +16,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 )
 
 const deploy = "../../deploy/"
@@ -29,9 +30,10 @@ func check(t *testing.T, err error) {
 
 func needReal(t *testing.T) {
 	t.Helper()
-	if os.Getenv("GEOPCAP_REAL") != "1" || runtime.GOOS != "linux" {
-		t.Skip("needs Linux and outside tools: set GEOPCAP_REAL=1")
+	if runtime.GOOS != "linux" {
+		t.Skip("needs Linux")
 	}
+	realtest.Need(t)
 }
 
 func command(t *testing.T, words ...string) *exec.Cmd {
@@ -45,7 +47,7 @@ func output(t *testing.T, c *exec.Cmd) string {
 	c.Stderr = &stderr
 	stdout, err := c.Output()
 	if errors.Is(err, exec.ErrNotFound) {
-		t.Fatalf("%v\nOn Debian: apt install python3-venv prometheus systemd iproute2 util-linux", err)
+		realtest.Lacks(t, err)
 	}
 	if err != nil {
 		t.Fatalf("%s: %v\n%s%s", c, err, stdout, &stderr)

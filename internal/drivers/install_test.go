@@ -12,6 +12,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 )
 
 func mustSucceed(t *testing.T, err error) {
@@ -27,6 +28,7 @@ func mustSucceed(t *testing.T, err error) {
 //nolint:gosec // the commands are constants, and only a hash of the manifest is in the path
 func install(t *testing.T, manifest string, commands ...[]string) string {
 	t.Helper()
+	realtest.Need(t, commands[0][0])
 	content, err := os.ReadFile(filepath.Join("testdata", manifest))
 	mustSucceed(t, err)
 	cache, err := cassandra.CacheDir()

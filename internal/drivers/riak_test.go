@@ -3,7 +3,6 @@ package drivers
 import (
 	"fmt"
 	"net"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -11,6 +10,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 	"github.com/geopcap/geopcap/internal/lab/riakserver"
 	"github.com/geopcap/geopcap/internal/riak"
 	"github.com/geopcap/geopcap/pcap"
@@ -24,9 +24,7 @@ type riakStep struct {
 
 // The client is real; the server is the lab's stand-in.
 func TestRealRiakClient(t *testing.T) {
-	if os.Getenv("GEOPCAP_REAL") != "1" {
-		t.Skip("needs Python and pip: set GEOPCAP_REAL=1")
-	}
+	realtest.Need(t, "python3")
 	python := filepath.Join(virtualEnvironment(t, "riak/requirements.txt"), "python")
 	server, err := riakserver.Start(riakserver.Config{Types: []string{"shop"}})
 	mustSucceed(t, err)

@@ -23,6 +23,7 @@ import (
 	"github.com/geopcap/geopcap/internal/faults/standin"
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/memstore"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 )
 
 const (
@@ -65,9 +66,7 @@ func setDelays(wan *lab.WAN, delay time.Duration) {
 
 func needReal(t testing.TB) {
 	t.Helper()
-	if os.Getenv("GEOPCAP_REAL") != "1" {
-		t.Skip("runs real processes for long: set GEOPCAP_REAL=1")
-	}
+	realtest.Need(t)
 	if t, isTest := t.(*testing.T); isTest {
 		t.Parallel()
 	}
@@ -76,8 +75,8 @@ func needReal(t testing.TB) {
 func newNetwork(t testing.TB, wan *lab.WAN) *netns.Network {
 	t.Helper()
 	network, err := netns.New(wan)
-	if errors.Is(err, netns.ErrUnavailable) && os.Getenv("CI") != "true" {
-		t.Skip(err)
+	if errors.Is(err, netns.ErrUnavailable) {
+		realtest.Lacks(t, err)
 	}
 	if err != nil {
 		t.Fatal(err)

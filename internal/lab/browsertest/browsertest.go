@@ -4,22 +4,23 @@ package browsertest
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"os/exec"
 	"testing"
 
 	"github.com/chromedp/chromedp"
+
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 )
 
 // Browser is a headless Chromium with an empty profile.
 type Browser struct{ ctx context.Context }
 
-// Start skips the test without GEOPCAP_REAL=1; with it, a missing browser is a failure.
+// Start starts a browser for the test, if that is to run: see [realtest.Need].
 func Start(t *testing.T) Browser {
 	t.Helper()
-	if os.Getenv("GEOPCAP_REAL") != "1" {
-		t.Skip("needs Chromium: set GEOPCAP_REAL=1")
-	}
+	realtest.Need(t)
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(find(t)), chromedp.DisableGPU,
 		chromedp.IgnoreCertErrors, // each test has a CA of its own
@@ -47,6 +48,6 @@ func find(t *testing.T) string {
 			return path
 		}
 	}
-	t.Fatalf("found none of %q: install Chromium and put it on PATH", names)
+	realtest.Lacks(t, fmt.Errorf("found none of %q", names))
 	return ""
 }

@@ -1,7 +1,7 @@
 // Paperpage runs the paper's experiments, and rewrites the tables of
 // docs/paper.md and its plots. Run it from the root of the repository:
 //
-//	go run ./internal/sim/paperpage [-seeds 20]
+//	go run ./internal/sim/paperpage [-seeds 20] [SECTION...]
 package main
 
 import (
@@ -9,8 +9,10 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/geopcap/geopcap/internal/sim/present"
@@ -19,7 +21,7 @@ import (
 func main() {
 	seeds := flag.Int("seeds", 20, "runs of each scenario and controller")
 	flag.Parse()
-	if err := rewrite(context.Background(), "docs", max(*seeds, 1)); err != nil {
+	if err := rewrite(context.Background(), "docs", max(*seeds, 1), flag.Args()); err != nil {
 		fmt.Fprintln(os.Stderr, "paperpage:", err)
 		os.Exit(1)
 	}
@@ -33,15 +35,26 @@ type page struct {
 	plots  map[string][]present.Chart
 }
 
-func rewrite(ctx context.Context, folder string, seeds int) error {
+func rewrite(ctx context.Context, folder string, seeds int, names []string) error {
 	path := filepath.Join(folder, "paper.md")
 	if _, err := os.Stat(path); err != nil {
 		return err
 	}
 	p := &page{seeds: seeds, blocks: map[string]string{}, plots: map[string][]present.Chart{}}
 	p.blocks["seeds"] = fmt.Sprintf("Each figure is over %d seeds; plots and sweeps show the first.\n", seeds)
-	for _, section := range []func(context.Context) error{p.geo, p.single, p.passive, p.split, p.repair, p.level, p.sweeps} {
-		if err := section(ctx); err != nil {
+	sections := map[string]func(context.Context) error{
+		"geo": p.geo, "single": p.single, "passive": p.passive, "split": p.split, "repair": p.repair, "level": p.level, "sweeps": p.sweeps,
+	}
+	if len(names) == 0 {
+		names = slices.Sorted(maps.Keys(sections))
+	}
+	for _, name := range names {
+		if sections[name] == nil {
+			return fmt.Errorf("unknown section %q: want one of %v", name, slices.Sorted(maps.Keys(sections)))
+		}
+	}
+	for _, name := range names {
+		if err := sections[name](ctx); err != nil {
 			return err
 		}
 	}

@@ -3,7 +3,6 @@
 package cassandratest
 
 import (
-	"os"
 	"path/filepath"
 	"testing"
 	"time"
@@ -12,6 +11,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 )
 
 // Start returns a cluster that lasts until the test ends. It skips the test without
@@ -39,9 +39,7 @@ func Start(t testing.TB, config cassandra.Config) *cassandra.Cluster {
 // does, then waits until no other test, in any process, has a cluster.
 func Reserve(t testing.TB) {
 	t.Helper()
-	if os.Getenv("GEOPCAP_REAL") != "1" {
-		t.Skip("needs real Cassandra: set GEOPCAP_REAL=1")
-	}
+	realtest.Need(t, "mvn")
 	cache, err := cassandra.CacheDir()
 	if err != nil {
 		t.Fatal(err)
