@@ -40,7 +40,7 @@ func fileText(t *testing.T, path string) string {
 
 func promtool(t *testing.T, stdin string, args ...string) {
 	t.Helper()
-	command := exec.CommandContext(t.Context(), "promtool", args...)
+	command := exec.CommandContext(t.Context(), "promtool", args...) //nolint:gosec // the test's own arguments
 	command.Stdin = strings.NewReader(stdin)
 	if output, err := command.CombinedOutput(); err != nil {
 		t.Errorf("promtool %v: %v\n%s", args, err, output)
@@ -62,7 +62,7 @@ func startPrometheus(t *testing.T, targets map[string][]string) prometheusServer
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
 	stopOn(t, err)
 	defer log.Close()
-	command := exec.CommandContext(t.Context(), "prometheus",
+	command := exec.CommandContext(t.Context(), "prometheus", //nolint:gosec // the test's own arguments
 		"--config.file", writeFile(t, config), "--storage.tsdb.path", t.TempDir(), "--web.listen-address", anyPort)
 	command.Stderr = log
 	stopOn(t, command.Start())

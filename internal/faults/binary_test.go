@@ -84,4 +84,4 @@ func command(name string, args ...string) *exec.Cmd {
 	return exec.Command(name, args...) //nolint:gosec // Go or the binary, with the tests' own arguments
 }
 
-func save(path string, content []byte) error { return os.WriteFile(path, content, 0o600) }
+func save(path string, content []byte) error { return os.WriteFile(path, content, 0o600) } //nolint:gosec // the test's own folder

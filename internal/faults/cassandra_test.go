@@ -74,7 +74,7 @@ func TestRealCassandraFailsAndIsCutOff(t *testing.T) {
 	s.crashNode(late)
 	setDelays(wan, cassandraDelay)
 	s.awaitHolds(cassandraDelay-freshWithin, anyLonger)
-	s.awaitMet(s.leader(), carts)
+	s.awaitMet(s.leader())
 	s.cutOffDC2()
 }
 
@@ -188,7 +188,7 @@ func (s realStore) cutOffDC2() {
 
 	watched = s.watchHolds(s.agents...)
 	s.eachLink(island, s.wan.Heal)
-	s.t.Logf("the SLA was met %v after the healing", s.awaitMet(s.federators[0], carts).Round(100*ms))
+	s.t.Logf("the SLA was met %v after the healing", s.awaitMet(s.federators[0]).Round(100*ms))
 	s.await("the hints to be replayed", func() error {
 		if files, err := hintFiles(); files > 0 || err != nil {
 			return errors.Join(fmt.Errorf("%d files are left", files), err)
@@ -196,7 +196,7 @@ func (s realStore) cutOffDC2() {
 		return nil
 	})
 	s.awaitKept("after the hints", near, far)
-	s.awaitMet(s.leader(), carts)
+	s.awaitMet(s.leader())
 	for i, after := range watched() {
 		// Hints are seconds old, so a hold that chased them would reach the SLA's limit.
 		target(s.t, after.most < min(2*before[i].most, 500*ms), "after the healing, %s held for %v at most, and for %v before the cut",

@@ -27,7 +27,7 @@ const (
 // acknowledged one that was sent afterwards, and how far the holds moved until it steered them.
 func (c *cluster) failOver() (outage time.Duration, moved float64) {
 	leader := c.leader()
-	c.awaitMet(leader, carts)
+	c.awaitMet(leader)
 	survivors, watched := c.others(leader), c.watchHolds(c.agents...)
 	change := func(ctx context.Context, f *daemon) error {
 		_, err := f.slas().SetSLA(ctx, &geopcapv1.SetSLARequest{Sla: register("changing", fmt.Sprint("v", rand.Uint32()))})
@@ -70,7 +70,7 @@ func startCarts(t testing.TB, delay time.Duration) *cluster {
 	needReal(t)
 	c := startCluster(t, evenWAN(seeded(t).Uint64(), delay))
 	c.operate(setCarts)
-	c.awaitMet(c.leader(), carts)
+	c.awaitMet(c.leader())
 	return c
 }
 
@@ -143,7 +143,7 @@ func TestRealTheLeaderDiesAndThenAllFederators(t *testing.T) {
 	stopReading()
 
 	setDelays(c.wan, longDelay)
-	c.awaitMet(c.startFederators().leader(), carts)
+	c.awaitMet(c.startFederators().leader())
 }
 
 var followedTerm = regexp.MustCompile(`following a federator.* term=(\d+)`)

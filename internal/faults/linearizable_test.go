@@ -159,5 +159,5 @@ func TestSoakUnderFaults(t *testing.T) {
 		}
 	}
 	c.awaitAgents()
-	c.awaitMet(c.leader(), carts)
+	c.awaitMet(c.leader())
 }

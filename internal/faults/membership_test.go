@@ -52,7 +52,7 @@ func TestRealReturnersAreTakenBackAndStrangersRefused(t *testing.T) {
 		}
 		leader := c.leader()
 		c.awaitFollowing(leader, c.agents...)
-		c.awaitMet(leader, carts)
+		c.awaitMet(leader)
 		t.Logf("%s: one cluster, and the SLA is met", event.name)
 	}
 }

@@ -63,7 +63,7 @@ func openStore(t testing.TB, datacenter, keyspace string, urls ...string) *Store
 
 // try sends one request; the header is names and values in turn.
 func try(ctx context.Context, client *http.Client, method, url, body string, header ...string) (answer, error) {
-	request, err := http.NewRequestWithContext(ctx, method, url, strings.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, method, url, strings.NewReader(body)) //nolint:gosec // the test's own server
 	if err != nil {
 		return answer{}, err
 	}
@@ -73,7 +73,7 @@ func try(ctx context.Context, client *http.Client, method, url, body string, hea
 	for i := 0; i < len(header); i += 2 {
 		request.Header.Set(header[i], header[i+1])
 	}
-	response, err := client.Do(request)
+	response, err := client.Do(request) //nolint:gosec // the test's own server
 	if err != nil {
 		return answer{}, err
 	}

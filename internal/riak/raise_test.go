@@ -20,7 +20,7 @@ func (p testProxy) raiseTo(raise hold.Raise, wait time.Duration) {
 
 func TestRIsRaisedAndNeverLowered(t *testing.T) {
 	p := startProxy(t, defaultLimits(), 0, startStub(t, func(w http.ResponseWriter, r *http.Request) {
-		_, _ = io.WriteString(w, r.URL.RawQuery)
+		_, _ = io.WriteString(w, r.URL.RawQuery) //nolint:gosec // no browser reads it
 	}))
 	for _, c := range []struct {
 		level      hold.Level
@@ -73,10 +73,12 @@ func TestARaisedReadThatFailsIsSentAsItCame(t *testing.T) {
 		patience time.Duration
 		result   hold.Result
 	}{
-		"unavailable": {func(w http.ResponseWriter, _ *http.Request) { http.Error(w, "R-value unsatisfied: 2/3", 503) }, time.Minute, hold.Unavailable},
-		"an error":    {func(w http.ResponseWriter, _ *http.Request) { http.Error(w, "Error:", 500) }, time.Minute, hold.Failed},
-		"a crash":     {func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }, time.Minute, hold.Unavailable},
-		"no answer":   {func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }, 10 * time.Millisecond, hold.Unavailable},
+		"unavailable": {func(w http.ResponseWriter, _ *http.Request) {
+			http.Error(w, "R-value unsatisfied: 2/3", http.StatusServiceUnavailable)
+		}, time.Minute, hold.Unavailable},
+		"an error":  {func(w http.ResponseWriter, _ *http.Request) { http.Error(w, "Error:", 500) }, time.Minute, hold.Failed},
+		"a crash":   {func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }, time.Minute, hold.Unavailable},
+		"no answer": {func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }, 10 * time.Millisecond, hold.Unavailable},
 	} {
 		t.Run(name, func(t *testing.T) {
 			var mu sync.Mutex

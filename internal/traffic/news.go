@@ -46,7 +46,7 @@ type Promise struct {
 
 func nameHash(sla string) uint32 {
 	h := fnv.New32a()
-	h.Write([]byte(sla))
+	_, _ = h.Write([]byte(sla)) // a hash never fails
 	return h.Sum32()
 }
 

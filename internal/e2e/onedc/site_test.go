@@ -89,7 +89,7 @@ func (s site) rejoin(lastWrite time.Time) {
 func staleSLA(name string, target float64, freshWithin time.Duration, tables ...pcap.Table) pcap.SLA {
 	sla := pcap.DefaultSLA()
 	sla.Name, sla.Kind, sla.Target, sla.FreshWithin, sla.Deadline = name, pcap.Consistency, target, freshWithin, 150*ms
-	sla.Tables = append(tables, pcap.Table{Keyspace: "shop", Name: name})
+	sla.Tables = append([]pcap.Table{{Keyspace: "shop", Name: name}}, tables...)
 	return sla
 }
 
