@@ -2,6 +2,7 @@ package cli
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/geopcap/geopcap/internal/control"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -19,7 +20,8 @@ func matrixText(paths []*geopcapv1.PathMeasurement) string {
 		cells[[2]string{p.GetFrom(), p.GetTo()}] = pathText(p)
 	}
 	writers, readers = distinct(writers), distinct(readers)
-	text := "Median lag of writes (and one-way link):\n"
+	var text strings.Builder
+	text.WriteString("Median lag of writes (and one-way link):\n")
 	for columns := range slices.Chunk(readers, matrixColumns) {
 		rows := [][]string{append([]string{`FROM \ TO`}, columns...)}
 		for _, writer := range writers {
@@ -29,9 +31,9 @@ func matrixText(paths []*geopcapv1.PathMeasurement) string {
 			}
 			rows = append(rows, row)
 		}
-		text += Table("  ", rows)
+		text.WriteString(Table("  ", rows))
 	}
-	return text
+	return text.String()
 }
 
 func distinct(names []string) []string {

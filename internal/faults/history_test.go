@@ -189,7 +189,7 @@ func (h *history) check(dir string) error {
 		page := filepath.Join(dir, h.prefix+"history.html")
 		return errors.Join(fmt.Errorf("%w: see %s", errNotLinearizable, page), porcupine.VisualizePath(registers, details, page))
 	}
-	return fmt.Errorf("Porcupine gave no verdict in %v", patience) //nolint:staticcheck // a name
+	return fmt.Errorf("Porcupine gave no verdict in %v", patience)
 }
 
 func (h *history) changes() int {

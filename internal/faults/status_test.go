@@ -130,11 +130,11 @@ func (c *cluster) awaitAgents() {
 }
 
 // awaitMet waits until the federator says that the SLA is met in every datacenter.
-func (c *cluster) awaitMet(asked *daemon, sla string) time.Duration {
+func (c *cluster) awaitMet(asked *daemon) time.Duration {
 	c.t.Helper()
-	return c.await(sla+" to be met", func() error {
+	return c.await(carts+" to be met", func() error {
 		for _, datacenter := range c.wan.Datacenters() {
-			standing, err := asked.standing(sla, datacenter)
+			standing, err := asked.standing(carts, datacenter)
 			if standing.GetState() != "met" || len(standing.GetLegs()) != len(c.agents) {
 				return errors.Join(fmt.Errorf("%v", standing), err)
 			}

@@ -58,5 +58,5 @@ func errorResponse(text string) []byte {
 	const messageCode, textField, codeField, generalError = 0, 1, 2, 0
 	message := protowire.AppendString(protowire.AppendTag([]byte{messageCode}, textField, protowire.BytesType), text)
 	message = protowire.AppendVarint(protowire.AppendTag(message, codeField, protowire.VarintType), generalError)
-	return append(binary.BigEndian.AppendUint32(nil, uint32(len(message))), message...) //nolint:gosec // the text is short
+	return append(binary.BigEndian.AppendUint32(nil, uint32(len(message))), message...)
 }

@@ -12,8 +12,10 @@ const (
 	censusPerSecond = 1000
 	// lotBytesPerSecond of news go to the rows that the lot picks. The rest is for hot rows and bursts.
 	lotBytesPerSecond = 8000
-	// MaxWanted rows are asked for by one datacenter, and MaxHot watched for all of them.
-	MaxWanted, MaxHot = 16, 64
+	// MaxWanted rows are asked for by one datacenter.
+	MaxWanted = 16
+	// MaxHot rows are watched for all of them.
+	MaxHot = 64
 	// wantedFor keeps a row near the threshold from coming and going.
 	wantedFor = 20 * time.Second
 	// promiseSeconds cover a read's wait for the news, its look back, and a plan's way to the proxies.

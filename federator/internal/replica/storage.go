@@ -58,7 +58,7 @@ func (r *Replica) withStores(use func(*raft.Config, raft.SnapshotStore) error) (
 func checkWhole(path string) error {
 	file, err := os.Stat(path)
 	if err != nil || file.Size() == 0 {
-		return nil //nolint:nilerr // Opening it for writing creates it, or says why not.
+		return nil // Opening it for writing creates it, or says why not.
 	}
 	db, err := bbolt.Open(path, 0, &bbolt.Options{ReadOnly: true, Timeout: time.Second})
 	if err != nil {
