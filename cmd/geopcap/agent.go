@@ -112,6 +112,9 @@ func (a *agentFlags) run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	if len(a.agent.Join)+len(a.agent.SLAs) == 0 {
+		a.agent.Logger.Warn("this agent has no SLA and seeks no other daemon: give --join a federator's gossip address")
+	}
 	return agent.Run(ctx)
 }
 

@@ -112,6 +112,7 @@ func (a *auditFlags) run(command *cobra.Command) error {
 	}
 
 	var report audit.Report
+	fmt.Fprintln(command.ErrOrStderr(), "Connecting to Cassandra")
 	cluster, err := audit.Connect(ctx, endpoints, a.plan.Table, writeLevel)
 	if err == nil {
 		defer cluster.Close()

@@ -5,13 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"log/slog"
+	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/transport"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -44,7 +48,7 @@ GEOPCAP_LOG_LEVEL. A flag beats a variable, which beats the file.`
 			err = config.FromFile(flags, *path, command.InOrStdin(), d.slas)
 		}
 		if err == nil {
-			err = require(flags, d.required...)
+			err = errors.Join(require(flags, d.required...), checkAddresses(flags))
 		}
 		return cli.Usage(err)
 	}
@@ -55,7 +59,7 @@ GEOPCAP_LOG_LEVEL. A flag beats a variable, which beats the file.`
 		}
 		ctx := command.Context()
 		// A signal during the start is a clean stop too.
-		if err := d.run(ctx, logger); ctx.Err() == nil || (err != nil && !errors.Is(err, context.Canceled)) {
+		if err := withAdvice(d.run(ctx, logger)); ctx.Err() == nil || (err != nil && !errors.Is(err, context.Canceled)) {
 			if err != nil && format == "json" {
 				// In place of the plain message, which a collector of JSON would drop.
 				logger.Error("failed", "error", err)
@@ -77,6 +81,36 @@ func require(flags *pflag.FlagSet, names ...string) error {
 		}
 	}
 	return errors.Join(missing...)
+}
+
+// checkAddresses names the flag, which the code that opens the socket cannot.
+func checkAddresses(flags *pflag.FlagSet) error {
+	var wrong []error
+	for _, name := range []string{"listen", "gossip", "raft", "join", "proxy", "agent", "metrics-listen"} {
+		flag := flags.Lookup(name)
+		if flag == nil || flag.Value.String() == "" {
+			continue
+		}
+		for address := range strings.SplitSeq(flag.Value.String(), ",") {
+			if _, _, err := transport.SplitAddress(address); err != nil {
+				wrong = append(wrong, fmt.Errorf("--%s: got %.140q, want HOST:PORT", name, address))
+			}
+		}
+	}
+	return errors.Join(wrong...)
+}
+
+// withAdvice says what to do about the system's refusals.
+func withAdvice(err error) error {
+	switch {
+	case errors.Is(err, syscall.EADDRINUSE):
+		return fmt.Errorf("%w: stop the process that has this port, or choose another", err)
+	case errors.Is(err, syscall.EADDRNOTAVAIL):
+		return fmt.Errorf("%w: bind an address of this machine; behind NAT, give the outer one as --advertise or --proxy-advertise", err)
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("%w: give this user access, or choose another", err)
+	}
+	return err
 }
 
 func newLogger(w io.Writer, levelName, format string) (*slog.Logger, error) {

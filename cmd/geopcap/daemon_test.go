@@ -72,7 +72,7 @@ func TestDaemonsRefuseBadSettings(t *testing.T) {
 		{agent + " --proxy :0", "", 1, "can be reached from other machines"},
 		{agent + " --config -", "slas:\n- name: a\n  stale: 5", 2, "line 3: stale"},
 		{strings.Replace(proxy, "--hold 1ms ", "", 1), "", 2, "--agent or --hold is missing"},
-		{strings.Replace(proxy, "--hold 1ms", "--agent nowhere", 1), "", 1, "agent: "},
+		{strings.Replace(proxy, "--hold 1ms", "--agent nowhere", 1), "", 2, "--agent: "},
 		{proxy + " --agent 127.0.0.1:1", "", 2, "not both"},
 		{proxy + " --name web1", "", 2, "need --agent"},
 		{proxy + " --hold 6s", "", 2, "hold: got 6s"},

@@ -24,30 +24,26 @@ func newRootCommand() *cobra.Command {
 	root := cli.Group(&cobra.Command{
 		Use:   "geopcap",
 		Short: "Hold Cassandra reads just long enough to keep an SLA on staleness or latency",
-		Example: `  geopcap sla set carts --stale 1% --fresh-within 10ms --deadline 100ms --tables shop.carts
+		Example: `  geopcap demo
+  geopcap sla set carts --stale 1% --fresh-within 10ms --deadline 100ms --tables shop.carts
   geopcap status --watch`,
 		Version: readBuild().Version,
-	},
-		newDemoCommand(),
-		newPlanCommand(),
-		newAnalyzeCommand(),
-		newSimulateCommand(),
-		newDoctorCommand(),
-		newAuditCommand(),
-		cli.NewSLACommand(),
-		cli.NewStatusCommand(),
-		cli.NewPauseCommand(),
-		cli.NewResumeCommand(),
-		cli.NewClusterCommand(),
-		cli.NewBackupCommand(),
-		cli.NewRestoreCommand(),
-		newRecoverCommand(),
-		cli.NewTLSCommand(),
-		newFederatorCommand(),
-		newAgentCommand(),
-		newProxyCommand(),
-		newVersionCommand(),
-	)
-	root.AddCommand(dashboardCommands()...)
+	})
+	addSection(root, "Try it, and check a cluster:",
+		newDemoCommand(), newAuditCommand(), newPlanCommand(), newDoctorCommand(), newAnalyzeCommand(), newSimulateCommand())
+	addSection(root, "Daemons:", newAgentCommand(), newFederatorCommand(), newProxyCommand())
+	addSection(root, "SLAs:", cli.NewSLACommand(), cli.NewStatusCommand(), cli.NewPauseCommand(), cli.NewResumeCommand())
+	addSection(root, "Administration:", append(dashboardCommands(),
+		cli.NewTLSCommand(), cli.NewClusterCommand(), cli.NewBackupCommand(), cli.NewRestoreCommand(), newRecoverCommand())...)
+	root.AddCommand(newVersionCommand())
 	return withCompletion(root)
+}
+
+// addSection lists the commands under a heading of their own in the help.
+func addSection(root *cobra.Command, heading string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: heading, Title: heading})
+	for _, command := range commands {
+		command.GroupID = heading
+	}
+	root.AddCommand(commands...)
 }

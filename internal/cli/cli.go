@@ -90,19 +90,26 @@ func Group(parent *cobra.Command, children ...*cobra.Command) *cobra.Command {
 		if near := command.SuggestionsFor(args[0]); len(near) > 0 {
 			return Usage(fmt.Errorf("unknown command %q: did you mean %s?", args[0], config.Nearest(args[0], near)))
 		}
-		return Usage(fmt.Errorf("unknown command %q", args[0]))
+		var known []string
+		for _, child := range command.Commands() {
+			if child.IsAvailableCommand() {
+				known = append(known, child.Name())
+			}
+		}
+		return Usage(fmt.Errorf("unknown command %q: want one of %s", args[0], strings.Join(known, ", ")))
 	}
 	return parent
 }
 
 // Arguments accepts exactly the named arguments.
 func Arguments(names ...string) cobra.PositionalArgs {
-	return func(_ *cobra.Command, args []string) error {
+	return func(command *cobra.Command, args []string) error {
 		switch {
 		case len(args) < len(names):
 			return Usage(fmt.Errorf("%s is missing", names[len(args)]))
 		case len(args) > len(names):
-			return Usage(fmt.Errorf("unexpected argument %.140q: write lists as a,b and times as 10ms, without spaces", args[len(names)]))
+			return Usage(fmt.Errorf("unexpected argument %.140q: want '%s', with no space in a list (a,b) or a time (10ms)",
+				args[len(names)], command.UseLine()))
 		}
 		return nil
 	}

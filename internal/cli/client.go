@@ -67,7 +67,7 @@ func (c *Client) prepare() (err error) {
 	}
 	for _, server := range c.servers {
 		if _, _, err := transport.SplitAddress(server); err != nil {
-			return fmt.Errorf("--server: %w", err)
+			return fmt.Errorf("--server: got %.140q, want HOST:PORT, such as %s", server, DefaultServer)
 		}
 	}
 	if c.timeout == 0 {
@@ -161,7 +161,8 @@ func (c *Client) explain(failure *status.Status) string {
 		return "it does not speak TLS: leave out the --tls flags, the GEOPCAP_TLS_* variables and any token"
 	case strings.Contains(message, "tls: "):
 		return message + ": check --tls-ca, --tls-cert and --tls-key"
-	case strings.Contains(message, "server preface"), strings.Contains(message, "broken pipe"), strings.Contains(message, "connection reset"):
+	case strings.Contains(message, "server preface"), strings.Contains(message, "initial http2 frame"),
+		strings.Contains(message, "broken pipe"), strings.Contains(message, "connection reset"):
 		return "it broke off the connection: check that this is a --listen address and, if it uses TLS, pass --tls-ca, --tls-cert and --tls-key"
 	}
 	return message

@@ -69,7 +69,7 @@ func Open(ctx context.Context, config *gocql.ClusterConfig) (*gocql.Session, err
 	}
 	if r.err != nil {
 		dialer, _ := config.HostDialer.(Dialer)
-		return nil, fmt.Errorf("connect to Cassandra at %s: %w%s", strings.Join(config.Hosts, ", "), r.err, hint(r.err, dialer.TLS != nil))
+		return nil, fmt.Errorf("connect to Cassandra at %s: %w%s", strings.Join(config.Hosts, ", "), withoutPreamble(r.err), hint(r.err, dialer.TLS != nil))
 	}
 	return r.session, nil
 }
@@ -88,13 +88,27 @@ func Close(session *gocql.Session) {
 	}
 }
 
-// hint guesses at the cause of a failed handshake. gocql keeps only the text of such errors.
+// withoutPreamble drops the words that gocql puts before the cause.
+func withoutPreamble(err error) error {
+	if cause, found := strings.CutPrefix(err.Error(), "gocql: unable to create session: unable to connect to initial hosts: "); found {
+		return errors.New(cause)
+	}
+	return err
+}
+
+// hint guesses at the cause of a failed connection. gocql keeps only the text of such errors.
 func hint(err error, usesTLS bool) string {
 	mentions := func(text string) bool { return strings.Contains(err.Error(), text) }
 	hungUp := mentions("EOF") || mentions("connection reset")
 	switch {
 	case mentions("authentication required"):
 		return " (give a username and password)"
+	case mentions("connection refused"):
+		return " (is the node up, and is this its CQL port, usually 9042?)"
+	case mentions("no response to connection startup"):
+		return " (is this a CQL port, usually 9042?)"
+	case mentions("dial tcp"):
+		return " (is the address right, and does the firewall let this machine through?)"
 	case !usesTLS && (hungUp || mentions("unsupported protocol response version")):
 		return " (does it require TLS?)"
 	case usesTLS && (hungUp || mentions("does not look like a TLS handshake") || mentions("remote error: tls")):

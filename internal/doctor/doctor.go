@@ -70,6 +70,7 @@ func Examine(ctx context.Context, p Patient) (Report, error) {
 		r.skip("federators, lag and clocks: add --server")
 	} else {
 		r.checkDaemons(p.Status)
+		r.checkJoined(p.Status)
 		r.checkFederators(p.Members, p.Status.GetPaths())
 		r.checkLag(p.Status.GetPaths())
 		r.checkClocks(p.Status.GetPaths())

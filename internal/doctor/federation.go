@@ -31,6 +31,23 @@ func (r *Report) checkDaemons(status *geopcapv1.GetStatusResponse) {
 	}
 }
 
+// checkJoined finds the datacenters that a set SLA waits for, and that no agent has ever spoken for.
+func (r *Report) checkJoined(status *geopcapv1.GetStatusResponse) {
+	known := map[string]bool{}
+	for _, agent := range status.GetAgents() {
+		known[agent.GetDatacenter()] = true
+	}
+	for _, sla := range status.GetSlas() {
+		for _, name := range sla.GetSla().GetDatacenters() {
+			if !known[name] {
+				known[name] = true
+				r.add(Problem, "agent", "agent "+name, fmt.Sprintf("SLA %s names %s, where no agent has joined.", sla.GetName(), name),
+					"Check the spelling in its --datacenters, or start an agent there with --join.")
+			}
+		}
+	}
+}
+
 func (r *Report) checkFederators(members []*geopcapv1.Member, paths []*geopcapv1.PathMeasurement) {
 	voters := slices.DeleteFunc(slices.Clone(members), func(m *geopcapv1.Member) bool { return m.GetRole() == "learner" })
 	if n := len(voters); n > 0 && n%2 == 0 {

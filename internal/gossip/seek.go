@@ -37,7 +37,7 @@ func (n *Node) seek(ctx context.Context, seeds []string, interval time.Duration)
 			attempts.Go(func() {
 				defer trying.Delete(address)
 				if err := n.join(ctx, address, len(seeds) == 1); err != nil && ctx.Err() == nil && len(n.Members()) == 1 {
-					alone.warn("cannot join; will keep trying. Is the member up, and its gossip key the same?",
+					alone.warn("cannot join; will keep trying. Is the member up, is this its --gossip address, and is its gossip key the same?",
 						"address", address, "error", err)
 				}
 			})

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/internal/traffic"
@@ -147,6 +149,9 @@ func (f *Follower) keep(ctx context.Context) {
 		wasConnected := f.connected.Swap(false)
 		if ctx.Err() != nil {
 			return
+		}
+		if status.Code(err) == codes.Unimplemented {
+			err = errors.New("this is no agent's port: give the --listen address of this datacenter's agent, not a federator's")
 		}
 		if wasConnected || err.Error() != lastCause {
 			lastCause = err.Error()
