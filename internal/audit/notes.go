@@ -20,6 +20,10 @@ const (
 func notes(plan Plan, sites, writers, readers []Site, runs []Result) []string {
 	said := []string{}
 	note := func(format string, args ...any) { said = append(said, fmt.Sprintf(format, args...)) }
+	if plan.SLA.Kind == "" && len(plan.unaddressed) > 0 {
+		note("No address is in %s, so nothing was written or read there. Most stale reads are of writes in another datacenter: "+
+			"give --cassandra one address in each.", strings.Join(plan.unaddressed, ", "))
+	}
 	if unread := leftOut(plan, sites, readers); unread != "" {
 		note("Nothing was read in %s, so the verdict says nothing of reads there.", unread)
 	}
