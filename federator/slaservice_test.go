@@ -19,7 +19,7 @@ func TestSLALifeOnOneNode(t *testing.T) {
 	want := &geopcapv1.SLA{
 		Name: "carts", Stale: new(0.01), FreshWithinMs: new(10.0), DeadlineMs: new(100.0), Tables: []string{"shop.carts"},
 		Rule: "all", Reads: "local", MaxHoldMs: new(500.0), WindowMs: new(60000.0), Controller: "pid", Metric: "freshness",
-		Hold: "single", Revision: 1,
+		Hold: "single", Measure: "active", Revision: 1,
 	}
 	if diff := cmp.Diff(&geopcapv1.SetSLAResponse{Sla: want}, n.set(t, staleSLA("carts", "Shop.Carts")), protocmp.Transform()); diff != "" {
 		t.Error(diff)

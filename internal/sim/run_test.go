@@ -69,9 +69,14 @@ func TestFaultsReachTheStatus(t *testing.T) {
 		"reports: {delay: 1m}":  control.Unknown,
 		"reports: {delay: 1s}":  control.Met,
 	} {
-		ticks := play(t, twoRegions(t, equalPaths+", changes: [{at: 20s, "+fault+"}]"), sim.Law{}, 1)[0].Ticks
-		if got := ticks[len(ticks)-1].State; got != want {
-			t.Errorf("%s: got %s, want %s", fault, got, want)
+		// With or without a fault, a run of chance misses can take the proof of "met" away for some seconds.
+		ticks := from(35*time.Second, play(t, twoRegions(t, equalPaths+", changes: [{at: 20s, "+fault+"}]"), sim.Law{}, 4))
+		states := map[control.State]int{}
+		for _, tick := range ticks {
+			states[tick.State]++
+		}
+		if states[want] < len(ticks)*3/4 || states[want]+states[control.Converging] < len(ticks) {
+			t.Errorf("%s: got %v, want %s", fault, states, want)
 		}
 	}
 }
