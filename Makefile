@@ -51,12 +51,13 @@ check-breaking:
 renew-api-image:
 	@$(call with,$(BUF)) cd proto; buf build --exclude-source-info -o $(API_IMAGE)
 
+# The build for macOS is only a type check, so it skips the optimiser.
 lint: check-generated check-breaking
 	@echo "buf lint"; $(call with,$(BUF)) cd proto; buf lint
 	go mod tidy -diff
 	@echo "golangci-lint run"; $(call with,$(GOLANGCI_LINT)) golangci-lint run
 	go vet ./...
-	GOOS=darwin GOARCH=arm64 go build ./...
+	GOOS=darwin GOARCH=arm64 go build -gcflags='all=-N -l' ./...
 
 test: lint test-race test-real
 

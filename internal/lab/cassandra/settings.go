@@ -103,6 +103,8 @@ func (n *Node) javaArguments() ([]string, error) {
 		// A light load would otherwise stay in the interpreter for minutes.
 		"-XX:Tier3InvocationThreshold=50", "-XX:Tier3MinInvocationThreshold=20", "-XX:Tier3CompileThreshold=200",
 		"-XX:+IgnoreUnrecognizedVMOptions", "-XX:+UseTransparentHugePages",
+		// Checking every class again would lengthen each start.
+		"-XX:-BytecodeVerificationRemote",
 		// The statistics file is mapped, so a slow disk would stretch a pause.
 		"-XX:-UsePerfData",
 		"-XX:+ExitOnOutOfMemoryError",
