@@ -17,6 +17,7 @@ import (
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
 	"github.com/geopcap/geopcap/internal/lab/cassandra/cassandratest"
 	"github.com/geopcap/geopcap/internal/lab/race"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 )
 
 var cutFor = flag.Duration("cut", 0, "the least time for which a datacenter of real Cassandra is cut off")
@@ -49,8 +50,9 @@ func (s realStore) restart(a *daemon) {
 	s.bridge(a)
 }
 
+// It runs by itself: beside the others, three nodes stall so much that the holds say little.
 func TestRealCassandraFailsAndIsCutOff(t *testing.T) {
-	needReal(t)
+	realtest.Need(t)
 	// The links are short until the nodes have met, which takes many round trips.
 	wan := evenWAN(seeded(t).Uint64(), shortDelay)
 	s := realStore{cassandra: cassandratest.Start(t, cassandra.Config{WAN: wan}), unbridge: map[string]func(){}}
