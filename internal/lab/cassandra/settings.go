@@ -104,7 +104,7 @@ func (n *Node) javaArguments() ([]string, error) {
 		"-XX:Tier3InvocationThreshold=50", "-XX:Tier3MinInvocationThreshold=20", "-XX:Tier3CompileThreshold=200",
 		"-XX:+IgnoreUnrecognizedVMOptions", "-XX:+UseTransparentHugePages",
 		// Checking every class again would lengthen each start.
-		"-XX:-BytecodeVerificationRemote",
+		"-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote",
 		// The statistics file is mapped, so a slow disk would stretch a pause.
 		"-XX:-UsePerfData",
 		"-XX:+ExitOnOutOfMemoryError",
