@@ -57,26 +57,29 @@ type record struct {
 
 // reader turns the records of either format into entries.
 type reader struct {
-	file  *textfile.Reader
-	clock clock
-	add   func(Entry) error
+	file    *textfile.Reader
+	clock   clock
+	entries *handoff
 	// ignored holds the first few unknown headings.
 	ignored []string
 }
 
-// Read passes each entry of a log to add, whose error ends the reading and gets the
-// line. The format is told from the content. The warnings say what had to be guessed.
+// Read passes each entry of a log to add, in order but on another goroutine. Its error ends
+// the reading and gets the line. The format is told from the content. The warnings say what had to be guessed.
 func Read(path string, stdin io.Reader, add func(Entry) error) (warnings []string, err error) {
 	file, err := textfile.Open(path, stdin)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	r := &reader{file: file, add: add}
+	r := &reader{file: file, entries: newHandoff(add)}
 	if first := file.FirstByte(); first == '{' || first == '[' {
 		err = r.readJSON()
 	} else {
 		err = r.readTable()
+	}
+	if line, refusal := r.entries.finish(); refusal != nil {
+		err = file.ErrorAt(line, refusal)
 	}
 	if err == nil {
 		err = r.clock.settle(file)
@@ -86,13 +89,10 @@ func Read(path string, stdin io.Reader, add func(Entry) error) (warnings []strin
 
 func (r *reader) take(rec *record) error {
 	entry, err := r.entry(rec)
-	if err == nil {
-		err = r.add(entry)
-	}
 	if err != nil {
 		return r.file.ErrorAt(rec.line, err)
 	}
-	return nil
+	return r.entries.pass(entry, rec.line)
 }
 
 func (r *reader) entry(rec *record) (Entry, error) {
