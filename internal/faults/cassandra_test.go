@@ -164,7 +164,7 @@ func (s realStore) cutOffDC2() {
 	s.eachLink(island, s.wan.Cut)
 	began := time.Now()
 	s.await("the status to name the cut", func() error {
-		standing, err := s.federators[0].standing(carts, mainland.name)
+		standing, err := s.federators[0].standing(mainland.name)
 		if err = errors.Join(err, mentions(standing.GetState(), "infeasible"), mentions(standing.GetCause(), island.name)); err == nil {
 			s.t.Log(standing.GetCause())
 		}

@@ -14,7 +14,7 @@ import (
 
 // hold is what an agent makes the reads of carts wait.
 func (d *daemon) hold() (time.Duration, error) {
-	standing, err := d.standing(carts, d.name)
+	standing, err := d.standing(d.name)
 	return wire.Duration(standing.GetHoldMs()), err
 }
 

@@ -133,7 +133,7 @@ func reportNonsense(c *cluster) {
 	defer absent.start()
 	var before *geopcapv1.DatacenterStatus
 	c.await("the hold to freeze", func() (err error) {
-		before, err = leader.standing(carts, absent.name)
+		before, err = leader.standing(absent.name)
 		return errors.Join(err, mentions(before.GetCause(), "not reporting"))
 	})
 	counted := leader.measure()[refusals]
@@ -170,7 +170,7 @@ func reportNonsense(c *cluster) {
 		}
 		return nil
 	})
-	after, err := leader.standing(carts, absent.name)
+	after, err := leader.standing(absent.name)
 	c.must(err)
 	target(c.t, after.GetHoldMs() == before.GetHoldMs(), "the hold was %v ms, and is %v ms", before.GetHoldMs(), after.GetHoldMs())
 }

@@ -36,16 +36,16 @@ func (d *daemon) members() (*geopcapv1.ListMembersResponse, error) {
 }
 
 // standing is what the daemon says of an SLA in one datacenter.
-func (d *daemon) standing(sla, datacenter string) (*geopcapv1.DatacenterStatus, error) {
+func (d *daemon) standing(datacenter string) (*geopcapv1.DatacenterStatus, error) {
 	status, err := d.status()
 	for _, s := range status.GetSlas() {
 		for _, standing := range s.GetDatacenters() {
-			if s.GetName() == sla && standing.GetName() == datacenter {
+			if s.GetName() == carts && standing.GetName() == datacenter {
 				return standing, nil
 			}
 		}
 	}
-	return nil, errors.Join(fmt.Errorf("%v has no status of %s in %s", d, sla, datacenter), err)
+	return nil, errors.Join(fmt.Errorf("%v has no status of %s in %s", d, carts, datacenter), err)
 }
 
 // leader waits until every running federator names the same running leader.
@@ -134,7 +134,7 @@ func (c *cluster) awaitMet(asked *daemon) time.Duration {
 	c.t.Helper()
 	return c.await(carts+" to be met", func() error {
 		for _, datacenter := range c.wan.Datacenters() {
-			standing, err := asked.standing(carts, datacenter)
+			standing, err := asked.standing(datacenter)
 			if standing.GetState() != "met" || len(standing.GetLegs()) != len(c.agents) {
 				return errors.Join(fmt.Errorf("%v", standing), err)
 			}
