@@ -18,7 +18,7 @@ type dashboardFile struct {
 	File       string `json:"file"`
 }
 
-func dashboardCommands() []*cobra.Command {
+func newDashboardsCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "dashboards --out DIR",
 		Short: "Write a Grafana dashboard for each region of a running federation",
@@ -52,7 +52,7 @@ chooses its region by a variable, are in deploy/grafana/dashboards.`,
 		_, err = fmt.Fprint(command.OutOrStdout(), cli.Table("", rows))
 		return err
 	}
-	return []*cobra.Command{command}
+	return command
 }
 
 func writeDashboards(dir string, agents []*geopcapv1.AgentStatus) (files []dashboardFile, err error) {

@@ -33,8 +33,8 @@ func newRootCommand() *cobra.Command {
 		newDemoCommand(), newAuditCommand(), newPlanCommand(), newDoctorCommand(), newAnalyzeCommand(), newSimulateCommand())
 	addSection(root, "Daemons:", newAgentCommand(), newFederatorCommand(), newProxyCommand())
 	addSection(root, "SLAs:", cli.NewSLACommand(), cli.NewStatusCommand(), cli.NewPauseCommand(), cli.NewResumeCommand())
-	addSection(root, "Administration:", append(dashboardCommands(),
-		cli.NewTLSCommand(), cli.NewClusterCommand(), cli.NewBackupCommand(), cli.NewRestoreCommand(), newRecoverCommand())...)
+	addSection(root, "Administration:", newDashboardsCommand(),
+		cli.NewTLSCommand(), cli.NewClusterCommand(), cli.NewBackupCommand(), cli.NewRestoreCommand(), newRecoverCommand())
 	root.AddCommand(newVersionCommand())
 	return withCompletion(root)
 }

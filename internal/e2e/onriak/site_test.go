@@ -6,12 +6,12 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"os"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/geopcap/geopcap/internal/lab/race"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 	"github.com/geopcap/geopcap/internal/lab/riakserver"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -27,9 +27,7 @@ func must(t testing.TB, err error) {
 
 // inRealTime is for tests that wait out the daemons' own clocks, and want the machine to themselves.
 func inRealTime(t *testing.T) {
-	if os.Getenv("GEOPCAP_REAL") != "1" {
-		t.Skip("runs the daemons in real time: set GEOPCAP_REAL=1")
-	}
+	realtest.Need(t)
 	t.Parallel()
 }
 
