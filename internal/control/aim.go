@@ -131,8 +131,7 @@ func (l *loop) appendAims(aims Aims, prober string) Aims {
 	} else {
 		aims = append(aims,
 			justBelow(gap(l.probedHold()), 0.15),
-			// Where the hold is far too long, races just past the goal prove both it and a shorter one.
-			justBelow(gap(min(l.probedHold(), g.hold+g.width)), 0.45),
+			justBelow(gap(l.nextToProve()), 0.45),
 			justBelow(hope, 0.1),
 			Aim{From: hope - g.width, To: hope, Weight: 0.15},
 			Aim{From: hope, To: hope + g.width, Weight: 0.15})
@@ -151,6 +150,17 @@ func (l *loop) appendAims(aims Aims, prober string) Aims {
 		aims[i].Acknowledged = l.sla.Metric == pcap.Visibility
 	}
 	return aims
+}
+
+// nextToProve is the hold to step down to. Races there prove every longer one too. Once the
+// present hold is proven it lies halfway to the goal, or on a long tail the hold would only creep.
+func (l *loop) nextToProve() time.Duration {
+	v, g, hold := l.view, l.goal, l.probedHold()
+	seeksProof := l.sla.Kind == pcap.Consistency && l.sla.Laxity == nil && len(v.solved.legs) > 0
+	if seeksProof && hold > g.hold && v.provenStale(v.gap(hold)) <= l.sla.Target {
+		hold = (g.hold + hold) / 2
+	}
+	return min(hold, g.hold+g.width)
 }
 
 // survey aims at every leg's own cliff, and scouts on both sides for where it may move.

@@ -131,3 +131,15 @@ func TestARunEndsWithItsContext(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+// Of two lognormal links with a median of 35 ms and a σ of 0.5, one is slower than 79.2 ms a tenth of the time.
+// Each proof of a shorter hold takes seconds, so a hold that starts too long must come down in few steps.
+func TestAHoldComesDownALongTailWithinAMinute(t *testing.T) {
+	t.Parallel()
+	s := scenario(t, `{duration: 1m, datacenters: [a, b, c], links: [{delay: lognormal 35ms 0.5}],
+		sla: {stale: 10%%, fresh-within: 0, deadline: 1s}}`)
+	ticks := from(20*time.Second, play(t, s, sim.Law{}, 10))
+	if hold := meanOf(ticks, holdOf); hold < 79.2 || hold > 1.15*79.2 {
+		t.Errorf("got a mean hold of %.1f ms, want at most 15%% over 79.2", hold)
+	}
+}
