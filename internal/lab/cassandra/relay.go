@@ -80,7 +80,11 @@ func (c *Cluster) relayPeer(ctx context.Context, peer net.Conn, to *Node) {
 	if c.config.LinksByNode {
 		route.From, route.To = c.nodes[from].Name(), to.Name()
 	}
-	c.join(ctx, route, io.MultiReader(bytes.NewReader(greeting), peer), peer, netip.AddrPortFrom(to.listen, c.storagePort))
+	var rest io.Reader = peer
+	if c.config.Settings["inter_dc_tcp_nodelay"] == false {
+		rest = withLateAcks(peer)
+	}
+	c.join(ctx, route, io.MultiReader(bytes.NewReader(greeting), rest), peer, netip.AddrPortFrom(to.listen, c.storagePort))
 }
 
 // join carries what a caller sends to a node's port, and the answers back.
