@@ -1,9 +1,7 @@
 package deploycheck
 
 import (
-	"crypto/sha256"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"os/exec"
@@ -12,10 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gofrs/flock"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/geopcap/geopcap/internal/lab/cassandra"
 	"github.com/geopcap/geopcap/internal/lab/realtest"
 )
 
@@ -99,18 +95,7 @@ func decode[T any](t *testing.T, text string) (documents []T) {
 func useValidators(t *testing.T) {
 	t.Helper()
 	needReal(t)
-	const requirements = "testdata/requirements.txt"
-	cache, err := cassandra.CacheDir()
-	check(t, err)
-	dir := filepath.Join(cache, fmt.Sprintf("validators-%.6x", sha256.Sum256([]byte(read(t, requirements)))))
-	lock := flock.New(dir + ".lock")
-	check(t, lock.Lock())
-	defer lock.Close()
-	if _, err := os.Stat(dir + "/installed"); err != nil {
-		run(t, "python3", "-m", "venv", "--clear", dir)
-		run(t, dir+"/bin/pip", "install", "--no-compile", "--only-binary=:all:", "--requirement", requirements)
-		write(t, dir+"/installed", "")
-	}
-	t.Setenv("PATH", dir+"/bin:"+os.Getenv("PATH"))
+	tools := realtest.VirtualEnvironment(t, "testdata/requirements.txt", "--no-compile", "--only-binary=:all:")
+	t.Setenv("PATH", tools+":"+os.Getenv("PATH"))
 	t.Setenv("KUBECONFIG", os.DevNull) // No test may reach the user's cluster.
 }

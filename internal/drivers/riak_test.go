@@ -25,7 +25,7 @@ type riakStep struct {
 // The client is real; the server is the lab's stand-in.
 func TestRealRiakClient(t *testing.T) {
 	realtest.Need(t, "python3")
-	python := filepath.Join(virtualEnvironment(t, "riak/requirements.txt"), "python")
+	python := filepath.Join(realtest.VirtualEnvironment(t, "testdata/riak/requirements.txt"), "python")
 	server, err := riakserver.Start(riakserver.Config{Types: []string{"shop"}})
 	mustSucceed(t, err)
 	t.Cleanup(server.Close)

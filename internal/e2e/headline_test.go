@@ -11,6 +11,7 @@ import (
 	"github.com/geopcap/geopcap/internal/audit"
 	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/cqlnode"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -36,7 +37,7 @@ func BenchmarkHeadline(b *testing.B) {
 		printHeadline(append(held.Runs, bare.Runs...))
 		fmt.Printf("  met after %v; notes on the held read: %q; on the others: %q\n", metAfter.Round(100*ms), held.Notes, bare.Notes)
 		observed := held.Runs[0].Origins[0].Observed
-		target(b, observed.Value != nil && *observed.Value <= sla.Target, "held: %v stale by the rule all, %s (want at most 5%%)", observed, held.Verdict)
+		realtest.Target(b, observed.Value != nil && *observed.Value <= sla.Target, "held: %v stale by the rule all, %s (want at most 5%%)", observed, held.Verdict)
 		reportSteal(b, steal())
 	}
 }

@@ -1,6 +1,7 @@
 package e2e_test
 
 import (
+	"context"
 	"os"
 	"os/exec"
 	"runtime"
@@ -12,31 +13,28 @@ import (
 )
 
 // keepCoresAwake spins on each core of a small Linux machine, at a priority that yields to
-// everything else, once its host is busy: a virtual core that halts must queue to run again.
+// everything else, while its host is busy: a virtual core that halts must queue to run again.
 // On a quiet host that would do harm, since only an idle core takes over another's work.
 func keepCoresAwake(t testing.TB) {
-	const smallMachine, busy = 4, 0.05
+	const smallMachine, busy, period = 4, 0.05, 5 * time.Second
 	if _, err := exec.LookPath("chrt"); err != nil || runtime.NumCPU() > smallMachine {
 		return
 	}
 	var running sync.WaitGroup
 	t.Cleanup(running.Wait)
 	running.Go(func() {
-		for steal := 0.0; steal < busy; {
+		for steal := 0.0; t.Context().Err() == nil; {
 			measure := measureSteal()
-			select {
-			case <-t.Context().Done():
-				return
-			case <-time.After(time.Second):
-				steal = measure()
+			ctx, cancel := context.WithTimeout(t.Context(), period)
+			for i := 0; steal >= busy && i < runtime.NumCPU(); i++ {
+				// Only the context ends it, and without it the test still runs.
+				running.Go(func() {
+					_ = exec.CommandContext(ctx, "chrt", "--idle", "0", "sh", "-c", "while kill -0 $PPID; do :; done").Run()
+				})
 			}
-		}
-		t.Log("The host is busy: keeping the cores awake")
-		for range runtime.NumCPU() {
-			// Only the end of the test ends it, and without it the test still runs.
-			running.Go(func() {
-				_ = exec.CommandContext(t.Context(), "chrt", "--idle", "0", "sh", "-c", "while kill -0 $PPID; do :; done").Run()
-			})
+			<-ctx.Done()
+			cancel()
+			steal = measure()
 		}
 	})
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/race"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 )
 
 // slowestLeg is over the 40 ms link.
@@ -19,20 +20,12 @@ func (w workload) lasting(d time.Duration) workload {
 	return w
 }
 
-// target prints a figure beside its target, and fails if that is missed.
-func target(t testing.TB, reached bool, format string, args ...any) {
-	t.Helper()
-	if fmt.Printf("  "+format+"\n", args...); !reached {
-		t.Errorf("missed: "+format, args...)
-	}
-}
-
-// settle sets the SLA, and returns the client's count once the hold has had time to come down.
+// settle sets the SLA, and returns the client's count once the nodes' slow start has left its window.
 func (d deployment) settle() race.Result {
 	d.race(slowestLeg.lasting(20 * time.Second))
 	d.run(cartsSLA)
 	d.await("the SLA to be met", 4*time.Minute, met("carts"))
-	d.race(slowestLeg.lasting(20 * time.Second))
+	d.race(slowestLeg.lasting(time.Minute))
 	return d.race(slowestLeg.lasting(20 * time.Second))[0]
 }
 
@@ -74,13 +67,13 @@ func BenchmarkResponseToChange(b *testing.B) {
 		steal := measureSteal()
 		settled := d.settle()
 		ratio := (settled.ReadLatency.Median() + slowestLeg.gap).Seconds() / d.wan.Link("dc3", "dc2").Delay.Seconds()
-		target(b, ratio <= 1.25 && settled.StaleFraction() <= 0.05,
+		realtest.Target(b, ratio <= 1.25 && settled.StaleFraction() <= 0.05,
 			"settled at a hold of %v: %v; median plus fresh-within is %.2f of the link (want at most 1.25)", d.hold(), settled, ratio)
 		fresh, recovered := d.change(func(link *lab.Link) { link.Delay += 20 * ms })
-		target(b, fresh <= 5*time.Second, "the link slows by 20 ms: fresh again after %v (want at most 5s)", fresh)
-		target(b, recovered <= time.Minute, "it recovers: the hold is back after %v (want at most 1m)", recovered)
+		realtest.Target(b, fresh <= 5*time.Second, "the link slows by 20 ms: fresh again after %v (want at most 5s)", fresh)
+		realtest.Target(b, recovered <= time.Minute, "it recovers: the hold is back after %v (want at most 1m)", recovered)
 		fresh, _ = d.change(func(link *lab.Link) { link.ReplicationDelay += 25 * ms })
-		target(b, fresh <= 10*time.Second, "replication alone slows by 25 ms: fresh again after %v (want at most 10s)", fresh)
+		realtest.Target(b, fresh <= 10*time.Second, "replication alone slows by 25 ms: fresh again after %v (want at most 10s)", fresh)
 		reportSteal(b, steal())
 	}
 }
@@ -90,7 +83,9 @@ func BenchmarkWithoutTCPNoDelay(b *testing.B) {
 	for b.Loop() {
 		steal := measureSteal()
 		settled := d.settle()
-		target(b, settled.StaleFraction() <= 0.05, "met; settled at a hold of %v: %v (want at most 5%% stale)", d.hold(), settled)
+		// With nodelay, 30 ms and the jitter would do. Without, a write also waits up to 40 ms for an acknowledgement.
+		hold := d.hold()
+		realtest.Target(b, settled.StaleFraction() <= 0.05 && hold > 55*ms, "met; settled at a hold of %v: %v (want at most 5%% stale, at over 55ms)", hold, settled)
 		reportSteal(b, steal())
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/geopcap/geopcap/internal/lab/race"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 )
 
 // story is what an operator sees on setting a first SLA, and then one of the other kind.
@@ -59,23 +60,23 @@ type limits struct {
 
 // judge prints each figure beside its limit, and fails on those beyond it.
 func (s story) judge(t testing.TB, l limits) {
-	target(t, s.unheld.StaleFraction() > 0.9, "no SLA, dc1 to dc2: %v (want over 90%% stale)", s.unheld)
-	target(t, s.metAfter <= l.metWithin, "met after %v (want at most %v)", s.metAfter.Round(100*ms), l.metWithin)
+	realtest.Target(t, s.unheld.StaleFraction() > 0.9, "no SLA, dc1 to dc2: %v (want over 90%% stale)", s.unheld)
+	realtest.Target(t, s.metAfter <= l.metWithin, "met after %v (want at most %v)", s.metAfter.Round(100*ms), l.metWithin)
 	for _, datacenter := range s.carts.Datacenters {
-		target(t, datacenter.Enforced, "%s holds %.1f ms, enforced: %v", datacenter.Name, datacenter.HoldMs, datacenter.Enforced)
+		realtest.Target(t, datacenter.Enforced, "%s holds %.1f ms, enforced: %v", datacenter.Name, datacenter.HoldMs, datacenter.Enforced)
 	}
 	for i, result := range s.held {
-		target(t, result.StaleFraction() <= l.stale && result.Failed == 0,
+		realtest.Target(t, result.StaleFraction() <= l.stale && result.Failed == 0,
 			"held, %s to %s: %v (want at most %.0f%% stale)", s.legs[i].writer, s.legs[i].reader, result, 100*l.stale)
 	}
 	// The shortest hold that could work is 25 ms.
 	const unheld = 12 * ms
-	target(t, s.otherTable.ReadLatency.Median() < unheld && s.otherTable.StaleFraction() > 0.9, "another table: %v (want unheld)", s.otherTable)
-	target(t, s.heldFar.WriteLatency.Median() < unheld, "writes: median %v (want unheld)", s.heldFar.WriteLatency.Median().Round(10*time.Microsecond))
+	realtest.Target(t, s.otherTable.ReadLatency.Median() < unheld && s.otherTable.StaleFraction() > 0.9, "another table: %v (want unheld)", s.otherTable)
+	realtest.Target(t, s.heldFar.WriteLatency.Median() < unheld, "writes: median %v (want unheld)", s.heldFar.WriteLatency.Median().Round(10*time.Microsecond))
 	ratio := s.heldFar.ReadLatency.Median().Seconds() / s.atAll.ReadLatency.Median().Seconds()
-	target(t, ratio <= l.ofAll, "median held %v, at ALL %v: %.2f (want at most %.2f)",
+	realtest.Target(t, ratio <= l.ofAll, "median held %v, at ALL %v: %.2f (want at most %.2f)",
 		s.heldFar.ReadLatency.Median().Round(ms/10), s.atAll.ReadLatency.Median().Round(ms/10), ratio, l.ofAll)
-	target(t, s.onTime.LateFraction() <= l.late && s.onTime.StaleFraction() < 0.5,
+	realtest.Target(t, s.onTime.LateFraction() <= l.late && s.onTime.StaleFraction() < 0.5,
 		"latency SLA, dc2 to dc1: %v (want at most %.0f%% late, and most fresh)", s.onTime, 100*l.late)
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/geopcap/geopcap/internal/audit"
 	"github.com/geopcap/geopcap/internal/cqlnode"
 	"github.com/geopcap/geopcap/internal/holdfeed"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 	"github.com/geopcap/geopcap/internal/oplog"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -171,12 +172,12 @@ func followTraffic(d deployment, patience time.Duration) {
 	}
 	calm := y.play(manyKeys, patience, unheld)
 	d.t.Logf("geopcap status\n%s", d.run("status"))
-	target(d.t, slices.ContainsFunc(calm.statuses, unheld) && calm.stale(0, patience) < ycsbTarget,
+	realtest.Target(d.t, slices.ContainsFunc(calm.statuses, unheld) && calm.stale(0, patience) < ycsbTarget,
 		"hardly a race: %+v after %d s (want under 10 ms, by the application's reads)", calm.last(), len(calm.statuses))
 
 	held := func(s datacenterStatus) bool { return s.HoldMs > 15 && s.Sampling.Fallback == "" }
 	hot := y.play(1, patience, held)
-	target(d.t, slices.ContainsFunc(hot.statuses, held), "one hot key: %+v after %d s (want over 15 ms, by the application's reads)", hot.last(), len(hot.statuses))
+	realtest.Target(d.t, slices.ContainsFunc(hot.statuses, held), "one hot key: %+v after %d s (want over 15 ms, by the application's reads)", hot.last(), len(hot.statuses))
 }
 
 func BenchmarkMeasuresOnYCSB(b *testing.B) {
@@ -186,7 +187,7 @@ func BenchmarkMeasuresOnYCSB(b *testing.B) {
 		steal := measureSteal()
 		// The JVMs compile their hot paths first.
 		unheld := y.play(fewKeys, 40*time.Second, nil).stale(20*time.Second, time.Hour)
-		target(b, unheld > 1.5*ycsbTarget && unheld < 2.5*ycsbTarget, "no SLA: %.2f%% stale (want about 10%%)", 100*unheld)
+		realtest.Target(b, unheld > 1.5*ycsbTarget && unheld < 2.5*ycsbTarget, "no SLA: %.2f%% stale (want about 10%%)", 100*unheld)
 		y.set(pcap.Active)
 		probed := y.play(fewKeys, 50*time.Second, nil)
 		active, least, most, _ := probed.holds(settling)
@@ -196,9 +197,9 @@ func BenchmarkMeasuresOnYCSB(b *testing.B) {
 			e := y.play(fewKeys, whole, nil)
 			stale := e.stale(settling*time.Second, time.Hour)
 			mean, least, most, fallbacks := e.holds(settling)
-			target(b, stale <= ycsbTarget, "%s: %.2f%% stale (want at most 5%%); coverage %.3f, %d s on the probes", measure, 100*stale, e.last().Sampling.Coverage, fallbacks)
-			target(b, mean <= 0.7*active, "%s: a hold of %.1f ms, %.2f of active's (want at most 0.7)", measure, mean, mean/active)
-			target(b, most-least <= active/4, "%s: it stays between %.1f and %.1f ms (want within a quarter of active's)", measure, least, most)
+			realtest.Target(b, stale <= ycsbTarget, "%s: %.2f%% stale (want at most 5%%); coverage %.3f, %d s on the probes", measure, 100*stale, e.last().Sampling.Coverage, fallbacks)
+			realtest.Target(b, mean <= 0.7*active, "%s: a hold of %.1f ms, %.2f of active's (want at most 0.7)", measure, mean, mean/active)
+			realtest.Target(b, most-least <= active/4, "%s: it stays between %.1f and %.1f ms (want within a quarter of active's)", measure, least, most)
 		}
 		reportSteal(b, steal())
 		y.run("sla delete ycsb")
@@ -214,7 +215,7 @@ func BenchmarkMeasuresWhenAKeyTurnsHot(b *testing.B) {
 			y.set(measure)
 			calm := y.play(manyKeys, 50*time.Second, nil)
 			stale := calm.stale(40*time.Second, time.Hour)
-			target(b, calm.last().HoldMs == 0 && stale <= ycsbTarget, "%s, hardly a race: %.2f%% stale at a hold of %.1f ms (want none)", measure, 100*stale, calm.last().HoldMs)
+			realtest.Target(b, calm.last().HoldMs == 0 && stale <= ycsbTarget, "%s, hardly a race: %.2f%% stale at a hold of %.1f ms (want none)", measure, 100*stale, calm.last().HoldMs)
 
 			const whole, span = 45 * time.Second, 15 * time.Second
 			hot, kept := y.play(1, whole, nil), time.Duration(0)
@@ -222,7 +223,7 @@ func BenchmarkMeasuresWhenAKeyTurnsHot(b *testing.B) {
 			for kept < whole-span && max(hot.stale(kept, kept+5*time.Second), hot.stale(kept, whole)) > ycsbTarget {
 				kept += time.Second
 			}
-			target(b, kept <= 15*time.Second, "%s, one hot key: %.0f%% stale at first, kept again after %v (want at most 15s), then %.2f%% at a hold of %.1f ms",
+			realtest.Target(b, kept <= 15*time.Second, "%s, one hot key: %.0f%% stale at first, kept again after %v (want at most 15s), then %.2f%% at a hold of %.1f ms",
 				measure, 100*hot.stale(0, time.Second), kept, 100*hot.stale(kept, whole), hot.last().HoldMs)
 		}
 		reportSteal(b, steal())

@@ -135,7 +135,7 @@ func (s realStore) crashNode(a *daemon) {
 	s.restart(a)
 	rate := float64(a.refusedConnections()-before) / time.Since(since).Seconds()
 	// Without backing off there would be one for each of 200 probes a second.
-	target(s.t, rate > 0 && rate < 5, "%v tried the dead node %.1f times a second", a, rate)
+	realtest.Target(s.t, rate > 0 && rate < 5, "%v tried the dead node %.1f times a second", a, rate)
 	back := time.Now()
 	s.awaitProbes()
 	s.t.Logf("%v probed again %v after its node was back", a, time.Since(back).Round(100*ms))
@@ -170,7 +170,7 @@ func (s realStore) cutOffDC2() {
 		}
 		return err
 	})
-	target(s.t, time.Since(began) <= 30*time.Second, "the status named the cut after %v; the limit is 30s", time.Since(began).Round(100*ms))
+	realtest.Target(s.t, time.Since(began) <= 30*time.Second, "the status named the cut after %v; the limit is 30s", time.Since(began).Round(100*ms))
 	session := cassandratest.Session(s.t, s.node(mainland))
 	hintFiles := func() (files int, err error) {
 		err = session.Query("SELECT sum(files) FROM system_views.pending_hints").Scan(&files)
@@ -185,7 +185,7 @@ func (s realStore) cutOffDC2() {
 	time.Sleep(*cutFor - time.Since(began))
 	during, usual := watched()[1], before[1].most
 	// A steady hold wanders by a few percent from one second to the next.
-	target(s.t, during.most <= usual+usual/10, "cut off for %v, %s held for %v at most and %v at least, and for %v before",
+	realtest.Target(s.t, during.most <= usual+usual/10, "cut off for %v, %s held for %v at most and %v at least, and for %v before",
 		time.Since(began).Round(time.Second), island.name, during.most, during.least, usual)
 
 	watched = s.watchHolds(s.agents...)
@@ -201,7 +201,7 @@ func (s realStore) cutOffDC2() {
 	s.awaitMet(s.leader())
 	for i, after := range watched() {
 		// Hints are seconds old, so a hold that chased them would reach the SLA's limit.
-		target(s.t, after.most < min(2*before[i].most, 500*ms), "after the healing, %s held for %v at most, and for %v before the cut",
+		realtest.Target(s.t, after.most < min(2*before[i].most, 500*ms), "after the healing, %s held for %v at most, and for %v before the cut",
 			s.agents[i].name, after.most, before[i].most)
 	}
 	stopReading()

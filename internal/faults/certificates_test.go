@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 	"github.com/geopcap/geopcap/internal/transport"
 )
 
@@ -91,7 +92,7 @@ func TestRealTheCAIsReplacedInThreeRollingRestarts(t *testing.T) {
 	roll(trust(read(next, "ca.pem")))
 	c.must(asHolderOf(next))
 	err := asHolderOf(old)
-	target(t, err != nil, "a certificate of the old CA: %v", err)
+	realtest.Target(t, err != nil, "a certificate of the old CA: %v", err)
 	if history := c.operate("sla history carts"); strings.Count(history, "set carts") != changes {
 		t.Errorf("want %d changes in:\n%s", changes, history)
 	}

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -85,8 +86,8 @@ func BenchmarkFailover(b *testing.B) {
 		outages, furthest = append(outages, outage.Round(100*ms)), max(furthest, moved)
 	}
 	slices.Sort(outages)
-	target(b, slices.Max(outages) <= failoverLimit, "changes worked again after %v; the limit is %v", outages, failoverLimit)
-	target(b, furthest <= holdMoveLimit, "a hold moved by at most %.1f%%; the limit is 10%%", 100*furthest)
+	realtest.Target(b, slices.Max(outages) <= failoverLimit, "changes worked again after %v; the limit is %v", outages, failoverLimit)
+	realtest.Target(b, furthest <= holdMoveLimit, "a hold moved by at most %.1f%%; the limit is 10%%", 100*furthest)
 }
 
 func TestRealTheLeaderDiesAndThenAllFederators(t *testing.T) {
@@ -131,7 +132,7 @@ func TestRealTheLeaderDiesAndThenAllFederators(t *testing.T) {
 	var hold time.Duration
 	c.await("the restarted agent", func() (err error) { hold, err = restarted.hold(); return err })
 	// No shorter hold can cover the link.
-	target(t, hold >= longDelay-freshWithin, "with no federator, an agent restarted with a hold of %v", hold)
+	realtest.Target(t, hold >= longDelay-freshWithin, "with no federator, an agent restarted with a hold of %v", hold)
 	farShop := c.openShop(restarted)
 	c.awaitKept("after the agent's restart", shops[0], farShop)
 
@@ -180,5 +181,5 @@ func TestRealADeposedLeadersOrdersAreIgnored(t *testing.T) {
 		c.must(err)
 		terms = append(terms, term)
 	}
-	target(t, len(terms) >= 2 && slices.IsSorted(terms), "%v followed the leaders of the terms %v", witness, terms)
+	realtest.Target(t, len(terms) >= 2 && slices.IsSorted(terms), "%v followed the leaders of the terms %v", witness, terms)
 }

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -162,7 +163,7 @@ func reportNonsense(c *cluster) {
 		_, _ = stream.Send(report), stream.CloseSend() // Recv returns the cause
 		_, err = stream.Recv()
 		code := status.Code(err)
-		target(c.t, code == codes.InvalidArgument || code == codes.ResourceExhausted || code == codes.PermissionDenied, "%s: %v", name, err)
+		realtest.Target(c.t, code == codes.InvalidArgument || code == codes.ResourceExhausted || code == codes.PermissionDenied, "%s: %v", name, err)
 	}
 	c.await("the refusals to be counted", func() error {
 		if got := int(leader.measure()[refusals] - counted); got != len(cases) {
@@ -172,5 +173,5 @@ func reportNonsense(c *cluster) {
 	})
 	after, err := leader.standing(absent.name)
 	c.must(err)
-	target(c.t, after.GetHoldMs() == before.GetHoldMs(), "the hold was %v ms, and is %v ms", before.GetHoldMs(), after.GetHoldMs())
+	realtest.Target(c.t, after.GetHoldMs() == before.GetHoldMs(), "the hold was %v ms, and is %v ms", before.GetHoldMs(), after.GetHoldMs())
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/geopcap/geopcap/internal/lab/race"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 )
 
 // shop is the application in one datacenter. It reaches the store through its agent's proxy.
@@ -98,6 +99,6 @@ func (c *cluster) keepReading(shops ...shop) (stop func()) {
 	return func() {
 		c.t.Helper()
 		stopReaders()
-		target(c.t, reads.done.Load() > 0 && reads.failed.Load() == 0, "reads through the proxies: %v", &reads)
+		realtest.Target(c.t, reads.done.Load() > 0 && reads.failed.Load() == 0, "reads through the proxies: %v", &reads)
 	}
 }

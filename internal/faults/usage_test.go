@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/internal/lab"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 )
 
 var soakFor = flag.Duration("soak", 0, "how long the TestSoak tests run; without it they are skipped")
@@ -122,7 +123,7 @@ func (c *cluster) bearLoad(duration time.Duration) map[*daemon]map[string][]floa
 	}
 	stop()
 	offered := int64(0.95 * loadRowsPerSec * duration.Seconds())
-	target(c.t, l.writes.failed.Load()+l.reads.failed.Load() == 0 && l.reads.done.Load() >= offered,
+	realtest.Target(c.t, l.writes.failed.Load()+l.reads.failed.Load() == 0 && l.reads.done.Load() >= offered,
 		"in %v: writes %v; reads %v; SLA changes %v", duration, &l.writes, &l.reads, &l.changes)
 	return usage
 }

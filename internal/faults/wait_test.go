@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"strings"
 	"sync"
-	"testing"
 	"time"
 )
 
@@ -29,16 +28,6 @@ func (c *cluster) must(err error) {
 	c.t.Helper()
 	if err != nil {
 		c.t.Fatal(err)
-	}
-}
-
-// target prints a figure beside its limit, and fails if it is beyond it.
-func target(t testing.TB, met bool, format string, args ...any) {
-	t.Helper()
-	if met {
-		t.Logf(format, args...)
-	} else {
-		t.Errorf("MISSED: "+format, args...)
 	}
 }
 

@@ -1,4 +1,4 @@
-// Package realtest decides whether a test that needs more than Go runs.
+// Package realtest serves the tests that need more than Go: it decides whether they run, and fetches their tools.
 package realtest
 
 import (

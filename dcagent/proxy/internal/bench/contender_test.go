@@ -23,6 +23,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy"
+	"github.com/geopcap/geopcap/internal/lab/realtest"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -111,8 +112,8 @@ type contender struct {
 }
 
 func requireBench(b *testing.B) {
-	if os.Getenv("GEOPCAP_REAL") != "1" || runtime.GOOS != "linux" {
-		b.Skip("needs GEOPCAP_REAL=1 and Linux")
+	if realtest.Need(b); runtime.GOOS != "linux" {
+		b.Skip("needs Linux")
 	}
 }
 
