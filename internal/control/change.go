@@ -22,6 +22,8 @@ var runs = [...]int{pauseReports + 1, 5, 6, 8, 11, 16, 24, 32, longestRun}
 type surprise struct {
 	// Misses above the most, and below the fewest, that the reference allows.
 	worse, better deviation
+	// worseAtHolds is worse among the races that seldom miss.
+	worseAtHolds deviation
 	// Misses where the reference expects few.
 	tailMisses, tailExpected float64
 }
@@ -76,12 +78,13 @@ func (s surprise) isBurst() bool {
 
 // changedRun returns how many of the latest reports come from a changed world, or 0.
 func changedRun[T any](recent []scored[T], burstiness float64, pause int) int {
-	var worse, better [longestRun]float64
+	var worse, better, worseAtHolds [longestRun]float64
 	for i, entry := range recent {
 		// Pauses make bursts of misses, never of sights.
 		worse[i], better[i] = entry.worse.score(max(burstiness, 1)), entry.better.score(1)
+		worseAtHolds[i] = entry.worseAtHolds.score(max(burstiness, 1))
 	}
-	for _, scores := range [...][]float64{worse[:len(recent)], better[:len(recent)]} {
+	for _, scores := range [...][]float64{worse[:len(recent)], better[:len(recent)], worseAtHolds[:len(recent)]} {
 		if lasting(scores, pause) {
 			return likeliestRun(scores, pause)
 		}

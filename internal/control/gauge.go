@@ -27,7 +27,13 @@ func (raceGauge) against(reference pcap.Races) func(pcap.Races) surprise {
 		for race := range races.All() {
 			// One more sight, and one more miss, allow for a thin reference.
 			below, above := lag.AtMost(race.Gap-worse), lag.AtLeast(race.Gap+better)
-			s.add(float64(race.Seen+race.Missed), float64(race.Missed), expectation{
+			count, missed := float64(race.Seen+race.Missed), float64(race.Missed)
+			// Holds lie where few races miss. A rise there would drown among the others, or pass for a small shift.
+			const few = 0.25
+			if near := lag.AtMost(race.Gap - min(worse, nearness(race.Gap))).Merge(pcap.Fraction{Value: 1, Samples: 1}); near.Value < few {
+				s.worseAtHolds.add(count, missed, near.Value)
+			}
+			s.add(count, missed, expectation{
 				fewest: above.Merge(pcap.Fraction{Value: 0, Samples: 1}).Value,
 				likely: lag.Tail(race.Gap),
 				most:   below.Merge(pcap.Fraction{Value: 1, Samples: 1}).Value,
