@@ -52,7 +52,7 @@ func (l *Local) Order(now time.Time, orders Orders) {
 		if loop := l.loops[l.datacenter].byName[name]; loop != nil {
 			delay = min(max(delay, 0), loop.sla.MaxHold)
 			l.orders[name] = order{delay, now}
-			loop.hold, loop.split = loop.guard(delay), orders.Splits[name]
+			loop.hold, loop.split = loop.healing.limit(loop.view, loop.guard(delay)), orders.Splits[name]
 		}
 	}
 }
@@ -72,6 +72,8 @@ func (l *Local) Tick(now time.Time) {
 			delete(l.orders, name)
 			loop.steer()
 		}
+		// Only the agent is sure to have seen a cut: the federator may have been on its other side.
+		loop.hold = loop.healing.limit(loop.view, loop.hold)
 	}
 }
 

@@ -20,7 +20,8 @@ type loop struct {
 	// splitLevel is the fraction that both holds aim at together, while the goal is the long one's.
 	splitLevel float64
 	leftOut
-	window lastWindow
+	healing healing
+	window  lastWindow
 }
 
 func newLoop(sla pcap.SLA, tuning Tuning, origin string, hold time.Duration) *loop {
@@ -47,6 +48,7 @@ func (l *loop) solve(now time.Time, s *scene, applied time.Duration) {
 		return
 	}
 	l.view = l.view.through(l.withinReach())
+	l.healing.advance(l.view, len(l.cut) > 0, l.hold)
 	l.goal = consistencyGoal(l.view, l.hold)
 	if l.sla.SplitHold && worthSplitting(l.view, l.goal, l.splitLevel > 0) {
 		l.splitLevel, l.goal = l.goal.level, consistencyGoal(longView(l.view), l.hold)

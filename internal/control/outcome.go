@@ -134,6 +134,9 @@ func (l *loop) judgeConsistency(hold time.Duration, o *Outcome) Estimate {
 	o.State, o.Cause = l.compare(figure, "stale")
 	switch longest := v.gap(l.sla.MaxHold); {
 	case len(l.dropped) == 0:
+		if o.State != Met && v.gap(hold) < v.gap(l.hold)*4/5 && !v.byTraffic() {
+			o.Cause += "; its agent holds them less than asked, as it does for up to three minutes after a cut"
+		}
 	case v.solved.atLeast(longest) <= l.sla.Target && v.solved.stale(longest) <= l.sla.Target:
 		o.State, o.Cause = Converging, "waiting for proof that writes from "+strings.Join(l.dropped, ", ")+" arrive again"
 	default:

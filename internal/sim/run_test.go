@@ -1,6 +1,7 @@
 package sim_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -141,5 +142,34 @@ func TestAHoldComesDownALongTailWithinAMinute(t *testing.T) {
 	ticks := from(20*time.Second, play(t, s, sim.Law{}, 10))
 	if hold := meanOf(ticks, holdOf); hold < 79.2 || hold > 1.15*79.2 {
 		t.Errorf("got a mean hold of %.1f ms, want at most 15%% over 79.2", hold)
+	}
+}
+
+// Before the cut a hold of 27 ms is right, as in the test of clocks.
+func TestTheLagAfterACutIsChasedOnlyIfItLasts(t *testing.T) {
+	t.Parallel()
+	heal := func(links, more string) []sim.Tick {
+		s := scenario(t, `{duration: 170s, datacenters: [a, b], sla: {stale: 5%%, fresh-within: 10ms, deadline: 100ms}, store: {%s}, %s,
+			changes: [{at: 30s, links: [{loss: 100%%}]}, {at: 50s, links: [{loss: 0%%, %s}]}%s]}`, exact, equalPaths, links, more)
+		return play(t, s, sim.Law{}, 1)[0].Ticks
+	}
+	longest := func(ticks []sim.Tick) float64 {
+		return holdOf(slices.MaxFunc(ticks, func(a, b sim.Tick) int { return cmp.Compare(a.Hold, b.Hold) }))
+	}
+
+	replayed := heal("replication: exponential 0 100ms", ", {at: 75s, links: [{replication: 0}]}")
+	if hold, last := longest(replayed[50:]), replayed[169]; hold > 45 || last.State != control.Met {
+		t.Errorf("a replay of 25 s: got a hold of up to %.0f ms, and in the end %+v", hold, last)
+	}
+	wantNear(t, "replication stays 60 ms slower", meanOf(heal("replication: 60ms", "")[150:], holdOf), 88, 3)
+	wantNear(t, "the link comes back 60 ms slower", meanOf(heal("delay: exponential 94ms 1ms", "")[70:80], holdOf), 90, 5)
+}
+
+// The lag of nine servers has steps, so a shift of a tenth of its range takes the stale share from 6% to 24%.
+func TestASmallShiftOfAWideLagIsAnswered(t *testing.T) {
+	t.Parallel()
+	s := builtIn(t, "single-stale-jump")
+	if kept := s.Summarise(play(t, s, sim.Law{}, 3)...)[1].Kept; kept.Median > 10 {
+		t.Errorf("kept again after %+v seconds", kept)
 	}
 }
