@@ -11,7 +11,10 @@ import (
 	"github.com/geopcap/geopcap/pcap"
 )
 
-const levelLocalQuorum, codeUnavailable, codeReadTimeout = 0x06, 0x1000, 0x1200
+const (
+	levelLocalQuorum                                                       = 0x06
+	codeUnavailable, codeReadTimeout, codeReadFailure, codeFunctionFailure = 0x1000, 0x1200, 0x1300, 0x1400
+)
 
 // puppet is a client and its node, both played by the test.
 type puppet struct {
@@ -109,7 +112,10 @@ func TestARaisedReadDiffersOnlyInItsLevel(t *testing.T) {
 }
 
 func TestARaisedReadThatFailsWaitsItsOwnHoldAndIsSentAsItCame(t *testing.T) {
-	for code, result := range map[int]string{codeUnavailable: "unavailable", codeReadTimeout: "unavailable", codeInvalid: "failed"} {
+	for code, result := range map[int]string{
+		codeUnavailable: "unavailable", codeReadTimeout: "unavailable", codeReadFailure: "unavailable",
+		codeFunctionFailure: "failed", codeInvalid: "failed",
+	} {
 		const ownHold = 3 * brief
 		p := startPuppet(t, setup{}, raiseRule(ownHold, brief, forever))
 		start := time.Now()

@@ -160,7 +160,9 @@ func (p *requestPump) prepare(h frame.Header, body []byte) error {
 		return p.passUnclassified()
 	}
 	s := classify(text, keyspace)
-	s.shape = new(statement.ShapeOf(text))
+	if s.shape = new(statement.ShapeOf(text)); s.shape.Table.Name != "" && s.shape.Table.Keyspace == "" {
+		s.shape.Table.Keyspace = string(keyspace)
+	}
 	p.watched.add(h.Stream, watch{purpose: preparing, statement: s})
 	return p.relay.Pass()
 }

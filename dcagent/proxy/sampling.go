@@ -114,8 +114,9 @@ func (p *requestPump) batch(h frame.Header, raw []byte) error {
 		_, body, err = message.Split(h, body)
 	}
 	var forgotten []byte
+	var parameters message.Parameters
 	if err == nil {
-		err = message.WalkBatch(body, nil, func(_, id []byte, _ []message.Value) {
+		parameters, err = message.WalkBatch(h.Version, body, func(_, id []byte, _ []message.Value) {
 			if id == nil {
 				return
 			}
@@ -131,9 +132,9 @@ func (p *requestPump) batch(h frame.Header, raw []byte) error {
 		// The node may know it, and its writes would then stay unknown here for good.
 		return p.reject(&refusal{notPrepared, message.Unprepared(h, forgotten)})
 	default:
-		_ = message.WalkBatch(body, nil, func(text, id []byte, values []message.Value) { // It has been walked once.
+		_, _ = message.WalkBatch(h.Version, body, func(text, id []byte, values []message.Value) { // It has been walked once.
 			if id == nil {
-				p.sampleText(plan, text, nil)
+				p.sampleText(plan, text, parameters.Keyspace)
 			} else if known, _ := p.recent.find(p.proxy.prepared, id); known.access != nil {
 				p.sampleWrite(plan, known.access, values)
 			}

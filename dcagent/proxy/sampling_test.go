@@ -62,7 +62,6 @@ func TestASampledReadThatIsRefusedOrLeftHasFailed(t *testing.T) {
 
 func TestOnlySamplingMindsAForgottenStatementInABatch(t *testing.T) {
 	t.Parallel()
-	const opBatch = 0x0D
 	sampler := newSampler(1)
 	r, _ := start(t, 0, setup{Config: Config{Sampler: sampler}})
 	c := r.dial()
@@ -71,6 +70,35 @@ func TestOnlySamplingMindsAForgottenStatementInABatch(t *testing.T) {
 	c.expectError(1, codeUnprepared, "")
 	sampler.Follow(nil)
 	c.call(batch)
+}
+
+func TestAWriteIsSampledInTheKeyspaceThatItsRequestNames(t *testing.T) {
+	t.Parallel()
+	const write, withKeyspace = "DELETE FROM carts WHERE k = 1", 0x80
+	sampler := newSampler(1)
+	r, _ := start(t, 0, setup{Config: Config{Sampler: sampler}})
+	c := r.dial().version5("", "")
+	plain, inShop := join(short(levelOne), integer(0)), join(short(levelOne), integer(withKeyspace), str("shop"))
+	c.call(packet{5, 0, 1, opQuery, join(long("USE other"), plain)})
+	prepared := fields(c.call(packet{5, 0, 1, opPrepare, join(long(write), integer(1), str("shop"))}).body)
+	prepared.integer()
+	batch := join([]byte{0}, short(1), []byte{0}, long(write), short(0))
+
+	for name, test := range map[string]struct {
+		op       byte
+		body     []byte
+		keyspace string
+	}{
+		"QUERY":                   {opQuery, join(long(write), inShop), "shop"},
+		"PREPARE without markers": {opExecute, join(str(prepared.str()), str("the result's id"), plain), "shop"},
+		"BATCH":                   {opBatch, join(batch, inShop), "shop"},
+		"BATCH that names none":   {opBatch, join(batch, plain), "other"},
+	} {
+		c.call(packet{5, 0, 1, test.op, test.body})
+		if ops := sampler.Take().Operations; len(ops) != 1 || ops[0].Table != (pcap.Table{Keyspace: test.keyspace, Name: "carts"}) {
+			t.Errorf("%s: got %+v, want one write to %s.carts", name, ops, test.keyspace)
+		}
+	}
 }
 
 // sampleRows is part of TestRealCassandra: only a real node says which markers are the key.

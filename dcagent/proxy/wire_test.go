@@ -14,6 +14,7 @@ const (
 	opError, opStartup, opReady, opAuthenticate, opOptions = 0x00, 0x01, 0x02, 0x03, 0x05
 	opSupported, opQuery, opResult, opPrepare, opExecute   = 0x06, 0x07, 0x08, 0x09, 0x0A
 	opRegister, opEvent, opAuthResponse, opAuthSuccess     = 0x0B, 0x0C, 0x0F, 0x10
+	opBatch                                                = 0x0D
 	flagCompressed, flagTracing, flagPayload, flagWarnings = 0x01, 0x02, 0x04, 0x08
 	levelOne, levelAll, levelSerial                        = 0x01, 0x05, 0x08
 	codeServer, codeProtocol, codeCredentials              = 0x0000, 0x000A, 0x0100

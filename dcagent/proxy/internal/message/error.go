@@ -51,3 +51,12 @@ func errorFrame(request frame.Header, body []byte) []byte {
 		Version: min(request.Version, frame.MaxVersion), Response: true, Stream: request.Stream, Opcode: frame.Error,
 	}.Encode(body)
 }
+
+// BlamesReplicas reports whether an ERROR says that replicas were missing, slow,
+// overloaded or failing, and not that the request or a function in it was wrong.
+func BlamesReplicas(message []byte) bool {
+	const unavailable, functionFailure, syntaxError = 0x1000, 0x1400, 0x2000
+	d := decoder{rest: message}
+	code := d.int()
+	return code >= unavailable && code < syntaxError && code != functionFailure
+}

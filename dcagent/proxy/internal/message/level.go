@@ -30,12 +30,3 @@ func AppendAtLevel(b []byte, h frame.Header, body []byte, level hold.Level) ([]b
 	binary.BigEndian.PutUint16(b[len(b)-len(d.rest)-2:], uint16(level))
 	return b, nil
 }
-
-// BlamesReplicas reports whether an ERROR says that replicas were missing, slow,
-// overloaded or failing, and not that the request was wrong.
-func BlamesReplicas(message []byte) bool {
-	const unavailable, syntaxError = 0x1000, 0x2000
-	d := decoder{rest: message}
-	code := d.int()
-	return code >= unavailable && code < syntaxError
-}

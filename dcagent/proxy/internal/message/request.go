@@ -7,7 +7,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 )
 
-// Parameters is what a QUERY or EXECUTE says about its hold.
+// Parameters is what a QUERY, EXECUTE or BATCH says beside its statements.
 type Parameters struct {
 	Level hold.Level
 	// Continued is true for every page but the first.

@@ -55,10 +55,11 @@ func AppendValues(list []Value, version byte, message []byte) ([]Value, error) {
 	return list, d.err
 }
 
-// WalkBatch calls visit with each statement of a BATCH, which has either a text or an id.
-// The values are valid during the call; the list is room for them.
-func WalkBatch(message []byte, list []Value, visit func(text, id []byte, values []Value)) error {
+// WalkBatch calls visit with each statement of a BATCH, which has either a text or an id, and
+// returns the parameters that follow them. The values are valid during the call.
+func WalkBatch(version byte, message []byte, visit func(text, id []byte, values []Value)) (Parameters, error) {
 	d := decoder{rest: message}
+	var list []Value
 	d.byte()
 	for range d.count(d.short()) {
 		var text, id []byte
@@ -72,7 +73,8 @@ func WalkBatch(message []byte, list []Value, visit func(text, id []byte, values 
 		}
 		visit(text, id, list)
 	}
-	return d.err
+	p := d.parameters(version)
+	return p, d.err
 }
 
 func (d *decoder) values(list []Value) []Value {

@@ -26,7 +26,7 @@ func FuzzValues(f *testing.F) {
 	f.Add([]byte("\x00\x00\x00\x04\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x7f\xff\xff\xff"))
 	f.Fuzz(func(t *testing.T, b []byte) {
 		found := 0
-		_ = WalkBatch(b, nil, func(_, _ []byte, values []Value) { found += len(values) })
+		_, _ = WalkBatch(5, b, func(_, _ []byte, values []Value) { found += len(values) })
 		for version := byte(3); version <= 5; version++ {
 			values, _ := AppendValues(nil, version, b)
 			markers, key, _ := ParseMarkers(version, b)
