@@ -3,7 +3,6 @@ package dcagent
 import (
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/statuspage"
-	"github.com/geopcap/geopcap/internal/wire"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -17,9 +16,7 @@ func (a *Agent) newPage() *statuspage.Page {
 type pageSource struct{ governor *governor }
 
 func (s pageSource) Status() *geopcapv1.GetStatusResponse {
-	response := s.governor.status((*control.Local).Summaries)
-	response.Paths = wire.SummarisePaths(s.governor.measurements())
-	return response
+	return s.governor.statusWithPaths((*control.Local).Summaries)
 }
 
 func (s pageSource) Tradeoff(sla, datacenter string, targets []float64) (control.Tradeoff, bool) {

@@ -16,9 +16,7 @@ type statusService struct {
 }
 
 func (s statusService) GetStatus(context.Context, *geopcapv1.GetStatusRequest) (*geopcapv1.GetStatusResponse, error) {
-	response := s.governor.status((*control.Local).Outcomes)
-	response.Paths = wire.SummarisePaths(s.governor.measurements())
-	return response, nil
+	return s.governor.statusWithPaths((*control.Local).Outcomes), nil
 }
 
 func (s statusService) GetMeasurements(context.Context, *geopcapv1.GetMeasurementsRequest) (*geopcapv1.GetMeasurementsResponse, error) {
@@ -31,7 +29,12 @@ func (g *governor) measurements() control.Measurements {
 	return g.local.Measure(time.Now())
 }
 
-// status leaves out the paths.
+func (g *governor) statusWithPaths(judge func(*control.Local) []control.Outcome) *geopcapv1.GetStatusResponse {
+	response := g.status(judge)
+	response.Paths = wire.SummarisePaths(g.measurements())
+	return response
+}
+
 func (g *governor) status(judge func(*control.Local) []control.Outcome) *geopcapv1.GetStatusResponse {
 	g.mu.Lock()
 	defer g.mu.Unlock()

@@ -32,12 +32,12 @@ type place struct {
 }
 
 // newAccess joins what the text shows with what the node said of it. The keyspace is the connection's.
-func newAccess(s knownStatement, keyspace string, version byte, prepared []byte, result []message.Column) *access {
+func newAccess(s knownStatement, keyspace string, prepared message.Prepared) *access {
 	shape := s.shape
 	if shape == nil || !shape.Write && s.Kind != statement.Select {
 		return nil
 	}
-	markers, key, err := message.ParseMarkers(version, prepared)
+	markers, key, result := prepared.Markers, prepared.Key, prepared.Result
 	a := &access{write: shape.Write, table: cmp.Or(shape.Table, s.Table), markers: len(markers), width: len(result)}
 	if len(markers) > 0 {
 		keyspace = markers[0].Table.Keyspace
@@ -47,7 +47,7 @@ func newAccess(s knownStatement, keyspace string, version byte, prepared []byte,
 	}
 	// The node also names the marker of "k IN (?)" or "k > ?" as the key's.
 	unequated := func(marker int) bool { return marker >= len(markers) || shape.Markers[marker] == "" }
-	if err != nil || len(markers) != len(shape.Markers) || len(key) > traffic.MaxCells || slices.ContainsFunc(key, unequated) {
+	if len(markers) != len(shape.Markers) || len(key) > traffic.MaxCells || slices.ContainsFunc(key, unequated) {
 		return a
 	}
 	a.tableName, a.key = []byte(a.table.Keyspace+"."+a.table.Name), key

@@ -84,22 +84,22 @@ func narrowOptions(body []byte) ([]byte, error) {
 }
 
 func (p *responsePump) learnStatement(version byte, body []byte, s knownStatement) error {
-	id, columns, err := message.ParsePrepared(version, body)
+	prepared, err := message.ParsePrepared(version, body)
 	if err != nil {
 		return err
 	}
 	if s.Kind == statement.Select {
 		// The node has bound the statement to a keyspace for good, and its columns say which.
-		if len(columns) > 0 {
-			s.Table.Keyspace = cmp.Or(s.Table.Keyspace, columns[0].Table.Keyspace)
+		if len(prepared.Result) > 0 {
+			s.Table.Keyspace = cmp.Or(s.Table.Keyspace, prepared.Result[0].Table.Keyspace)
 		}
 		s.Table.Keyspace = cmp.Or(s.Table.Keyspace, *p.keyspace.Load())
 		if discovery.Describes(s.Table) {
-			s.layout = discovery.LayoutOf(columns)
+			s.layout = discovery.LayoutOf(prepared.Result)
 		}
 	}
-	s.access, s.shape = newAccess(s, *p.keyspace.Load(), version, body, columns), nil
-	p.proxy.prepared.add(id, s)
+	s.access, s.shape = newAccess(s, *p.keyspace.Load(), prepared), nil
+	p.proxy.prepared.add(prepared.ID, s)
 	return nil
 }
 

@@ -1,6 +1,7 @@
 package frame
 
 import (
+	"encoding/binary"
 	"io"
 	"net"
 )
@@ -71,6 +72,11 @@ func (r *Relay) Frame() ([]byte, error) {
 		return nil, err
 	}
 	return r.buf[r.pos : r.pos+r.left], nil
+}
+
+// Restream moves the current frame to another stream, before it is passed.
+func (r *Relay) Restream(stream int16) {
+	binary.BigEndian.PutUint16(r.buf[r.pos+2:], uint16(stream))
 }
 
 // Pass forwards the current frame. One larger than the buffer goes piece by piece.

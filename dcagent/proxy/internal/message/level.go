@@ -12,14 +12,10 @@ import (
 func AppendAtLevel(b []byte, h frame.Header, body []byte, level hold.Level) ([]byte, error) {
 	_, rest, err := Split(h, body)
 	d := decoder{rest: rest, err: err}
-	switch {
-	case h.Opcode == frame.Query:
+	if h.Opcode == frame.Query {
 		d.take(d.int())
-	case h.Version >= 5:
-		d.string()
-		d.string()
-	default:
-		d.string()
+	} else {
+		d.statementID(h.Version)
 	}
 	if d.short(); d.err != nil {
 		return b, d.err

@@ -71,13 +71,14 @@ func TestRowsSurviveTheRoundTrip(t *testing.T) {
 	}
 }
 
-func TestPreparedSkipsTheMarkers(t *testing.T) {
+func TestPreparedHasAKeyFromVersion4On(t *testing.T) {
 	for version, keys := range map[byte]string{3: "", 4: "\x00\x00\x00\x01\x00\x00"} {
 		message := "\x00\x00\x00\x04\x00\x02id" + "\x00\x00\x00\x01\x00\x00\x00\x02" + keys + twoColumns +
 			"\x00\x00\x00\x00\x00\x00\x00\x01" + "\x00\x04shop\x00\x05carts\x00\x01v\x00\x09"
-		id, columns, err := ParsePrepared(version, []byte(message))
-		if err != nil || string(id) != "id" || len(columns) != 1 || columns[0].Table.String() != "shop.carts" {
-			t.Errorf("version %d: got %q, %+v, %v", version, id, columns, err)
+		p, err := ParsePrepared(version, []byte(message))
+		if err != nil || string(p.ID) != "id" || len(p.Markers) != 2 || (len(p.Key) == 1) != (version == 4) ||
+			len(p.Result) != 1 || p.Result[0].Table.String() != "shop.carts" {
+			t.Errorf("version %d: got %+v, %v", version, p, err)
 		}
 	}
 }
@@ -92,7 +93,7 @@ func FuzzParse(f *testing.F) {
 			_, _, _ = ParseQuery(version, b)
 			_, _, _ = ParseExecute(version, b)
 			_, _, _ = ParsePrepare(version, b)
-			_, _, _ = ParsePrepared(version, b)
+			_, _ = ParsePrepared(version, b)
 		}
 		_, _, _ = ParseStartup(b)
 		_, _ = ParseEvent(b)

@@ -82,6 +82,15 @@ func (d *decoder) strings() []string {
 	return list
 }
 
+// statementID passes over the id of the result's metadata, which follows it from version 5 on.
+func (d *decoder) statementID(version byte) []byte {
+	id := d.string()
+	if version >= 5 {
+		d.string()
+	}
+	return id
+}
+
 // Split parts a plain body into its message and what stands before it: a tracing
 // id, warnings and a custom payload.
 func Split(h frame.Header, body []byte) (preamble, message []byte, err error) {

@@ -36,10 +36,7 @@ func Query(version byte, stream int16, text string) []byte {
 // ParseExecute reads an EXECUTE.
 func ParseExecute(version byte, message []byte) (id []byte, p Parameters, err error) {
 	d := decoder{rest: message}
-	id = d.string()
-	if version >= 5 {
-		d.string() // the id of the result's metadata
-	}
+	id = d.statementID(version)
 	p = d.parameters(version)
 	return id, p, d.err
 }

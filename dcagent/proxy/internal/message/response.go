@@ -31,22 +31,30 @@ func ParseSetKeyspace(message []byte) (string, error) {
 	return string(keyspace), d.err
 }
 
-// ParsePrepared returns a statement's id and the columns that it will return.
-func ParsePrepared(version byte, message []byte) (id []byte, result []Column, err error) {
+// Prepared is what a node says of a statement that it has prepared.
+type Prepared struct {
+	ID      []byte
+	Markers []Column
+	// Key has the markers that make up the partition key. Before version 4 that is not told.
+	Key []int
+	// Result has the columns that it will return.
+	Result []Column
+}
+
+// ParsePrepared reads a RESULT of the kind [PreparedResult].
+func ParsePrepared(version byte, message []byte) (Prepared, error) {
 	d := decoder{rest: message}
 	d.int()
-	id = d.string()
-	if version >= 5 {
-		d.string() // the id of the result's metadata
-	}
+	p := Prepared{ID: d.statementID(version)}
 	flags, markers := d.int(), d.int()
 	if version >= 4 {
-		const keyIndexSize = 2
-		d.take(keyIndexSize * d.count(d.int()))
+		for range d.count(d.int()) {
+			p.Key = append(p.Key, d.short())
+		}
 	}
-	d.columns(flags, markers)
-	result = d.metadata().Columns
-	return id, result, d.err
+	p.Markers = d.columns(flags, markers)
+	p.Result = d.metadata().Columns
+	return p, d.err
 }
 
 // Event is an EVENT. Only one about a node's status or membership has a Change and a Node.

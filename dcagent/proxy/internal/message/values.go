@@ -15,33 +15,11 @@ func (t Type) IsScalar() bool {
 	return len(t) == 2 && t[1] < firstCollection
 }
 
-// ParseMarkers returns the markers of a statement that was prepared, and which of
-// them make up its partition key. Before version 4 that is not told.
-func ParseMarkers(version byte, message []byte) (markers []Column, key []int, err error) {
-	d := decoder{rest: message}
-	d.int()
-	d.string()
-	if version >= 5 {
-		d.string() // the id of the result's metadata
-	}
-	flags, count := d.int(), d.int()
-	if version >= 4 {
-		for range d.count(d.int()) {
-			key = append(key, d.short())
-		}
-	}
-	markers = d.columns(flags, count)
-	return markers, key, d.err
-}
-
 // AppendValues adds the values of an EXECUTE to a list.
 func AppendValues(list []Value, version byte, message []byte) ([]Value, error) {
 	const values, namedValues = 0x01, 0x40
 	d := decoder{rest: message}
-	d.string()
-	if version >= 5 {
-		d.string()
-	}
+	d.statementID(version)
 	d.short()
 	if version >= 5 {
 		d.take(3) // the flags have four bytes

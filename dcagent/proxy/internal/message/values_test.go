@@ -29,8 +29,8 @@ func FuzzValues(f *testing.F) {
 		_, _ = WalkBatch(5, b, func(_, _ []byte, values []Value) { found += len(values) })
 		for version := byte(3); version <= 5; version++ {
 			values, _ := AppendValues(nil, version, b)
-			markers, key, _ := ParseMarkers(version, b)
-			found = max(found, len(values), len(markers), len(key))
+			prepared, _ := ParsePrepared(version, b)
+			found = max(found, len(values), len(prepared.Markers), len(prepared.Key))
 		}
 		if found > len(b) {
 			t.Errorf("got %d entries from %d bytes", found, len(b))

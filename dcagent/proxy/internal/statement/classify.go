@@ -60,11 +60,8 @@ func classifySelect(l *lexer) Class {
 			return Class{Kind: Unknown}
 		}
 	}
-	table := pcap.Table{Name: l.next().name()}
-	if table.Name != "" && l.next().kind == dot {
-		table = pcap.Table{Keyspace: table.Name, Name: l.next().name()}
-	}
-	if table.Name == "" || max(len(table.Name), len(table.Keyspace)) > maxName {
+	table := l.table()
+	if table.Name == "" {
 		return Class{Kind: Unknown}
 	}
 	if bytes.Contains(l.rest, []byte(OptOut)) {
@@ -73,4 +70,16 @@ func classifySelect(l *lexer) Class {
 		}
 	}
 	return Class{Kind: Select, Table: table, OptedOut: l.optedOut}
+}
+
+// table reads a name that may have a keyspace. It returns the zero value for anything else.
+func (l *lexer) table() pcap.Table {
+	table := pcap.Table{Name: l.next().name()}
+	if table.Name != "" && l.next().kind == dot {
+		table = pcap.Table{Keyspace: table.Name, Name: l.next().name()}
+	}
+	if table.Name == "" || max(len(table.Name), len(table.Keyspace)) > maxName {
+		return pcap.Table{}
+	}
+	return table
 }

@@ -34,14 +34,7 @@ func Target(text []byte) (table pcap.Table, write bool) {
 	case !first.is("update"):
 		return pcap.Table{}, false
 	}
-	table = pcap.Table{Name: l.next().name()}
-	if l.next().kind == dot {
-		table = pcap.Table{Keyspace: table.Name, Name: l.next().name()}
-	}
-	if table.Name == "" || max(len(table.Name), len(table.Keyspace)) > maxName {
-		return pcap.Table{}, true
-	}
-	return table, true
+	return l.table(), true
 }
 
 // ShapeOf leaves syntax errors to the server, which will not prepare such a statement.
