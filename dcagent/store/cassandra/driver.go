@@ -57,9 +57,17 @@ func (d driver) connectToDatacenter(ctx context.Context, contacts []cqlnode.Addr
 	config := d.configure(contacts...)
 	config.Keyspace = keyspace // gocql maps replicas for the session's keyspace only
 	config.HostFilter = gocql.DataCentreHostFilter(datacenter)
-	// Shuffled, so that a read meets another replica than the write as often as an application's would.
-	config.PoolConfig.HostSelectionPolicy = gocql.TokenAwareHostPolicy(gocql.RoundRobinHostPolicy(), gocql.ShuffleReplicas())
-	return cqlnode.Open(ctx, config)
+	routing := newRouting(datacenter, keyspace)
+	config.PoolConfig.HostSelectionPolicy = routing
+	session, err := cqlnode.Open(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	if err := routing.checkReplication(); err != nil {
+		cqlnode.Close(session)
+		return nil, err
+	}
+	return session, nil
 }
 
 // configure replaces the defaults that would distort a measurement.
@@ -79,7 +87,7 @@ func (d driver) configure(contacts ...cqlnode.Address) *gocql.ClusterConfig {
 	config.MaxWaitSchemaAgreement = agreementWait
 	config.ReconnectInterval = reconnectInterval
 	config.ReconnectionPolicy = &gocql.ConstantReconnectionPolicy{MaxRetries: 1}
-	// With a host filter, gocql panics on news of any keyspace that lives in one other datacenter.
+	// On news of any keyspace gocql would map it, and read ours anew: see routing.
 	config.Events.DisableSchemaEvents = true
 	config.AuthProvider = d.authenticate
 	config.Logger = driverLog{d.logger}
