@@ -43,7 +43,8 @@ type Agent struct {
 }
 
 // New checks the configuration, loads the last holds and binds every port. It
-// needs neither the store nor a federator to be up. Follow it with [Agent.Run].
+// needs neither the store nor a federator to be up. Follow it with [Agent.Run],
+// which alone releases the ports and the data directory.
 func New(ctx context.Context, config Config) (*Agent, error) {
 	a := &Agent{config: config.withDefaults(), registry: prometheus.NewRegistry()}
 	if err := a.config.validate(ctx); err != nil {

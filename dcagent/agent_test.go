@@ -90,6 +90,8 @@ func TestBadConfigurationIsRefusedAndHoldsNothing(t *testing.T) {
 		"probe-rate: got 2001":   func(c *Config) { c.ProbeRate = 2001 },
 		"clock-margin: got -1ms": func(c *Config) { c.ClockMargin = -ms },
 		`SLA "bare"`:             func(c *Config) { c.SLAs = []pcap.SLA{{Name: "bare"}} },
+		`listen: address: got`:   func(c *Config) { c.Listen = "" },
+		`gossip: address: got`:   func(c *Config) { c.Gossip = "" },
 		"two SLAs":               func(c *Config) { c.SLAs = []pcap.SLA{cartsSLA(), cartsSLA()} },
 		"proxy":                  func(c *Config) { c.Proxy = "no port" },
 		"not a loopback address": func(c *Config) { c.Proxy = "0.0.0.0:0" },

@@ -48,7 +48,7 @@ type Config struct {
 
 	// Proxy is the HOST:PORT of the built-in proxy; without it there is none.
 	Proxy string
-	// ProxyConfig gets its Holds, Registerer and Logger from the agent.
+	// ProxyConfig gets its Holds, Sampler, Registerer and Logger from the agent.
 	ProxyConfig proxy.Config
 	// NewProxy makes the proxy for a store that does not speak CQL. What it returns
 	// serves as [proxy.Proxy.Serve] does.
@@ -64,9 +64,10 @@ type Config struct {
 	// ClockMargin is added to the lag from every other datacenter.
 	ClockMargin time.Duration
 
-	Security transport.Security
+	// Security is needed to bind anything but loopback.
+	Security Security
 	// Network is the host's if nil.
-	Network transport.Network
+	Network Network
 	// Logger is the default one if nil.
 	Logger *slog.Logger
 }
@@ -101,7 +102,17 @@ func (c Config) validate(ctx context.Context) error {
 	case c.ClockMargin < 0 || c.ClockMargin > maxClockMargin:
 		return fmt.Errorf("clock-margin: got %v, want 0s to %v", c.ClockMargin, maxClockMargin)
 	}
-	return errors.Join(pcap.ValidateName("dc", c.Datacenter), c.validateSLAs(), c.validateProxy(ctx), c.Security.Check(ctx, c.Listen, c.Gossip))
+	return errors.Join(pcap.ValidateName("dc", c.Datacenter), c.validateSLAs(), c.validateProxy(ctx), c.validatePorts(ctx))
+}
+
+func (c Config) validatePorts(ctx context.Context) error {
+	if _, _, err := transport.SplitAddress(c.Listen); err != nil {
+		return fmt.Errorf("listen: %w", err)
+	}
+	if _, _, err := transport.SplitAddress(c.Gossip); err != nil {
+		return fmt.Errorf("gossip: %w", err)
+	}
+	return transport.Security(c.Security).Check(ctx, c.Listen, c.Gossip)
 }
 
 // validateProxy is apart from the other ports, since the proxy has TLS of its own.

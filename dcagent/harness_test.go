@@ -52,7 +52,7 @@ func storeThatIsDown(t *testing.T) store.Store {
 func testConfig(t *testing.T, datacenter string, probes store.Store, slas ...pcap.SLA) Config {
 	return Config{
 		Datacenter: datacenter, DataDir: t.TempDir(), Store: probes, SLAs: slas, Listen: "127.0.0.1:0", Gossip: "127.0.0.1:0",
-		Security: transport.Security{GossipKey: transporttest.GossipKey()}, Logger: slog.New(slog.DiscardHandler),
+		Security: Security{GossipKey: transporttest.GossipKey()}, Logger: slog.New(slog.DiscardHandler),
 	}
 }
 

@@ -42,7 +42,7 @@ type uplink struct {
 }
 
 func newUplinks(config Config, g *governor) (*uplinks, error) {
-	clientTLS, err := config.Security.ClientTLS()
+	clientTLS, err := transport.Security(config.Security).ClientTLS()
 	return &uplinks{config: config, tls: clientTLS, governor: g, links: map[string]uplink{}, displaced: make(chan error, 1)}, err
 }
 

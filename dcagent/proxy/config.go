@@ -24,8 +24,8 @@ type Config struct {
 	// Upstreams are the HOST:PORT of Cassandra nodes in one datacenter.
 	Upstreams []string
 	Holds     *hold.Table
-	// Sampler is the agent's, for passive and hybrid SLAs. Without one nothing is sampled.
-	Sampler *traffic.Sampler
+	// Sampler is for passive and hybrid SLAs. Without one nothing is sampled.
+	Sampler Sampler
 	// Advertise is the HOST:PORT that drivers are told to dial; a name is resolved
 	// once. By default each is told the address on which it reached the proxy.
 	Advertise string
@@ -40,6 +40,10 @@ type Config struct {
 	// Logger never sees a statement, a value or a password. It defaults to [slog.Default].
 	Logger *slog.Logger
 }
+
+// Sampler takes samples of the traffic to an agent. It is opaque: an agent puts one in
+// the configuration of its own proxy, and other programs leave it nil.
+type Sampler interface{ traffic.Sealed }
 
 // limits bound what clients can make the proxy keep.
 type limits struct {

@@ -63,7 +63,7 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	p := &Proxy{holds: config.Holds, sampler: config.Sampler, tls: config.TLS, limits: limits, log: cmp.Or(config.Logger, slog.Default())}
+	p := &Proxy{holds: config.Holds, sampler: traffic.Unseal(config.Sampler), tls: config.TLS, limits: limits, log: cmp.Or(config.Logger, slog.Default())}
 	p.buffers.Limit, p.detours = limits.buffered, detour.NewPool(limits.detours)
 	var err error
 	if p.advertise, err = config.advertised(); err != nil {

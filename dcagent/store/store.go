@@ -30,13 +30,14 @@ type Store interface {
 	Write(ctx context.Context, key int, stamp Stamp) error
 
 	// Read returns the key's rows by datacenter, from local replicas only, and
-	// repairs nothing that the database lets it leave.
+	// repairs nothing that the database lets it leave. The caller keeps the map.
 	Read(ctx context.Context, key int) (map[string]Stamp, error)
 
 	// ReachAll returns an error if the database cannot reach replicas in every
 	// datacenter from here. It tells a cut link from an agent that is merely down.
 	ReachAll(ctx context.Context) error
 
+	// Close makes later calls fail. It is for whoever opened the store: an agent never calls it.
 	Close() error
 }
 

@@ -27,6 +27,19 @@ type Sampler struct {
 	batch Batch
 }
 
+// Sealed is a sampler as a public package passes it on, with nothing that an outsider can call.
+type Sealed interface{ sampler() *Sampler }
+
+func (s *Sampler) sampler() *Sampler { return s }
+
+// Unseal returns nil for nil.
+func Unseal(sealed Sealed) *Sampler {
+	if sealed == nil {
+		return nil
+	}
+	return sealed.sampler()
+}
+
 // Plan returns nil while nothing is to be sampled, and for a nil sampler.
 func (s *Sampler) Plan() *Plan {
 	if s == nil {
