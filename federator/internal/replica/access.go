@@ -58,7 +58,11 @@ func (r *Replica) Ready() error {
 	if id, address := r.Leader(); leading || (id != r.config.ID && address != "") {
 		return nil
 	}
-	return fmt.Errorf("no leader: it takes a majority of the voters %q, and gossip sees %q", r.Voters(), *r.live.Load())
+	voters := r.Voters()
+	if len(voters) == 0 {
+		return fmt.Errorf("no leader: waiting for the log of cluster %s, and gossip sees %q", r.dir.clusterID(), *r.live.Load())
+	}
+	return fmt.Errorf("no leader: it takes a majority of the voters %q, and gossip sees %q", voters, *r.live.Load())
 }
 
 // Read returns a state that holds every change acknowledged before the call. Only

@@ -96,29 +96,6 @@ func (r *Replica) Remove(ctx context.Context, id string) error {
 	return err
 }
 
-// TransferLead hands the lead to a voter, or with no id to any that answers, and returns its id.
-func (r *Replica) TransferLead(ctx context.Context, id string) (string, error) {
-	members := r.Members(ctx)
-	fit := func(m Member) bool { return m.Voter && m.Err == nil }
-	if id == "" {
-		i := slices.IndexFunc(members, func(m Member) bool { return fit(m) && m.ID != r.config.ID })
-		if i < 0 {
-			return "", fmt.Errorf("no other voter answers; %w", ErrUnfit)
-		}
-		id = members[i].ID
-	}
-	switch successor, err := find(members, id); {
-	case err != nil || id == r.config.ID:
-		return id, err
-	case !fit(successor):
-		return "", fmt.Errorf("federator %q has no vote yet, or does not answer; %w", id, ErrUnfit)
-	}
-	_, err := await(ctx, r, func() raft.Future {
-		return r.raft.LeadershipTransferToServer(raft.ServerID(id), raft.ServerAddress(id))
-	})
-	return id, err
-}
-
 func find(members []Member, id string) (Member, error) {
 	var ids []string
 	for _, member := range members {

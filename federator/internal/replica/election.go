@@ -2,9 +2,7 @@ package replica
 
 import (
 	"errors"
-	"io"
 	"slices"
-	"syscall"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -31,29 +29,4 @@ func (r *Replica) watchLeader() {
 	if err := errors.Join(r.raft.ReloadConfig(longer), r.raft.ReloadConfig(settings)); err != nil {
 		r.journal.warn("cannot hasten the election", "error", err)
 	}
-}
-
-func (t orderedTransport) RequestPreVote(id raft.ServerID, to raft.ServerAddress,
-	request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse,
-) error {
-	return pastDeadConnections(func() error { return t.NetworkTransport.RequestPreVote(id, to, request, response) })
-}
-
-func (t orderedTransport) RequestVote(id raft.ServerID, to raft.ServerAddress,
-	request *raft.RequestVoteRequest, response *raft.RequestVoteResponse,
-) error {
-	return pastDeadConnections(func() error { return t.NetworkTransport.RequestVote(id, to, request, response) })
-}
-
-// pastDeadConnections repeats a request that met a pooled connection to a peer's earlier
-// run. Raft asks each voter once, so every such connection would cost an election.
-func pastDeadConnections(request func() error) error {
-	err := request()
-	for range pooledConnections {
-		if !errors.Is(err, io.EOF) && !errors.Is(err, syscall.ECONNRESET) && !errors.Is(err, syscall.EPIPE) {
-			break
-		}
-		err = request()
-	}
-	return err
 }

@@ -158,7 +158,10 @@ func (p *port) Dial(id raft.ServerAddress, _ time.Duration) (net.Conn, error) {
 		return nil, errors.New("this federator is in no cluster yet")
 	}
 	conn, _, err := p.connect(p.open, greeting{To: string(id), ClusterID: clusterID})
-	return conn, err
+	if err != nil {
+		return nil, err
+	}
+	return patientConn{conn}, nil
 }
 
 func (p *port) Accept() (net.Conn, error) {
@@ -183,14 +186,3 @@ type idAddr string
 
 func (idAddr) Network() string  { return "geopcap" }
 func (a idAddr) String() string { return string(a) }
-
-// orderedTransport sends heartbeats through Raft's main loop. Their fast path races
-// with that loop, and can leave replicas different after a partition heals. It embeds
-// the concrete type, because the interface would hide pre-vote.
-type orderedTransport struct {
-	*raft.NetworkTransport
-}
-
-var _ raft.WithPreVote = orderedTransport{}
-
-func (orderedTransport) SetHeartbeatHandler(func(raft.RPC)) {}

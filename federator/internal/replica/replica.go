@@ -28,14 +28,8 @@ const (
 	heartbeatTimeout = 2 * time.Second
 	// electionTimeout is ten such round trips.
 	electionTimeout = 3 * time.Second
-	// rpcTimeout bounds one exchange with a peer.
-	rpcTimeout = 5 * time.Second
-	// pooledConnections are kept to each peer.
-	pooledConnections = 3
 	// tick paces the chores: following gossip, founding, admitting.
 	tick = 100 * time.Millisecond
-	// handoverTimeout bounds what a stopping leader spends on finding a successor.
-	handoverTimeout = 2 * time.Second
 	// snapshotEntries is how many entries call for a snapshot, and how many are kept
 	// behind one. The state is small, so snapshots are cheap.
 	snapshotEntries  = 1024
@@ -163,9 +157,7 @@ func (r *Replica) startRaft(settings *raft.Config, snapshots raft.SnapshotStore)
 			return err
 		}
 	}
-	r.transport = orderedTransport{raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: r.port, MaxPool: pooledConnections, Timeout: rpcTimeout, Logger: settings.Logger, MsgpackUseNewTimeFormat: true,
-	})}
+	r.transport = newOrderedTransport(r.port, settings.Logger)
 	store := haltingStore{r.store, r.machine}
 	r.raft, err = raft.NewRaft(settings, r.machine, store, store, snapshots, r.transport)
 	// Raft passes over a snapshot that it cannot restore, and does not say why.
@@ -224,18 +216,6 @@ func (r *Replica) Run(ctx context.Context, members Gossip) error {
 		return nil
 	case <-r.machine.halted:
 		return fmt.Errorf("data directory %s: %w", r.config.DataDir, r.machine.err())
-	}
-}
-
-// handOver spares the cluster the wait for an election.
-func (r *Replica) handOver(ctx context.Context) {
-	if r.raft.State() != raft.Leader || len(r.Voters()) < 2 || len(*r.live.Load()) < 2 {
-		return
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), handoverTimeout/r.config.Speedup)
-	defer cancel()
-	if _, err := await(ctx, r, r.raft.LeadershipTransfer); err != nil {
-		r.config.Logger.Debug("found no successor", "error", err)
 	}
 }
 

@@ -66,7 +66,9 @@ func complete(t *testing.T, config Config) Config {
 func start(t *testing.T, in *room, config Config) *node {
 	t.Helper()
 	n := &node{link: new(transporttest.Link)}
-	config.Network = n.link
+	if _, own := config.Network.(tweakedNetwork); !own {
+		config.Network = n.link
+	}
 	var err error
 	if n.Replica, err = Open(t.Context(), complete(t, config)); err != nil {
 		t.Fatal(err)
@@ -266,6 +268,13 @@ func TestFoundingWaitsAndSaysWhy(t *testing.T) {
 	awaitReason(t, b, "needs --bootstrap-expect")
 	start(t, in, Config{ID: "c", Expect: 5})
 	awaitReason(t, a, `--bootstrap-expect is 3 here and 5 on federator "c"`)
+}
+
+func TestANewcomerWithoutTheLogSaysSo(t *testing.T) {
+	t.Parallel()
+	a := start(t, new(room), Config{ID: "a"})
+	check(t, a.dir.enlist("C", nil))
+	awaitReason(t, a, "waiting for the log of cluster C")
 }
 
 func TestObjections(t *testing.T) {
