@@ -73,7 +73,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	config.Logger = cmp.Or(config.Logger, slog.Default())
 	config.speedup = cmp.Or(config.speedup, 1)
 
-	sockets, err := bind(ctx, transport.OrHost(config.Network), config.Listen, config.Advertise)
+	sockets, err := bind(ctx, config)
 	if err != nil {
 		return nil, fmt.Errorf("gossip: %w", err)
 	}
@@ -120,12 +120,12 @@ func (n *Node) create(config Config) error {
 
 	settings := memberlist.DefaultLANConfig()
 	settings.Name = self.name()
-	settings.Label = "geopcap"
+	settings.Label = label
 	settings.SecretKey = config.Key
 	settings.Transport = n.sockets
 	settings.Delegate = delegate{meta.Bytes(), config.OnMessage}
 	settings.Events, settings.Alive = n.roster, n.roster
-	settings.Logger = log.New(logWriter{n.logger, n.sockets.open}, "", 0)
+	settings.Logger = log.New(newLogWriter(n.sockets.open, n.logger), "", 0)
 	// At 300 ms a round trip, a direct probe fits its timeout twice, and an indirect
 	// one, which takes two trips, fits the rest of the interval.
 	settings.ProbeTimeout = 700 * time.Millisecond / config.speedup

@@ -17,7 +17,7 @@ func start(t *testing.T, id string, config Config) *Node {
 	t.Helper()
 	config.Self = Member{Role: cmp.Or(config.Self.Role, Agent), ID: id, APIAddr: "127.0.0.1:1", RaftAddr: config.Self.RaftAddr}
 	config.Listen = cmp.Or(config.Listen, "127.0.0.1:0")
-	config.Logger = slog.New(slog.DiscardHandler)
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	config.speedup = cmp.Or(config.speedup, 10)
 	node, err := Start(t.Context(), config)
 	if err != nil {

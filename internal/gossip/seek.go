@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/geopcap/geopcap/internal/transport"
 )
 
@@ -24,8 +26,8 @@ func (n *Node) seek(ctx context.Context, seeds []string, interval time.Duration)
 	var (
 		trying   sync.Map // by address, so that one that hangs delays no other
 		attempts sync.WaitGroup
-		alone    = complaint{logger: n.logger}
-		usurped  = complaint{logger: n.logger}
+		alone    = rate.Sometimes{Interval: complaintInterval}
+		usurped  = rate.Sometimes{Interval: complaintInterval}
 	)
 	defer attempts.Wait()
 	// Daemons often start together, so the first tries follow each other closely.
@@ -37,13 +39,17 @@ func (n *Node) seek(ctx context.Context, seeds []string, interval time.Duration)
 			attempts.Go(func() {
 				defer trying.Delete(address)
 				if err := n.join(ctx, address, len(seeds) == 1); err != nil && ctx.Err() == nil && len(n.Members()) == 1 {
-					alone.warn("cannot join; will keep trying. Is the member up, is this its --gossip address, and is its gossip key the same?",
-						"address", address, "error", err)
+					alone.Do(func() {
+						n.logger.Warn("cannot join; will keep trying. Is the member up, is this its --gossip address, and is its gossip key the same?",
+							"address", address, "error", err)
+					})
 				}
 			})
 		}
 		if address, found := n.roster.usurper(); found {
-			usurped.warn("a later process claims this id, and peers now turn to it", "id", n.Self().ID, "address", address)
+			usurped.Do(func() {
+				n.logger.Warn("a later process claims this id, and peers now turn to it", "id", n.Self().ID, "address", address)
+			})
 		}
 		select {
 		case <-ctx.Done():

@@ -27,6 +27,7 @@ type sockets struct {
 	tcp        net.Listener
 	udp        net.PacketConn
 	advertised netip.AddrPort
+	encrypted  bool
 	packets    chan *memberlist.Packet
 	streams    chan net.Conn
 
@@ -35,8 +36,8 @@ type sockets struct {
 	readers sync.WaitGroup
 }
 
-func bind(ctx context.Context, network transport.Network, listen, advertise string) (*sockets, error) {
-	host, err := transport.AdvertisedHost(listen, advertise)
+func bind(ctx context.Context, config Config) (*sockets, error) {
+	host, err := transport.AdvertisedHost(config.Listen, config.Advertise)
 	if err != nil {
 		return nil, err
 	}
@@ -45,8 +46,11 @@ func bind(ctx context.Context, network transport.Network, listen, advertise stri
 	if err != nil {
 		return nil, err
 	}
-	s := &sockets{network: network, packets: make(chan *memberlist.Packet), streams: make(chan net.Conn)}
-	port, err := s.listen(ctx, listen)
+	s := &sockets{
+		network: transport.OrHost(config.Network), encrypted: len(config.Key) > 0,
+		packets: make(chan *memberlist.Packet), streams: make(chan net.Conn),
+	}
+	port, err := s.listen(ctx, config.Listen)
 	if err != nil {
 		return nil, err
 	}
@@ -88,7 +92,7 @@ func (s *sockets) acceptStreams() {
 			continue
 		}
 		select {
-		case s.streams <- conn:
+		case s.streams <- s.newStream(conn, labelBytes+streamHeaderBytes):
 		case <-s.open.Done():
 			_ = conn.Close()
 		}
@@ -103,7 +107,7 @@ func (s *sockets) readPackets() {
 			s.pause()
 			continue
 		}
-		if n == 0 {
+		if n == 0 || (s.encrypted && isPadded(buffer[:n], labelBytes)) {
 			continue
 		}
 		select {
@@ -140,7 +144,8 @@ func (s *sockets) DialTimeout(address string, timeout time.Duration) (net.Conn, 
 	if err != nil {
 		return nil, err
 	}
-	return transport.CloseWhenDone(s.open, conn), nil
+	// An answer has no label.
+	return s.newStream(conn, streamHeaderBytes), nil
 }
 
 func (s *sockets) PacketCh() <-chan *memberlist.Packet { return s.packets }
