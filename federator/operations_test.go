@@ -221,5 +221,5 @@ func TestADatacenterRetiresOnlyAfterItsAgent(t *testing.T) {
 	n.awaitHTTP(t, "DELETE", "/v1/datacenters/dc1", "", 400, "is alive")
 	agent.Close()
 	n.awaitHTTP(t, "DELETE", "/v1/datacenters/dc1", "", 200)
-	n.awaitHTTP(t, "DELETE", "/v1/datacenters/dc1", "", 404, "no such datacenter")
+	n.awaitHTTP(t, "DELETE", "/v1/datacenters/dc1", "", 404, "no such datacenter", "has not joined, nor has any other")
 }

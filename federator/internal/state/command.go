@@ -234,6 +234,9 @@ func (s *State) addDatacenter(name string) error {
 }
 
 func (s *State) retireDatacenter(name string) error {
+	if len(s.datacenters) == 0 {
+		return fmt.Errorf("%w: %q has not joined, nor has any other", ErrNoDatacenter, name)
+	}
 	if !s.HasDatacenter(name) {
 		return fmt.Errorf("%w: %q is not among %q", ErrNoDatacenter, name, s.datacenters)
 	}
