@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"time"
 
 	"github.com/geopcap/geopcap/internal/transport"
@@ -29,14 +30,36 @@ type Config struct {
 	// one alone. It has no effect once DataDir belongs to a cluster.
 	BootstrapExpect int
 	// Security is needed to bind anything but loopback.
-	Security transport.Security
+	Security Security
 	// Network is the host's if nil.
-	Network transport.Network
+	Network Network
 	// Logger is the default one if nil.
 	Logger *slog.Logger
 
 	// speedup divides the election timeouts, for tests.
 	speedup time.Duration
+}
+
+// Security is how a federator proves itself and checks its peers. The zero value is
+// plain text, which is allowed on loopback only.
+type Security = struct {
+	// CertFile and KeyFile hold its PEM certificate and key, which it uses as server
+	// and as client. CAFile holds the authorities that sign its peers'.
+	CertFile, KeyFile, CAFile string
+	// GossipKey encrypts gossip. It has 16, 24 or 32 bytes.
+	GossipKey []byte
+	// Insecure allows other addresses than loopback without TLS or a gossip key.
+	Insecure bool
+}
+
+// Network opens a federator's sockets, at addresses of the form HOST:PORT.
+type Network interface {
+	// Listen listens for TCP.
+	Listen(ctx context.Context, address string) (net.Listener, error)
+	// ListenPacket listens for UDP.
+	ListenPacket(ctx context.Context, address string) (net.PacketConn, error)
+	// Dial connects by TCP.
+	Dial(ctx context.Context, address string) (net.Conn, error)
 }
 
 func (c Config) validate(ctx context.Context) error {
@@ -53,7 +76,7 @@ func (c Config) validate(ctx context.Context) error {
 		}
 	}
 	// Reported beside a missing --advertise, so that one start shows all there is to fix.
-	return errors.Join(append(problems, c.Security.Check(ctx, c.Listen, c.Gossip, c.Raft))...)
+	return errors.Join(append(problems, transport.Security(c.Security).Check(ctx, c.Listen, c.Gossip, c.Raft))...)
 }
 
 // founders returns how many federators found a cluster with this one, or 0 if it only joins.

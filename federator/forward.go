@@ -19,7 +19,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/geopcap/geopcap/federator/internal/replica"
-	"github.com/geopcap/geopcap/federator/internal/state"
 	"github.com/geopcap/geopcap/internal/serve"
 	"github.com/geopcap/geopcap/internal/transport"
 )
@@ -67,7 +66,7 @@ type forwarder struct {
 }
 
 func newForwarder(r *replica.Replica, config Config) (*forwarder, error) {
-	clientTLS, err := config.Security.ClientTLS()
+	clientTLS, err := transport.Security(config.Security).ClientTLS()
 	if err != nil {
 		return nil, err
 	}
@@ -208,26 +207,4 @@ func (f *forwarder) close() {
 	defer f.mu.Unlock()
 	f.connections.Purge()
 	f.connections = nil
-}
-
-// toStatus gives an error of the replica or the state its gRPC code.
-func toStatus(err error) error {
-	if _, isStatus := status.FromError(err); isStatus {
-		return err
-	}
-	switch {
-	case errors.Is(err, replica.ErrOutcomeUnknown):
-		return status.Errorf(codes.Unknown, "%v. The change may have been made: check, or send it again", err)
-	case errors.Is(err, replica.ErrNotLeader), errors.Is(err, replica.ErrBusy):
-		return status.Errorf(codes.Unavailable, "%v; nothing was changed", err)
-	case errors.Is(err, state.ErrNotFound), errors.Is(err, state.ErrNoDatacenter), errors.Is(err, replica.ErrNoMember):
-		return status.Error(codes.NotFound, err.Error())
-	case errors.Is(err, state.ErrConflict):
-		return status.Error(codes.Aborted, err.Error())
-	case errors.Is(err, state.ErrLimit), errors.Is(err, state.ErrInUse), errors.Is(err, state.ErrNotEmpty), errors.Is(err, replica.ErrUnfit):
-		return status.Error(codes.FailedPrecondition, err.Error())
-	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
-		return status.FromContextError(err).Err()
-	}
-	return status.Error(codes.Internal, err.Error())
 }

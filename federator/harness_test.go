@@ -61,7 +61,7 @@ func startNode(t *testing.T, config Config, prepare ...func(*testNode)) *testNod
 	var err error
 	n.Federator, err = New(t.Context(), n.config)
 	mustSucceed(t, err)
-	clientTLS, err := config.Security.ClientTLS()
+	clientTLS, err := transport.Security(config.Security).ClientTLS()
 	mustSucceed(t, err)
 	n.conn, err = transport.DialGRPC(nil, n.Addr(), clientTLS)
 	mustSucceed(t, err)

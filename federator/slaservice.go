@@ -6,8 +6,6 @@ import (
 	"log/slog"
 	"slices"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/geopcap/geopcap/federator/internal/state"
@@ -153,9 +151,4 @@ func encodeStored(sla state.SLA) *geopcapv1.SLA {
 	message := wire.EncodeSLA(sla.SLA)
 	message.Revision = sla.Revision
 	return message
-}
-
-// invalid cuts the message short, as it may quote the request and has to fit a header.
-func invalid(err error) error {
-	return status.Errorf(codes.InvalidArgument, "%.2000s", err.Error())
 }

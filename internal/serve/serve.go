@@ -11,7 +11,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
@@ -46,8 +45,6 @@ type Config struct {
 	// Ready says why the daemon cannot do its job now, or returns nil. If unset,
 	// the daemon is always ready.
 	Ready func() error
-	// Options go to the gRPC server. JSON calls pass through its interceptors too.
-	Options []grpc.ServerOption
 	// Network is the host's if nil.
 	Network transport.Network
 	// Logger is the default one if nil.
@@ -73,9 +70,10 @@ func Listen(ctx context.Context, config Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	guards := []grpc.ServerOption{grpc.ChainUnaryInterceptor(authorizeUnary), grpc.ChainStreamInterceptor(authorizeStream)}
-	limits := []grpc.ServerOption{grpc.MaxRecvMsgSize(MaxRequestBytes), grpc.StatsHandler(backlogMeter{})}
-	s := &Server{routes: http.NewServeMux(), grpc: grpc.NewServer(slices.Concat(guards, config.Options, limits)...), gateway: newGateway()}
+	s := &Server{routes: http.NewServeMux(), gateway: newGateway(), grpc: grpc.NewServer(
+		grpc.UnaryInterceptor(authorizeUnary), grpc.StreamInterceptor(authorizeStream),
+		grpc.MaxRecvMsgSize(MaxRequestBytes), grpc.StatsHandler(backlogMeter{}),
+	)}
 	gate, err := newGate(config.Security.CAFile, http.HandlerFunc(s.route))
 	if err != nil {
 		return nil, err
