@@ -3,6 +3,10 @@
 //
 // A deadline looks forward from a read and a freshness bound looks back, so the
 // same rules serve both: a miss is a late read (p_ua) or a stale one (p_ic).
+//
+// A leg is any [pcap.Curve]: a measured [pcap.Distribution], or one to which package
+// wan has added a link. [Curves] joins legs, and [Solve] finds the time at which the
+// result meets a target. For legs of lag, that time less fresh-within is the hold.
 package compose
 
 import (

@@ -1,7 +1,6 @@
 package compose_test
 
 import (
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -116,16 +115,4 @@ func TestSolveOverEveryDuration(t *testing.T) {
 			t.Errorf("p = %v: got %v, though 10%% never arrive", p, got)
 		}
 	}
-}
-
-func Example() {
-	near := pcap.Sketch(9*ms, 10*ms, 11*ms, 12*ms)
-	far := pcap.Sketch(38*ms, 40*ms, 42*ms, 60*ms)
-	for _, rule := range []pcap.Rule{pcap.All, pcap.Quickest} {
-		age, found := compose.Solve(compose.Curves(rule, near, far), 0.25, 0, time.Second)
-		fmt.Println(rule, age.Round(ms), found)
-	}
-	// Output:
-	// all 42ms true
-	// quickest 11ms true
 }

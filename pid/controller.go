@@ -2,6 +2,9 @@
 // error in time, and the paper's two laws, [Multiplicative] and [Paper], on an
 // error in probability.
 //
+// The paper's laws take an excess that is positive when the hold is too short: the
+// stale fraction less its target or, for a latency SLA, the target less the late fraction.
+//
 // No law has a clock: each call of Step is one tick. None is safe for concurrent use.
 package pid
 

@@ -19,8 +19,8 @@ func NewMultiplicative(unit, maxStep time.Duration) *Multiplicative {
 	return &Multiplicative{unit: unit, maxStep: max(maxStep, unit), step: unit, rising: true}
 }
 
-// Step returns the next hold, unclamped. A positive excess (the measured fraction
-// less its target) asks for a longer hold, and NaN for no change.
+// Step returns the next hold, unclamped. A positive excess asks for a longer hold,
+// and NaN for no change.
 func (m *Multiplicative) Step(hold time.Duration, excess float64) time.Duration {
 	if math.IsNaN(excess) {
 		return hold

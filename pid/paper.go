@@ -16,8 +16,8 @@ type Paper struct {
 // latency SLA and 0.8 for a consistency SLA.
 func NewPaper(gains Gains) *Paper { return &Paper{gains: gains} }
 
-// Step returns the next hold, unclamped. A positive excess (the measured fraction
-// less its target) asks for a longer hold. One that is not finite changes nothing.
+// Step returns the next hold, unclamped. A positive excess asks for a longer hold.
+// One that is not finite changes nothing.
 func (p *Paper) Step(hold time.Duration, excess float64) time.Duration {
 	if math.IsNaN(excess) || math.IsInf(excess, 0) {
 		return hold

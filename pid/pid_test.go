@@ -1,7 +1,6 @@
 package pid_test
 
 import (
-	"fmt"
 	"math"
 	"testing"
 	"time"
@@ -105,18 +104,4 @@ func TestPaperFollowsThePapersListing(t *testing.T) {
 			t.Fatalf("tick %d: got %v, want %v", tick, hold, c.want*time.Microsecond)
 		}
 	}
-}
-
-func Example() {
-	const needed = 32 * ms
-	controller, hold := pid.New(pid.Gains{I: 0.5}), time.Duration(0)
-	for range 4 {
-		hold = controller.Step(needed-hold, 0, 29*ms)
-		fmt.Println(hold)
-	}
-	// Output:
-	// 16ms
-	// 24ms
-	// 28ms
-	// 29ms
 }

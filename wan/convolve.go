@@ -8,7 +8,8 @@ import (
 	"github.com/geopcap/geopcap/pcap"
 )
 
-// Convolve returns the exact distribution of X + W, with the total weight of x.
+// Convolve returns the exact distribution of X + W, with the total weight of x. X is
+// drawn from x, a lag or a latency, and W is the link's delay.
 // A sum is [pcap.Never] if either term is, or if it is too large for a duration.
 // The result can have a point for every pair; [Link.Plus] gives its tail alone.
 func (l Link) Convolve(x pcap.Distribution) pcap.Distribution {
@@ -22,8 +23,8 @@ func (l Link) Convolve(x pcap.Distribution) pcap.Distribution {
 	return pcap.NewDistribution(sums...)
 }
 
-// Plus returns the tail of X + W without building [Link.Convolve]. Each call of
-// its Tail walks the points of both once.
+// Plus returns the tail of x plus the link's delay, without building [Link.Convolve].
+// Each call of its Tail walks the points of both once.
 func (l Link) Plus(x pcap.Distribution) pcap.Curve {
 	return sum{slices.Collect(x.Points()), slices.Collect(l.delays.Points()), x.Weight(), l.delays.Weight()}
 }

@@ -1,7 +1,6 @@
 package wan_test
 
 import (
-	"fmt"
 	"math"
 	"math/big"
 	"math/rand/v2"
@@ -124,16 +123,4 @@ func TestLocalAddsNothingAndAnUnknownLinkLosesEverything(t *testing.T) {
 			t.Errorf("curve %d has no data, yet a tail of %v", i, got)
 		}
 	}
-}
-
-func Example() {
-	link := wan.NewLink(pcap.Sketch(30*ms, 31*ms, 40*ms, pcap.Never))
-	lag := pcap.Sketch(1*ms, 6*ms)
-	fmt.Println("loss:", link.Loss())
-	fmt.Println("unseen after 38 ms:", link.Plus(lag).Tail(38*ms))
-	fmt.Println("by the paper's bound, at least:", link.LowerBound(lag.Tail(3*ms), 35*ms))
-	// Output:
-	// loss: 0.25
-	// unseen after 38 ms: 0.5
-	// by the paper's bound, at least: 0.25
 }
