@@ -112,7 +112,7 @@ func TestADamagedVersionOfEncryptionIsRefused(t *testing.T) {
 	transporttest.WantError(t, sound.join(t.Context(), faulty.Addr(), true), "encryption version 0")
 
 	// Taken for padding, the last byte is longer than the message.
-	if err := faulty.Send(sound.Self(), []byte{0xff}); err != nil {
+	if err := faulty.Send(sound.Self(), bytes.Repeat([]byte{0xff}, 32)); err != nil {
 		t.Fatal(err)
 	}
 	damaging.Store(false)
