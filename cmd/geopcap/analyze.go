@@ -69,7 +69,7 @@ func (o analyzeOptions) analyze(command *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
-	warn(command, result.Warnings)
+	cli.Warn(command, result.Warnings)
 	write := result.WriteText
 	if o.asJSON {
 		write = result.WriteJSON

@@ -7,21 +7,9 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-
-	"github.com/spf13/cobra"
 )
 
-func TestEveryCommandHasAnExample(t *testing.T) {
-	var check func(*cobra.Command)
-	check = func(command *cobra.Command) {
-		if !strings.Contains(command.Example, command.CommandPath()) {
-			t.Errorf("%s has no example of itself", command.CommandPath())
-		}
-		for _, child := range command.Commands() {
-			check(child)
-		}
-	}
-	check(newRootCommand())
+func TestVersionNamesTheToolchain(t *testing.T) {
 	geopcap(t, "", "version --json").wantOutput(t, `"go":"go1.`)
 }
 

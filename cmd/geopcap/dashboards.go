@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -43,7 +42,7 @@ chooses its region by a variable, are in deploy/grafana/dashboards.`,
 			return err
 		}
 		if client.JSON {
-			return json.NewEncoder(command.OutOrStdout()).Encode(map[string][]dashboardFile{"dashboards": files})
+			return cli.WriteJSON(command.OutOrStdout(), map[string][]dashboardFile{"dashboards": files})
 		}
 		rows := [][]string{{"DATACENTER", "FILE"}}
 		for _, f := range files {

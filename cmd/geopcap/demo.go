@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"io"
 	"log/slog"
@@ -49,9 +48,8 @@ nothing else; --store cassandra needs Java 17, Maven and about 4 GB of memory.`,
 			Shell: userShell(), Out: command.OutOrStdout(),
 		}
 		if *asJSON {
-			encoder := json.NewEncoder(command.OutOrStdout())
-			encoder.SetIndent("", "  ")
-			c.Out, c.Told = command.ErrOrStderr(), func(report demo.Report) error { return encoder.Encode(report) }
+			c.Out = command.ErrOrStderr()
+			c.Told = func(report demo.Report) error { return cli.WriteJSON(command.OutOrStdout(), report) }
 		}
 		if *verbose {
 			c.Logger = slog.New(slog.NewTextHandler(command.ErrOrStderr(), nil))

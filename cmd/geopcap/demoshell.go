@@ -4,7 +4,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"strings"
 
 	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/config"
@@ -21,19 +20,13 @@ func userShell() demo.Shell {
 	return shell
 }
 
-var (
-	// `go run` starts its binary from a temporary folder or from the build cache.
-	builtByGoRun = regexp.MustCompile(`(/go-build\d+/b\d+/exe|/[0-9a-f]{64}-d)$`)
-	needsNoQuote = regexp.MustCompile(`^[\w./@+-]+$`)
-)
+// `go run` starts its binary from a temporary folder or from the build cache.
+var builtByGoRun = regexp.MustCompile(`(/go-build\d+/b\d+/exe|/[0-9a-f]{64}-d)$`)
 
 // programAsTyped returns the words that start this program again from the same folder.
 func programAsTyped(path string, inRepository bool) string {
-	switch {
-	case inRepository && builtByGoRun.MatchString(filepath.Dir(path)):
+	if inRepository && builtByGoRun.MatchString(filepath.Dir(path)) {
 		return "go run ./cmd/geopcap"
-	case needsNoQuote.MatchString(path):
-		return path
 	}
-	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+	return cli.ShellWord(path)
 }

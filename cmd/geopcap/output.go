@@ -7,8 +7,6 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/spf13/cobra"
-
 	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/sim/present"
 )
@@ -54,8 +52,10 @@ func checkPlot(path, source string) (present.Format, error) {
 	return format, nil
 }
 
-func warn(command *cobra.Command, warnings []string) {
-	for _, warning := range warnings {
-		fmt.Fprintln(command.ErrOrStderr(), "warning:", cli.Printable(warning))
+func printReport(out io.Writer, report interface{ Text() string }, asJSON bool) error {
+	if asJSON {
+		return cli.WriteJSON(out, report)
 	}
+	_, err := io.WriteString(out, report.Text())
+	return err
 }

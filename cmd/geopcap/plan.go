@@ -81,7 +81,7 @@ func (o *planOptions) plan(command *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	warn(command, network.Warnings)
+	cli.Warn(command, network.Warnings)
 	result := plan.New(network, sla)
 	if o.client.JSON {
 		err = result.WriteJSON(command.OutOrStdout(), network.Warnings)

@@ -1,12 +1,10 @@
 package main
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"path/filepath"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -103,21 +101,17 @@ func listScenarios(w io.Writer, asJSON bool) error {
 		Description string `json:"description"`
 	}
 	var entries []entry
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	var rows [][]string
 	for _, name := range sim.Names() {
 		scenario, err := sim.Load(name, nil)
 		if err != nil {
 			return err
 		}
-		entries = append(entries, entry{name, scenario.Description})
+		entries, rows = append(entries, entry{name, scenario.Description}), append(rows, []string{name, scenario.Description})
 	}
 	if asJSON {
-		encoder := json.NewEncoder(w)
-		encoder.SetIndent("", "  ")
-		return encoder.Encode(map[string][]entry{"scenarios": entries})
+		return cli.WriteJSON(w, map[string][]entry{"scenarios": entries})
 	}
-	for _, e := range entries {
-		fmt.Fprintf(table, "%s\t%s\n", e.Name, e.Description)
-	}
-	return table.Flush()
+	_, err := io.WriteString(w, cli.Table("", rows))
+	return err
 }

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/plot/plotter"
 
 	"github.com/geopcap/geopcap/compose"
+	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/sim/present"
 	"github.com/geopcap/geopcap/internal/wire"
 	"github.com/geopcap/geopcap/pcap"
@@ -55,7 +56,7 @@ func (r Result) Chart() present.Chart {
 		line.Points = append(line.Points, at(end/steps*step))
 	}
 	dot := present.Series{Name: percent(r.StaleFraction()) + " at " + asked.String(), Points: plotter.XYs{at(asked)}, Style: present.Dots, Colour: 1}
-	return present.Chart{Title: count(r.Reads, "read"), X: "fresh-within (ms)", Y: "stale (%)", Percent: true, Series: []present.Series{line, dot}}
+	return present.Chart{Title: cli.Counted(r.Reads, "read"), X: "fresh-within (ms)", Y: "stale (%)", Percent: true, Series: []present.Series{line, dot}}
 }
 
 func metricName(metric pcap.Metric) string { return "the " + string(metric) + " metric" }

@@ -1,7 +1,6 @@
 package analyze
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"strconv"
@@ -17,8 +16,8 @@ func percent(share float64) string { return cli.MeasuredPercent(&share) }
 func (r Result) WriteText(w io.Writer) error {
 	q := r.Question
 	text := fmt.Sprintf("Of %s, %s (%d) are stale at a fresh-within of %v, and %s (%d) are late at a deadline of %v.\nThe log has %s. Stale is by %s.\n",
-		count(r.Reads, "read"), percent(r.StaleFraction()), r.Stale, q.FreshWithin, percent(r.LateFraction()), r.Late, q.Deadline,
-		count(r.Writes, "write"), metricName(q.Metric))
+		cli.Counted(r.Reads, "read"), percent(r.StaleFraction()), r.Stale, q.FreshWithin, percent(r.LateFraction()), r.Late, q.Deadline,
+		cli.Counted(r.Writes, "write"), metricName(q.Metric))
 	text += "\n" + cli.Table("", [][]string{
 		{"CASE", "COUNT", "RULE"},
 		{"failed read", strconv.Itoa(r.FailedReads), "late, and not stale"},
@@ -97,7 +96,5 @@ func (r Result) WriteJSON(w io.Writer) error {
 	for _, key := range r.WorstKeys {
 		out.WorstKeys = append(out.WorstKeys, keyJSON(key))
 	}
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(out)
+	return cli.WriteJSON(w, out)
 }

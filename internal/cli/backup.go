@@ -37,7 +37,7 @@ func NewBackupCommand() *cobra.Command {
 			return err
 		}
 		answer.Backup = nil
-		return c.report(command, answer, fmt.Sprintf("Saved %s to %s.\n", countSLAs(answer.GetSlas()), Printable(args[0])))
+		return c.report(command, answer, fmt.Sprintf("Saved %s to %s.\n", Counted(int(answer.GetSlas()), "SLA"), Printable(args[0])))
 	}
 	return command
 }
@@ -62,7 +62,7 @@ func NewRestoreCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return c.report(command, answer, fmt.Sprintf("Restored %s.\n", countSLAs(answer.GetSlas())))
+		return c.report(command, answer, fmt.Sprintf("Restored %s.\n", Counted(int(answer.GetSlas()), "SLA")))
 	}
 	return command
 }
@@ -78,13 +78,6 @@ func readBackup(path string) ([]byte, error) {
 		return nil, fmt.Errorf("%s does not fit a request of %d bytes", path, serve.MaxRequestBytes)
 	}
 	return backup, err
-}
-
-func countSLAs(count uint32) string {
-	if count == 1 {
-		return "1 SLA"
-	}
-	return fmt.Sprintf("%d SLAs", count)
 }
 
 func requireAbsent(path string) error {

@@ -1,22 +1,17 @@
-// Package cli holds the commands that talk to a running federation, and how they
-// print its answers.
+// Package cli holds what all commands share (exit codes, and ways to print and wait),
+// and the commands that administer a federation.
 package cli
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/geopcap/geopcap/internal/config"
-	"github.com/geopcap/geopcap/internal/serve"
 )
 
 const (
@@ -113,24 +108,4 @@ func Arguments(names ...string) cobra.PositionalArgs {
 		}
 		return nil
 	}
-}
-
-// writeJSON writes a message as the API does, but with stable white space: on one
-// line if indent is empty.
-func writeJSON(w io.Writer, message proto.Message, indent string) error {
-	raw, err := serve.MarshalOptions().Marshal(message)
-	if err != nil {
-		return err
-	}
-	var out bytes.Buffer
-	if indent == "" {
-		err = json.Compact(&out, raw)
-	} else {
-		err = json.Indent(&out, raw, "", indent)
-	}
-	if err != nil {
-		return err
-	}
-	_, err = fmt.Fprintln(w, &out)
-	return err
 }

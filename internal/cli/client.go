@@ -170,11 +170,9 @@ func (c *Client) explain(failure *status.Status) string {
 
 // report prints warnings to standard error, then the answer as JSON or as text.
 func (c *Client) report(command *cobra.Command, answer proto.Message, text string, warnings ...string) error {
-	for _, warning := range warnings {
-		fmt.Fprintln(command.ErrOrStderr(), "warning:", Printable(warning))
-	}
+	Warn(command, warnings)
 	if c.JSON {
-		return writeJSON(command.OutOrStdout(), answer, "  ")
+		return writeMessage(command.OutOrStdout(), answer, "  ")
 	}
 	_, err := fmt.Fprint(command.OutOrStdout(), text)
 	return err

@@ -81,16 +81,24 @@ func MeasuredTime(milliseconds *float64) string {
 	return fmt.Sprintf("%.1fms", *milliseconds)
 }
 
+// Counted writes a number with its noun: "1 SLA", "2 SLAs".
+func Counted(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
+}
+
 // significant rounds to some digits, and writes no exponent.
 func significant(number float64, digits int) string {
 	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(number, 'g', digits, 64), 64)
 	return strconv.FormatFloat(rounded, 'f', -1, 64)
 }
 
-var plainShellWord = regexp.MustCompile(`^[\w%.,:/=-]+$`)
+var plainShellWord = regexp.MustCompile(`^[\w%.,:/@+-]+$`)
 
-// shellWord quotes text, so that a printed command is safe to paste.
-func shellWord(text string) string {
+// ShellWord quotes text, so that a printed command is safe to paste.
+func ShellWord(text string) string {
 	if plainShellWord.MatchString(text) {
 		return text
 	}

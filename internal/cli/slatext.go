@@ -103,10 +103,10 @@ func setCommand(sla *geopcapv1.SLA) string {
 	var flags strings.Builder
 	for _, s := range settings(sla) {
 		if !slices.Contains(defaults, s) {
-			fmt.Fprintf(&flags, " --%s %s", s.flag, shellWord(s.value))
+			fmt.Fprintf(&flags, " --%s %s", s.flag, ShellWord(s.value))
 		}
 	}
-	name := shellWord(sla.GetName())
+	name := ShellWord(sla.GetName())
 	if strings.HasPrefix(name, "-") || strings.HasPrefix(name, "'-") {
 		return Printable("geopcap sla set" + flags.String() + " -- " + name)
 	}

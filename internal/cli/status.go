@@ -93,7 +93,7 @@ func (c *Client) watch(ctx context.Context, out, errOut io.Writer, legs bool) er
 		case err != nil:
 			_, err = fmt.Fprintln(errOut, now, "no status:", Printable(strings.ReplaceAll(err.Error(), "\n", "; ")))
 		case c.JSON:
-			err = writeJSON(out, answer, "")
+			err = writeMessage(out, answer, "")
 		default:
 			_, err = fmt.Fprint(out, separator, now, " ", StatusText(answer, legs))
 		}

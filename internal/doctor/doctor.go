@@ -98,13 +98,7 @@ func (r *Report) skip(format string, args ...any) {
 
 // Summary is the answer in a few words.
 func (r Report) Summary() string {
-	plural := func(n int, noun string) string {
-		if n != 1 {
-			noun += "s"
-		}
-		return fmt.Sprintf("%d %s", n, noun)
-	}
-	return plural(r.Problems, "problem") + " and " + plural(r.Warnings, "warning")
+	return cli.Counted(r.Problems, "problem") + " and " + cli.Counted(r.Warnings, "warning")
 }
 
 // Text gives the summary, a table of the findings, and then each with its cure.

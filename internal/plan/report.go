@@ -1,7 +1,6 @@
 package plan
 
 import (
-	"encoding/json"
 	"io"
 	"slices"
 	"strings"
@@ -110,7 +109,5 @@ func (p Plan) WriteJSON(w io.Writer, warnings []string) error {
 			Envelope: d.Envelope, LocalOne: d.LocalOne.encode(), Quorum: d.Quorum.encode(), All: d.All.encode(),
 		})
 	}
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(out)
+	return cli.WriteJSON(w, out)
 }

@@ -1,10 +1,8 @@
 package main
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 
 	"github.com/spf13/pflag"
 
@@ -50,14 +48,4 @@ func (n *nodeFlags) endpoints() ([]cqlnode.Endpoint, error) {
 		endpoints = append(endpoints, cqlnode.Endpoint{Address: address.String(), Username: n.username, Password: password, TLS: clientTLS})
 	}
 	return endpoints, nil
-}
-
-func printReport(out io.Writer, report interface{ Text() string }, asJSON bool) error {
-	if !asJSON {
-		_, err := io.WriteString(out, report.Text())
-		return err
-	}
-	encoder := json.NewEncoder(out)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(report)
 }

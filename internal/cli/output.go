@@ -1,0 +1,47 @@
+package cli
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/geopcap/geopcap/internal/serve"
+)
+
+// Warn prints warnings to standard error.
+func Warn(command *cobra.Command, warnings []string) {
+	for _, warning := range warnings {
+		fmt.Fprintln(command.ErrOrStderr(), "warning:", Printable(warning))
+	}
+}
+
+// WriteJSON writes a report for --json.
+func WriteJSON(w io.Writer, report any) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(report)
+}
+
+// writeMessage writes a message as the API does, but with stable white space: on one
+// line if indent is empty.
+func writeMessage(w io.Writer, message proto.Message, indent string) error {
+	raw, err := serve.MarshalOptions().Marshal(message)
+	if err != nil {
+		return err
+	}
+	var out bytes.Buffer
+	if indent == "" {
+		err = json.Compact(&out, raw)
+	} else {
+		err = json.Indent(&out, raw, "", indent)
+	}
+	if err != nil {
+		return err
+	}
+	_, err = fmt.Fprintln(w, &out)
+	return err
+}
