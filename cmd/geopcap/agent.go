@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"strconv"
 	"strings"
@@ -73,7 +72,7 @@ and, with --proxy, holds the application's reads. It also keeps the SLAs that it
 		}
 		c.Logger = logger
 		if *printCQL {
-			return a.printSetup(ctx, command.OutOrStdout())
+			return a.printSetup(ctx, command)
 		}
 		if err := require(flags, "data-dir"); err != nil {
 			return cli.Usage(err)
@@ -148,7 +147,7 @@ func parseReplication(entries []string) (map[string]int, error) {
 	return replication, nil
 }
 
-func (a *agentFlags) printSetup(ctx context.Context, out io.Writer) error {
+func (a *agentFlags) printSetup(ctx context.Context, command *cobra.Command) error {
 	store, err := a.openCassandra()
 	if err != nil {
 		return err
@@ -156,10 +155,12 @@ func (a *agentFlags) printSetup(ctx context.Context, out io.Writer) error {
 	defer store.Close()
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
+	done := cli.Waiting(command.ErrOrStderr(), "Cassandra")
 	cql, err := store.SetupCQL(ctx)
+	done()
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintln(out, strings.TrimSpace(cql))
+	_, err = fmt.Fprintln(command.OutOrStdout(), strings.TrimSpace(cql))
 	return err
 }

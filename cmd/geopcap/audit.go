@@ -112,8 +112,9 @@ func (a *auditFlags) run(command *cobra.Command) error {
 	}
 
 	var report audit.Report
-	fmt.Fprintln(command.ErrOrStderr(), "Connecting to Cassandra")
+	done := cli.Waiting(command.ErrOrStderr(), "Cassandra")
 	cluster, err := audit.Connect(ctx, endpoints, a.plan.Table, writeLevel)
+	done()
 	if err == nil {
 		defer cluster.Close()
 		if a.printCQL {

@@ -70,9 +70,10 @@ func TestTheClientFailsOverAndSaysWhy(t *testing.T) {
 	geopcap(t, "", setCarts, "--server", dead+","+live).wantOutput(t, "Set carts")
 	geopcap(t, "", "sla list --timeout 2s --server", silent+","+live).wantOutput(t, "carts")
 
-	failed := geopcap(t, "", "status --timeout 1s --server", dead+","+silent)
+	failed := geopcap(t, "", "status --timeout 3s --server", dead+","+silent)
 	failed.wantFailure(t, 1, dead+": connection refused: start 'geopcap federator'")
-	failed.wantFailure(t, 1, silent+": no answer within 1s")
+	failed.wantFailure(t, 1, "Waiting for "+silent)
+	failed.wantFailure(t, 1, silent+": no answer within 3s")
 
 	cert, _ := selfSigned(t)
 	geopcap(t, "", "sla list --server", live, "--tls-ca", cert).wantFailure(t, 1, "it does not speak TLS")

@@ -51,15 +51,13 @@ It exits with 3 if it finds a problem, and with 0 if it finds only warnings.`,
 			}
 		}
 		if flags.Changed("server") || len(patient.Nodes) == 0 && *file == "" {
-			fmt.Fprintln(command.ErrOrStderr(), "Asking the federation")
 			if err := askFederation(command.Context(), client, &patient); err != nil {
 				return fmt.Errorf("%w\nto check a cluster alone, give --cassandra and no --server", err)
 			}
 		}
-		if len(patient.Nodes) > 0 {
-			fmt.Fprintln(command.ErrOrStderr(), "Asking Cassandra")
-		}
+		done := cli.Waiting(command.ErrOrStderr(), "Cassandra")
 		report, err := doctor.Examine(command.Context(), patient)
+		done()
 		if err != nil {
 			return err
 		}

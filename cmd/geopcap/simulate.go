@@ -65,7 +65,9 @@ func (o simulateOptions) simulate(command *cobra.Command, source string) error {
 	if err := errors.Join(o.suit(scenario), checkOutput("csv", o.csv, source), err); err != nil {
 		return cli.Usage(err)
 	}
+	done := cli.Waiting(command.ErrOrStderr(), "the simulation")
 	result, err := present.Play(command.Context(), sim.New(scenario), sim.Law{Controller: pcap.Controller(o.controller)}, uint64(o.seed), o.seeds)
+	done()
 	if err != nil {
 		return err
 	}

@@ -101,6 +101,7 @@ func (c *Cluster) prepare(ctx context.Context, progress io.Writer) error {
 		}
 	}
 	fmt.Fprintln(progress, "Measuring the distance to each address")
+	defer cli.Waiting(progress, "the audit's table to answer at each")()
 	group, ctx := errgroup.WithContext(ctx)
 	for i, store := range c.stores {
 		group.Go(func() (err error) {

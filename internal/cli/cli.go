@@ -41,6 +41,7 @@ func Verdict(err error) error { return verdictError{err} }
 func Execute(ctx context.Context, root *cobra.Command) int {
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(explainFlagError)
+	root.SetIn(interruptible(ctx, root.InOrStdin(), root.ErrOrStderr()))
 	command, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0

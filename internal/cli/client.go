@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 	"time"
 
@@ -33,8 +34,9 @@ type Client struct {
 	caFile, certFile, keyFile string
 	tokenFile                 string
 
-	tls   *tls.Config
-	token string
+	tls     *tls.Config
+	token   string
+	notices io.Writer
 	// preferred answered last, so that a watch does not wait for a dead server each time.
 	preferred int
 }
@@ -53,6 +55,7 @@ func NewClient(command *cobra.Command) *Client {
 	command.Flags().AddFlagSet(flags)
 	command.Flags().SortFlags = false
 	command.PreRunE = func(*cobra.Command, []string) error {
+		c.notices = command.ErrOrStderr()
 		if err := config.FromEnvironment(flags); err != nil {
 			return Usage(err)
 		}
@@ -116,6 +119,7 @@ func (c *Client) callOne(ctx context.Context, server string, request func(contex
 		return err
 	}
 	defer conn.Close()
+	defer Waiting(c.notices, server)()
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	if c.token != "" {

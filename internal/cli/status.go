@@ -4,12 +4,10 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -81,7 +79,7 @@ func (c *Client) Status(ctx context.Context) (*geopcapv1.GetStatusResponse, erro
 // watch outlasts an outage, which is when it is most wanted.
 func (c *Client) watch(ctx context.Context, out, errOut io.Writer, legs bool) error {
 	separator := "\n"
-	if file, ok := out.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+	if isTerminal(out) {
 		separator = clearScreen
 	}
 	for tick := time.Tick(watchInterval); ; {
