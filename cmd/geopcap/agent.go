@@ -96,15 +96,15 @@ func (a *agentFlags) run(ctx context.Context) (err error) {
 		a.agent.Store, err = a.openCassandra()
 	}
 	if err != nil {
-		return err
+		return badSetting(err)
 	}
 	defer a.agent.Store.Close()
 	if a.agent.Security, err = a.security.load(); err != nil {
-		return err
+		return badSetting(err)
 	}
 	if a.agent.Proxy != "" {
-		if a.agent.ProxyConfig, err = a.riak.proxyConfig(ctx, &a.cql, a.agent.Proxy, a.security.Insecure); err != nil {
-			return err
+		if a.agent.ProxyConfig, err = a.cql.proxyConfig(ctx, &a.riak, a.agent.Proxy, a.security.Insecure); err != nil {
+			return badSetting(err)
 		}
 	}
 	agent, err := dcagent.New(ctx, a.agent)
@@ -122,7 +122,7 @@ func (a *agentFlags) openCassandra() (store *cassandra.Store, err error) {
 		Hosts: a.cql.hosts, Datacenter: a.agent.Datacenter, Keyspace: a.agent.ProbeKeyspace, Username: a.username, Logger: a.agent.Logger,
 	}
 	if c.Replication, err = parseReplication(a.replication); err != nil {
-		return nil, cli.Usage(err)
+		return nil, err
 	}
 	if c.Password, err = config.Secret("cassandra-password", a.passwordFile); err != nil {
 		return nil, err
@@ -150,7 +150,7 @@ func parseReplication(entries []string) (map[string]int, error) {
 func (a *agentFlags) printSetup(ctx context.Context, command *cobra.Command) error {
 	store, err := a.openCassandra()
 	if err != nil {
-		return err
+		return badSetting(err)
 	}
 	defer store.Close()
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)

@@ -57,7 +57,7 @@ func TestTheLifeOfAnSLA(t *testing.T) {
 	}
 
 	halfBad := "- {name: good, stale: 1%, fresh-within: 0, deadline: 1s}\n- {name: bad, stale: 5}"
-	geopcap(t, halfBad, "sla apply -f -").wantFailure(t, 1, "line 2: stale")
+	geopcap(t, halfBad, "sla apply -f -").wantFailure(t, 2, "line 2: stale")
 	geopcap(t, "", "sla get good").wantFailure(t, 1, `"good"`)
 	geopcap(t, `{"slas": []}`, "sla apply -f -").wantOutput(t, "nothing changed")
 	geopcap(t, "", "sla apply -f ../../deploy/slas.yaml").wantOutput(t, "Set feed")

@@ -5,12 +5,11 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"net"
-	"strings"
 
 	"github.com/spf13/pflag"
 
 	"github.com/geopcap/geopcap/dcagent/proxy"
+	"github.com/geopcap/geopcap/internal/cqlnode"
 	"github.com/geopcap/geopcap/internal/transport"
 )
 
@@ -75,20 +74,32 @@ func (c *cqlFlags) listenerTLS() (*tls.Config, error) {
 	return config, nil
 }
 
-// proxyConfig describes a proxy that will listen on the address.
-func (c *cqlFlags) proxyConfig(ctx context.Context, listen string, insecure bool) (config proxy.Config, err error) {
+// proxyConfig describes a proxy that will listen on the address, and lead to Riak if that was chosen.
+func (c *cqlFlags) proxyConfig(ctx context.Context, riak *riakFlags, listen string, insecure bool) (config proxy.Config, err error) {
 	config.Advertise, config.NodePorts = c.advertise, c.nodePorts
-	for _, host := range c.hosts {
-		if _, _, err := net.SplitHostPort(host); err != nil {
-			host = net.JoinHostPort(strings.Trim(host, "[]"), "9042")
-		}
-		config.Upstreams = append(config.Upstreams, host)
+	if riak.chosen() {
+		config.Upstreams = riak.urls
+		config.UpstreamTLS, err = riak.upstreamTLS()
+	} else if config.Upstreams, err = c.addresses(); err == nil {
+		config.UpstreamTLS, err = c.upstreamTLS()
 	}
-	if config.UpstreamTLS, err = c.upstreamTLS(); err != nil {
+	if err != nil {
 		return config, err
 	}
 	if config.TLS, err = c.listenerTLS(); err != nil || config.TLS != nil || insecure {
 		return config, err
 	}
 	return config, requireLoopback(ctx, listen, "--proxy-tls-cert and --proxy-tls-key")
+}
+
+// addresses returns the nodes as HOST:PORT.
+func (c *cqlFlags) addresses() (addresses []string, err error) {
+	for _, host := range c.hosts {
+		address, err := cqlnode.ParseAddress(host)
+		if err != nil {
+			return nil, err
+		}
+		addresses = append(addresses, address.String())
+	}
+	return addresses, nil
 }

@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
+	"net"
 	"strings"
 	"syscall"
 
@@ -98,6 +99,15 @@ func checkAddresses(flags *pflag.FlagSet) error {
 		}
 	}
 	return errors.Join(wrong...)
+}
+
+// badSetting marks an error that no restart can cure, for exit code 2. A name that
+// does not resolve is not one: at boot, it may a moment later.
+func badSetting(err error) error {
+	if _, unresolved := errors.AsType[*net.DNSError](err); unresolved {
+		return err
+	}
+	return cli.Usage(err)
 }
 
 // withAdvice says what to do about the system's refusals.

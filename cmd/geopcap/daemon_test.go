@@ -1,12 +1,18 @@
 package main
 
 import (
+	"fmt"
 	"io"
+	"net"
 	"os"
 	"os/exec"
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/spf13/cobra"
+
+	"github.com/geopcap/geopcap/internal/cli"
 )
 
 func TestVersionNamesTheToolchain(t *testing.T) {
@@ -52,21 +58,27 @@ func TestDaemonsRefuseBadSettings(t *testing.T) {
 		{"federator --id a", "", 2, "--data-dir is missing"},
 		{federator + " --config -", "\nraf: x", 2, `line 2: unknown key "raf": the nearest known one is "raft"`},
 		{federator + " --config -", "gossip-key: secret", 2, `"gossip-key-file"`},
-		{federator + " --gossip-key-file " + writeFile(t, "c2hvcnQ="), "", 1, "openssl rand"},
+		{federator + " --gossip-key-file " + writeFile(t, "c2hvcnQ="), "", 2, "openssl rand"},
 		{federator + " --bootstrap-expect 2", "", 1, "want 1, 3 or 5"},
 		{agent + " --probe-replication dc1", "", 2, "such as dc1=3"},
 		{agent + " --probe-rate 5", "", 1, "probe-rate: got 5, want"},
 		{agent + " --data-dir=", "", 2, "--data-dir is missing"},
-		{agent + " --proxy :0", "", 1, "can be reached from other machines"},
+		{agent + " --proxy :0", "", 2, "can be reached from other machines"},
 		{agent + " --config -", "slas:\n- name: a\n  stale: 5", 2, "line 3: stale"},
 		{strings.Replace(proxy, "--hold 1ms ", "", 1), "", 2, "--agent or --hold is missing"},
 		{strings.Replace(proxy, "--hold 1ms", "--agent nowhere", 1), "", 2, "--agent: "},
 		{proxy + " --agent 127.0.0.1:1", "", 2, "not both"},
 		{proxy + " --name web1", "", 2, "need --agent"},
 		{proxy + " --hold 6s", "", 2, "hold: got 6s"},
-		{proxy + " --listen 0.0.0.0:0", "", 1, "set --proxy-tls-cert and --proxy-tls-key, or pass --insecure"},
-		{proxy + " --metrics-listen :0", "", 1, "metrics-listen: :0 can be reached from other machines"},
-		{proxy + " --proxy-tls-ca ca.pem", "", 1, "needs both"},
+		{proxy + " --listen 0.0.0.0:0", "", 2, "set --proxy-tls-cert and --proxy-tls-key, or pass --insecure"},
+		{proxy + " --metrics-listen :0", "", 2, "metrics-listen: :0 can be reached from other machines"},
+		{proxy + " --proxy-node-ports 9", "", 2, `"9"`},
+		{proxy + " --upstream me:secret@db", "", 2, "credentials separately"},
+		{proxy + " --tls-ca ca.pem", "", 2, "needs a certificate, its key and a CA"},
+		{federator + " --tls-ca gone --tls-cert gone --tls-key gone", "", 2, "open gone"},
+		{agent + " --cassandra-password-file gone", "", 2, "open gone"},
+		{agent + " --cassandra db:0 --print-cql", "", 2, "from 1 to 65535"},
+		{proxy + " --proxy-tls-ca ca.pem", "", 2, "needs both"},
 	} {
 		geopcap(t, c.stdin, c.line).wantFailure(t, c.code, c.want)
 	}
@@ -115,5 +127,17 @@ func TestASignalStopsADaemonCleanly(t *testing.T) {
 		if err := daemon.Wait(); err != nil || !strings.Contains(string(rest), `"stopped"`) {
 			t.Errorf("%v: got %v and the log\n%s", signal, err, rest)
 		}
+	}
+}
+
+// systemd restarts a daemon unless it exits with 2, and at boot a name may resolve a moment later.
+func TestANameThatDoesNotResolveIsNoBadSetting(t *testing.T) {
+	root := &cobra.Command{RunE: func(*cobra.Command, []string) error {
+		return badSetting(fmt.Errorf("resolve: %w", &net.DNSError{Name: "web1", IsNotFound: true}))
+	}}
+	root.SetArgs([]string{})
+	root.SetErr(io.Discard)
+	if code := cli.Execute(t.Context(), root); code != 1 {
+		t.Errorf("got exit %d, want 1", code)
 	}
 }

@@ -40,7 +40,7 @@ tell each datacenter's agent how long to hold reads. Reads never wait for them.`
 	return daemon{required: []string{"id", "data-dir"}, run: func(ctx context.Context, logger *slog.Logger) (err error) {
 		c.Logger = logger
 		if c.Security, err = security.load(); err != nil {
-			return err
+			return badSetting(err)
 		}
 		node, err := federator.New(ctx, c)
 		if err != nil {

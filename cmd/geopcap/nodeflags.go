@@ -39,13 +39,13 @@ func (n *nodeFlags) endpoints() ([]cqlnode.Endpoint, error) {
 	if password != "" && n.username == "" {
 		return nil, cli.Usage(errors.New("a Cassandra password is given without --cassandra-username"))
 	}
+	addresses, err := n.cql.addresses()
+	if err != nil {
+		return nil, cli.Usage(fmt.Errorf("--cassandra: %w", err))
+	}
 	var endpoints []cqlnode.Endpoint
-	for _, host := range n.cql.hosts {
-		address, err := cqlnode.ParseAddress(host)
-		if err != nil {
-			return nil, cli.Usage(fmt.Errorf("--cassandra: %w", err))
-		}
-		endpoints = append(endpoints, cqlnode.Endpoint{Address: address.String(), Username: n.username, Password: password, TLS: clientTLS})
+	for _, address := range addresses {
+		endpoints = append(endpoints, cqlnode.Endpoint{Address: address, Username: n.username, Password: password, TLS: clientTLS})
 	}
 	return endpoints, nil
 }

@@ -85,15 +85,27 @@ func (p *proxyFlags) check(fixed bool) error {
 	case fixed && p.name+p.dataDir != "":
 		return errors.New("--name and --data-dir need --agent")
 	case p.hold > longestHold:
-		return fmt.Errorf("hold: got %v, want 0s to %v", p.hold, longestHold)
+		return fmt.Errorf("--hold: got %v, want 0s to %v", p.hold, longestHold)
+	}
+	return nil
+}
+
+// checkSecurity is for the ports that --tls-* secures: the agent's, and that for metrics.
+func (p *proxyFlags) checkSecurity(ctx context.Context) error {
+	clientTLS, err := p.security.ClientTLS()
+	if err != nil || clientTLS != nil || p.security.Insecure || p.metricsListen == "" {
+		return err
+	}
+	if err := requireLoopback(ctx, p.metricsListen, "--tls-cert, --tls-key and --tls-ca"); err != nil {
+		return fmt.Errorf("metrics-listen: %w", err)
 	}
 	return nil
 }
 
 func (p *proxyFlags) run(ctx context.Context, logger *slog.Logger) error {
-	c, err := p.riak.proxyConfig(ctx, &p.cql, p.listen, p.security.Insecure)
-	if err != nil {
-		return err
+	c, err := p.cql.proxyConfig(ctx, &p.riak, p.listen, p.security.Insecure)
+	if err = cmp.Or(err, p.checkSecurity(ctx)); err != nil {
+		return badSetting(err)
 	}
 	metrics := prometheus.NewRegistry()
 	metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
@@ -121,12 +133,12 @@ func (p *proxyFlags) run(ctx context.Context, logger *slog.Logger) error {
 	}
 	serveProxy, err := p.newProxy(c)
 	if err != nil {
-		return err
+		return badSetting(err)
 	}
 
 	group, ctx := errgroup.WithContext(ctx)
 	if p.metricsListen != "" {
-		server, err := p.listenForMetrics(ctx, metrics, ready, logger)
+		server, err := serve.Listen(ctx, serve.Config{Listen: p.metricsListen, Security: p.security.Security, Metrics: metrics, Ready: ready, Logger: logger})
 		if err != nil {
 			return fmt.Errorf("metrics-listen: %w", err)
 		}
@@ -167,13 +179,4 @@ func (p *proxyFlags) follow(ctx context.Context, listening net.Addr, metrics pro
 		return 0
 	}))
 	return follower, nil
-}
-
-func (p *proxyFlags) listenForMetrics(ctx context.Context, metrics prometheus.Gatherer, ready func() error, logger *slog.Logger) (*serve.Server, error) {
-	if p.security.CertFile == "" && !p.security.Insecure {
-		if err := requireLoopback(ctx, p.metricsListen, "--tls-cert, --tls-key and --tls-ca"); err != nil {
-			return nil, err
-		}
-	}
-	return serve.Listen(ctx, serve.Config{Listen: p.metricsListen, Security: p.security.Security, Metrics: metrics, Ready: ready, Logger: logger})
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/geopcap/geopcap/dcagent/proxy"
 	"github.com/geopcap/geopcap/internal/config"
 	"github.com/geopcap/geopcap/internal/riak"
 	"github.com/geopcap/geopcap/internal/transport"
@@ -72,14 +70,4 @@ func (r *riakFlags) openStore(datacenter, keyspace string) (store *riak.Store, e
 		return nil, err
 	}
 	return riak.NewStore(c)
-}
-
-// proxyConfig is [cqlFlags.proxyConfig], but leads to Riak if that was chosen.
-func (r *riakFlags) proxyConfig(ctx context.Context, cql *cqlFlags, listen string, insecure bool) (proxy.Config, error) {
-	config, err := cql.proxyConfig(ctx, listen, insecure)
-	if err == nil && r.chosen() {
-		config.Upstreams = r.urls
-		config.UpstreamTLS, err = r.upstreamTLS()
-	}
-	return config, err
 }

@@ -31,9 +31,12 @@ func (s *securityFlags) addGossipKey(flags *pflag.FlagSet) {
 	flags.StringVar(&s.gossipKeyFile, "gossip-key-file", "", "`file` of the shared gossip key in base64; or set GEOPCAP_GOSSIP_KEY")
 }
 
-// load returns the settings with the gossip key read in.
+// load returns the settings with the gossip key read in, once the TLS files prove usable.
 func (s *securityFlags) load() (transport.Security, error) {
 	security := s.Security
+	if _, err := s.ClientTLS(); err != nil {
+		return security, err
+	}
 	encoded, err := config.Secret("gossip-key", s.gossipKeyFile)
 	if err != nil || encoded == "" {
 		return security, err

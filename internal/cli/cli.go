@@ -23,6 +23,8 @@ const (
 // usageError is a fault in the command line, found before anything was done.
 type usageError struct{ error }
 
+func (e usageError) Unwrap() error { return e.error }
+
 // Usage marks an error as a fault in how the command was called. It keeps nil.
 func Usage(err error) error {
 	if err == nil {

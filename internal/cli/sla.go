@@ -170,7 +170,7 @@ not name stay as they are. Its keys are the flags of 'sla set':
 		}
 		slas, err := config.ReadSLAs((*paths)[0], command.InOrStdin())
 		if err != nil {
-			return err
+			return Usage(err)
 		}
 		for name := range request.ExpectedRevisions {
 			if !slices.ContainsFunc(slas, func(sla pcap.SLA) bool { return sla.Name == name }) {
