@@ -144,7 +144,7 @@ func (a *auditFlags) completePlan(ctx context.Context) (err error) {
 	if a.logFile != "" && len(a.reads) > 1 {
 		return cli.Usage(errors.New("--log: one log would mix the ways to read: give --read just one"))
 	}
-	if a.slaName != "" {
+	if a.plan.Enforced = a.slaName != ""; a.plan.Enforced {
 		a.plan.SLA, err = a.fetchSLA(ctx)
 	} else {
 		a.plan.SLA, err = a.statedSLA()
@@ -189,11 +189,8 @@ func (a *auditFlags) statedSLA() (pcap.SLA, error) {
 	return sla, cli.Usage(err)
 }
 
-// createLog refuses to replace a file. Its finish removes the new one unless told to keep it.
+// createLog returns a finish that removes the new file, unless told to keep it.
 func createLog(path string) (write func(oplog.Entry) error, finish func(keep bool) error, err error) {
-	if _, err := os.Lstat(path); err == nil {
-		return nil, nil, fmt.Errorf("%s exists: remove it, or choose another name", path)
-	}
 	log, err := oplog.Create(path)
 	if err != nil {
 		return nil, nil, err

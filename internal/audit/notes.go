@@ -31,7 +31,8 @@ func notes(plan Plan, sites, writers, readers []Site, runs []Result) []string {
 		note("Nothing was written in %s, so the SLA's fraction lacks those legs. "+
 			"They could raise it under the rule all, and lower it under quickest.", unwritten)
 	}
-	if unheld := datacenters(readers, func(s Site) bool { return s.Hold < leastHold }); unheld != "" {
+	meantForProxies := plan.Enforced || slices.ContainsFunc(sites, Site.holds)
+	if unheld := datacenters(readers, func(s Site) bool { return !s.holds() }); unheld != "" && meantForProxies {
 		note("No proxy was seen to hold reads of %s in %s. If you gave a proxy's address there, then no SLA covers this table, or its hold "+
 			"is below %v, and these figures say nothing of other tables' holds. Add the table to the SLA's --tables.", plan.Table, unheld, leastHold)
 	}

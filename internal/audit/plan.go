@@ -47,6 +47,8 @@ type Plan struct {
 	Writers, Readers []string
 	// SLA says what is stale and what is late. Without a Kind nothing is promised.
 	SLA pcap.SLA
+	// Enforced says that the SLA is a federation's, so the addresses should be its proxies'.
+	Enforced bool
 
 	// unaddressed are the cluster's datacenters in which the audit has no address.
 	unaddressed []string

@@ -96,7 +96,7 @@ func TestAHoldKeepsTheSLAThatABareReadBreaks(t *testing.T) {
 			t.Errorf("held past the deadline: %+v", pair)
 		}
 	}
-	wantText(t, report, "LOCAL_ONE: the SLA of 40% is broken", "LOCAL_ONE+700ms: the SLA of 40% is kept", "No proxy was seen to hold reads of k.t in east, west")
+	wantText(t, report, "LOCAL_ONE: the SLA of 40% is broken", "LOCAL_ONE+700ms: the SLA of 40% is kept")
 }
 
 // Uncorrected, reads in the far datacenter would all be fresh and late.

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/cqlnode"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -36,11 +37,11 @@ func Covers(sla pcap.SLA, table pcap.Table) error {
 		return nil
 	}
 	var tables []string
-	for _, t := range sla.Tables {
+	for _, t := range append(slices.Clone(sla.Tables), table) {
 		tables = append(tables, t.String())
 	}
 	return fmt.Errorf("SLA %q does not cover %s, so no proxy would hold the audit's reads for it.\n"+
-		"Set it again with --tables %s,%s", sla.Name, table, strings.Join(tables, ","), table)
+		"Set it again with --tables %s", sla.Name, table, cli.ShellWord(strings.Join(tables, ",")))
 }
 
 func quoted(table pcap.Table) string { return cqlnode.QuoteName(table.Keyspace) + "." + table.Name }

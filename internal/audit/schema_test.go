@@ -30,3 +30,11 @@ func TestSetupTouchesOnlyWhatIsOurs(t *testing.T) {
 		}
 	}
 }
+
+// Pasted without its outer quotes, "Shop" would become the keyspace shop.
+func TestTheAdvisedTablesSurviveAShell(t *testing.T) {
+	err := Covers(pcap.SLA{Tables: []pcap.Table{{Keyspace: "Shop", Name: "carts"}}}, pcap.Table{Keyspace: "k", Name: "t"})
+	if want := `--tables '"Shop".carts,k.t'`; err == nil || !strings.HasSuffix(err.Error(), want) {
+		t.Errorf("got %v, want it to end with %s", err, want)
+	}
+}

@@ -40,6 +40,9 @@ func (s Site) trip() time.Duration {
 	return (s.RoundTrip / 2).Truncate(time.Microsecond)
 }
 
+// holds reports whether a proxy was seen to hold reads of the audit's table.
+func (s Site) holds() bool { return s.Hold >= leastHold }
+
 // pick returns the sites that a flag names, or all of them.
 func pick(sites []Site, flag string, names []string) ([]Site, error) {
 	var known []string

@@ -35,7 +35,7 @@ type line struct {
 	DC    string      `json:"dc,omitempty"`
 }
 
-// Create starts a log at path. The name's ending picks the format: .csv, or .jsonl
+// Create starts a log in a new file. The name's ending picks the format: .csv, or .jsonl
 // or .ndjson, each with or without .gz.
 func Create(path string) (*Writer, error) {
 	name, packed := strings.CutSuffix(strings.ToLower(path), ".gz")
@@ -43,8 +43,10 @@ func Create(path string) (*Writer, error) {
 	if format != ".csv" && format != ".jsonl" && format != ".ndjson" {
 		return nil, fmt.Errorf("%s: want a name that ends in .csv or .jsonl, with or without .gz", path)
 	}
-	file, err := os.Create(path)
-	if err != nil {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666) //nolint:gosec // a log holds no secret, so the umask decides
+	if errors.Is(err, os.ErrExist) {
+		return nil, fmt.Errorf("%s exists: remove it, or choose another name", path)
+	} else if err != nil {
 		return nil, err
 	}
 	var out io.Writer = file
