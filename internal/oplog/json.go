@@ -1,6 +1,7 @@
 package oplog
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -13,17 +14,24 @@ import (
 type jsonReader struct {
 	*reader
 	tokens *jsontext.Decoder
-	// columns remembers the first few keys, by their JSON text.
-	columns map[string]column
+	// keys remembers the first few. They mostly come in the same order, so next is tried first.
+	keys []key
+	next int
 	// text holds the fields of one object, so that they cost one allocation.
 	text []byte
+}
+
+// key is a column with its JSON text.
+type key struct {
+	column
+	quoted string
 }
 
 // readJSON reads objects, one after another or in arrays.
 func (r *reader) readJSON() error {
 	r.clock.numbers = r.file.Numbers()
 	// Repeated keys are looked for below, where "Op" also repeats "op".
-	j := jsonReader{reader: r, tokens: jsontext.NewDecoder(r.file, jsontext.AllowDuplicateNames(true)), columns: map[string]column{}}
+	j := jsonReader{reader: r, tokens: jsontext.NewDecoder(r.file, jsontext.AllowDuplicateNames(true))}
 	for {
 		r.file.EndRecord()
 		token, err := j.tokens.ReadToken()
@@ -56,7 +64,7 @@ func (j *jsonReader) readObject(rec *record) error {
 		from, to int
 		seen     bool
 	}
-	for j.text = j.text[:0]; j.tokens.PeekKind() != '}'; {
+	for j.text, j.next = j.text[:0], 0; j.tokens.PeekKind() != '}'; {
 		c, err := j.readKey()
 		if err != nil {
 			return err
@@ -95,16 +103,22 @@ func (j *jsonReader) readKey() (column, error) {
 	if err != nil {
 		return column{}, err
 	}
-	c, known := j.columns[string(quoted)]
-	if known {
-		return c, nil
+	for range j.keys {
+		if j.next == len(j.keys) {
+			j.next = 0
+		}
+		known := &j.keys[j.next]
+		if j.next++; known.quoted == string(quoted) {
+			return known.column, nil
+		}
 	}
 	heading, err := jsontext.AppendUnquote(nil, quoted)
-	if c = columnOf(string(heading)); c.field == noField {
+	c := columnOf(string(heading))
+	if c.field == noField {
 		j.ignore(j.file.Line(), string(heading))
 	}
-	if len(j.columns) < mostRemembered && len(quoted) < longestRemembered {
-		j.columns[string(quoted)] = c
+	if len(j.keys) < mostRemembered && len(quoted) < longestRemembered {
+		j.keys = append(j.keys, key{c, string(quoted)})
 	}
 	return c, err
 }
@@ -115,7 +129,10 @@ func appendScalar(to []byte, value jsontext.Value) ([]byte, error) {
 	case 'n':
 		return to, nil
 	case '"':
-		return jsontext.AppendUnquote(to, value)
+		if bytes.IndexByte(value, '\\') >= 0 {
+			return jsontext.AppendUnquote(to, value)
+		}
+		value = value[1 : len(value)-1]
 	case '{', '[':
 		return to, fmt.Errorf("got %.80q, want text or a number", []byte(value))
 	}

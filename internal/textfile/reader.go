@@ -49,7 +49,7 @@ func newReader(name string, text io.Reader, closer io.Closer, isUTF16 bool, lega
 
 // splitPieces yields a line with its end, or the whole characters at the start of a long one.
 func splitPieces(data []byte, atEOF bool) (int, []byte, error) {
-	length := bytes.IndexAny(data, "\r\n") + 1
+	length := indexLineEnd(data) + 1
 	switch {
 	case length > 0 && data[length-1] == '\r':
 		// Line ends that were converted twice are \r\r\n.
@@ -73,6 +73,25 @@ func splitPieces(data []byte, atEOF bool) (int, []byte, error) {
 		return 0, nil, nil
 	}
 	return length, data[:length], nil
+}
+
+// indexLineEnd is bytes.IndexAny for CR and LF, but several times as fast. It looks
+// in short stretches, so that a file without LF is not searched to its end for each line.
+func indexLineEnd(data []byte) int {
+	const stretch = 256
+	for from := 0; from < len(data); from += stretch {
+		text := data[from:min(from+stretch, len(data))]
+		lf := bytes.IndexByte(text, '\n')
+		if lf >= 0 {
+			text = text[:lf]
+		}
+		if cr := bytes.IndexByte(text, '\r'); cr >= 0 {
+			return from + cr
+		} else if lf >= 0 {
+			return from + lf
+		}
+	}
+	return -1
 }
 
 func (r *Reader) Read(p []byte) (int, error) {

@@ -78,3 +78,16 @@ func TestSizesUpToTheLimitAreRead(t *testing.T) {
 		}
 	}
 }
+
+func TestALineEndIsFoundAtAnyColumn(t *testing.T) {
+	for _, end := range []string{"\n", "\r", "\r\n"} {
+		var data, want strings.Builder
+		for length := 1; length < 600; length++ {
+			data.WriteString(strings.Repeat("a", length) + end)
+			want.WriteString(strings.Repeat("a", length) + "\n")
+		}
+		if got, err := textfile.Read("-", strings.NewReader(data.String()), 1<<20); err != nil || got != want.String() {
+			t.Errorf("with %q, the lines did not read back: %v", end, err)
+		}
+	}
+}
