@@ -43,6 +43,7 @@ func TestEveryFormOfALogAgrees(t *testing.T) {
 		"fenced":         "```csv\n" + header + "write,é,007,1.5,2\nread,é,,1234.5,1240\n```\n",
 		"cqlsh":          " op | key | value | start | end\n----+---+---\n write | é | 007 | 1.5 | 2\n read | é | | 1234.5 | 1240\n",
 		"JSON Lines":     "\n" + first + "\r\n\r\n" + second,
+		"JSON reordered": first + `{"end":1240,"start":1234.5,"key":"\u00e9","op":"read"}`,
 		"a JSON array":   "[\n" + first + ",\n" + second + "\n]",
 	} {
 		got, warnings, err := read("-", text)

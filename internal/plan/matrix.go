@@ -137,7 +137,7 @@ func (r matrixReader) eachRow(read func(cells []string) error) error {
 			return nil
 		case err != nil:
 			return err
-		case isComment(cells):
+		case isComment(cells), strings.Trim(strings.Join(cells, ""), "-") == "":
 			continue
 		}
 		if err := read(cells); err != nil {

@@ -34,6 +34,8 @@ func TestEveryFormOfAMatrixAgrees(t *testing.T) {
 		"names last":            "c,b,a,site\n10,70.5,0,a\n80,0,70.5,b\n0,80,10,c\n",
 		"accents apart":         "from,to,rtt\n\u00e0,\u00e1,70.5\na\u0300,\u00e2,10\na\u0301,\u00e2,80\n",
 		"a list":                "RTT (ms),Destination,Source\n70.5,a,b\n10,c,a\n80,b,c\n",
+		"a grid with dashes":    ",a,b,c\n,-,-,-\na,0,70.5,10\nb,70.5,0,80\nc,10,80,0\n",
+		"a list with dashes":    "from,to,rtt\n,,-\na,b,70.5\na,c,10\nb,c,80\n",
 		"ping's summaries":      "from to rtt\na b 70/70.5/72/0.3\na c 9/10/11/0.1\nb c 79/80/99/2\n",
 	} {
 		network, err := readMatrix(text)
@@ -69,6 +71,7 @@ func TestAnAmbiguousMatrixIsRefusedWithItsLine(t *testing.T) {
 		",a,b\na,0,-\nb,-,0":                   "no round-trip time",
 		"from,to,rtt\na,b,70\na,b,90":          "line 3: a to b: got \"90\", but a to b is already 70ms",
 		"from,to,rtt\na,b,70,5":                "line 2: got 4 cells",
+		"from,to,rtt\na,b,70\nTotal,,70":       "line 3: a datacenter is missing",
 		"from,to,rtt\na,b,70000":               "up to 10s",
 	} {
 		_, err := readMatrix(text)

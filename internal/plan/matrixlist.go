@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -48,6 +49,8 @@ func (r matrixReader) readList(at listColumns) error {
 		case cells[at.from]+cells[at.to] == "" && textfile.Unit(cells[at.time]) != 0:
 			at.unit = textfile.Unit(cells[at.time])
 			return nil
+		case cells[at.from] == "" || cells[at.to] == "":
+			return errors.New("a datacenter is missing: name both ends of the pair, or remove the row if it is a total")
 		}
 		return r.readCell(nameOf(cells[at.from]), nameOf(cells[at.to]), cells[at.time], at.unit, r.table.Line())
 	})
