@@ -26,6 +26,12 @@ func TestOrdinaryMistakesSayWhatToDo(t *testing.T) {
 
 	geopcap(t, "", "sla create carts").wantFailure(t, 2, "want one of apply, delete, get")
 	geopcap(t, "", "sla apply slas.yaml").wantFailure(t, 2, "geopcap sla apply -f FILE")
+	geopcap(t, "", "help --help").wantOutput(t, "geopcap help sla set")
+	geopcap(t, "", "help sla set").wantOutput(t, "--fresh-within")
+	geopcap(t, "", "help sla lst").wantFailure(t, 2, "did you mean list?")
+	geopcap(t, "", "version --json=maybe").wantFailure(t, 2, "want true or false")
+	geopcap(t, "", "backup - --server", fed["api"]).wantFailure(t, 2, "name a file")
+	geopcap(t, "", "backup gone/saved.gz --server", fed["api"]).wantFailure(t, 1, "write gone/saved.gz: no such file or directory: choose")
 	geopcap(t, "", "status --server", fed["raft"]).wantFailure(t, 1, "check that this is a --listen address")
 	geopcap(t, "", "proxy --hold 1ms --upstream", closed.Addr().String(), "--listen", fed["api"]).wantFailure(t, 1, "stop the process that has this port")
 	geopcap(t, "", "doctor --cassandra", closed.Addr().String()).wantFailure(t, 1, "is the node up")

@@ -17,7 +17,7 @@ func checkOutput(flag, path, source string) error {
 		return nil
 	}
 	if _, err := os.Stat(filepath.Dir(path)); err != nil {
-		return fmt.Errorf("--%s: %w", flag, err)
+		return fmt.Errorf("--%s: %w: choose a directory that exists", flag, err)
 	}
 	existing, _ := os.Stat(path)
 	if input, _ := os.Stat(source); os.SameFile(existing, input) {

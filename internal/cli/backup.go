@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/google/renameio/v2"
 	"github.com/spf13/cobra"
@@ -22,11 +23,11 @@ func NewBackupCommand() *cobra.Command {
 		Use:     "backup FILE",
 		Short:   "Save the SLAs, their holds and their history to a new file",
 		Example: "  geopcap backup geopcap-$(date +%F).json.gz",
-		Args:    Arguments("FILE"),
+		Args:    oneFile,
 	}
 	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
-		if err := requireAbsent(args[0]); err != nil {
+		if err := requireAbsent(args[0], "choose another name"); err != nil {
 			return err
 		}
 		answer, err := callCluster(command.Context(), c, geopcapv1.ClusterServiceClient.Backup, &geopcapv1.BackupRequest{})
@@ -48,7 +49,7 @@ func NewRestoreCommand() *cobra.Command {
 		Use:     "restore FILE",
 		Short:   "Give a running cluster the SLAs and holds of a backup",
 		Example: "  geopcap restore geopcap-backup.json.gz --replace",
-		Args:    Arguments("FILE"),
+		Args:    oneFile,
 	}
 	replace := command.Flags().Bool("replace", false, "restore even though the cluster has SLAs, and delete those that the backup lacks")
 	c := NewClient(command)
@@ -80,18 +81,30 @@ func readBackup(path string) ([]byte, error) {
 	return backup, err
 }
 
-func requireAbsent(path string) error {
+// oneFile refuses "-", which elsewhere is a standard stream and here would be a file's name.
+func oneFile(command *cobra.Command, args []string) error {
+	if slices.Equal(args, []string{"-"}) {
+		return Usage(errors.New("a backup does not pass through standard input or output: name a file"))
+	}
+	return Arguments("FILE")(command, args)
+}
+
+func requireAbsent(path, remedy string) error {
 	_, err := os.Lstat(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
 	if err == nil {
-		err = fmt.Errorf("%s exists, and is not overwritten", path)
+		err = fmt.Errorf("%s exists, and is not overwritten: %s", path, remedy)
 	}
 	return err
 }
 
 // writePrivate replaces a file whole, with one that only its owner can read.
 func writePrivate(path string, content []byte) error {
-	return renameio.WriteFile(path, content, 0o600, renameio.WithTempDir(filepath.Dir(path)))
+	err := renameio.WriteFile(path, content, 0o600, renameio.WithTempDir(filepath.Dir(path)))
+	if failure, ok := errors.AsType[*fs.PathError](err); ok { // It names the temporary file.
+		return fmt.Errorf("write %s: %w: choose a directory that exists, and that you may write to", path, failure.Err)
+	}
+	return err
 }

@@ -43,6 +43,7 @@ func Verdict(err error) error { return verdictError{err} }
 func Execute(ctx context.Context, root *cobra.Command) int {
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(explainFlagError)
+	completeHelp(root)
 	root.SetIn(interruptible(ctx, root.InOrStdin(), root.ErrOrStderr()))
 	command, err := root.ExecuteContextC(ctx)
 	if err == nil {
@@ -61,9 +62,30 @@ func Execute(ctx context.Context, root *cobra.Command) int {
 	return exitFailed
 }
 
+// completeHelp gives cobra's help command an example, and has it refuse an unknown command.
+func completeHelp(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	help, _, err := root.Find([]string{"help"})
+	if err != nil || help == root {
+		return
+	}
+	help.Example = "  geopcap help sla set"
+	help.Args = func(_ *cobra.Command, args []string) error {
+		topic, rest, err := root.Find(args)
+		if err == nil && len(rest) > 0 && topic.HasSubCommands() {
+			return unknownCommand(topic, rest[0])
+		}
+		return err
+	}
+}
+
 func explainFlagError(command *cobra.Command, err error) error {
 	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
-		err = fmt.Errorf("--%s: got %.140q, %w", invalid.GetFlag().Name, invalid.GetValue(), invalid.Unwrap())
+		cause := invalid.Unwrap()
+		if invalid.GetFlag().Value.Type() == "bool" {
+			cause = errors.New("want true or false")
+		}
+		err = fmt.Errorf("--%s: got %.140q, %w", invalid.GetFlag().Name, invalid.GetValue(), cause)
 	} else if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok && unknown.GetSpecifiedShortnames() == "" {
 		var names []string
 		command.Flags().VisitAll(func(flag *pflag.Flag) { names = append(names, flag.Name) })
@@ -83,20 +105,24 @@ func Group(parent *cobra.Command, children ...*cobra.Command) *cobra.Command {
 	parent.RunE = func(command *cobra.Command, args []string) error {
 		if len(args) == 0 {
 			_ = command.Help() // it never fails
-			return Usage(errors.New("a command is missing"))
+			return Usage(errors.New("a command is missing: it goes before any flag"))
 		}
-		if near := command.SuggestionsFor(args[0]); len(near) > 0 {
-			return Usage(fmt.Errorf("unknown command %q: did you mean %s?", args[0], config.Nearest(args[0], near)))
-		}
-		var known []string
-		for _, child := range command.Commands() {
-			if child.IsAvailableCommand() {
-				known = append(known, child.Name())
-			}
-		}
-		return Usage(fmt.Errorf("unknown command %q: want one of %s", args[0], strings.Join(known, ", ")))
+		return unknownCommand(command, args[0])
 	}
 	return parent
+}
+
+func unknownCommand(parent *cobra.Command, typed string) error {
+	if near := parent.SuggestionsFor(typed); len(near) > 0 {
+		return Usage(fmt.Errorf("unknown command %q: did you mean %s?", typed, config.Nearest(typed, near)))
+	}
+	var known []string
+	for _, child := range parent.Commands() {
+		if child.IsAvailableCommand() {
+			known = append(known, child.Name())
+		}
+	}
+	return Usage(fmt.Errorf("unknown command %q: want one of %s", typed, strings.Join(known, ", ")))
 }
 
 // Arguments accepts exactly the named arguments.

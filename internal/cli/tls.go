@@ -45,8 +45,8 @@ a set for this machine: federator fed1, agent dc1 and operator admin.`,
 	order := newOrder(command, 365, pki.Roles()...)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		for _, name := range []string{caFile, caKeyFile, gossipKeyFile} {
-			if err := requireAbsent(filepath.Join(order.dir, name)); err != nil {
-				return fmt.Errorf("%w; 'geopcap tls issue' makes more certificates from a CA", err)
+			if err := requireAbsent(filepath.Join(order.dir, name), "'geopcap tls issue' makes more certificates from a CA"); err != nil {
+				return err
 			}
 		}
 		if len(order.holders) == 0 {

@@ -96,8 +96,7 @@ func (n Node) Text() (string, error) {
 // SLA reads a valid SLA, which gets the given name unless it has one.
 func (n Node) SLA(name string) (pcap.SLA, error) {
 	mapping := *n.yaml
-	named := slices.ContainsFunc(mapping.Content, func(key *yaml.Node) bool { return canonical(key.Value) == "name" })
-	if !named {
+	if !hasKey(&mapping, "name") {
 		mapping.Content = append(slices.Clone(mapping.Content),
 			&yaml.Node{Kind: yaml.ScalarNode, Value: "name"}, &yaml.Node{Kind: yaml.ScalarNode, Value: name})
 	}

@@ -96,7 +96,7 @@ func ReadSLAs(path string, stdin io.Reader) ([]pcap.SLA, error) {
 		switch {
 		case root.Kind == yaml.SequenceNode:
 			err = file.slasKey(&slas)(root)
-		case isOneSLA(root):
+		case hasKey(root, "name", "stale", "late"):
 			err = file.appendSLA(&slas, root)
 		default:
 			err = file.readMapping(root, keys{"slas": file.slasKey(&slas)})
@@ -108,9 +108,9 @@ func ReadSLAs(path string, stdin io.Reader) ([]pcap.SLA, error) {
 	return slas, nil
 }
 
-func isOneSLA(mapping *yaml.Node) bool {
+func hasKey(mapping *yaml.Node, anyOf ...string) bool {
 	for i, node := range mapping.Content {
-		if i%2 == 0 && slices.Contains([]string{"name", "stale", "late"}, canonical(node.Value)) {
+		if i%2 == 0 && slices.Contains(anyOf, canonical(node.Value)) {
 			return true
 		}
 	}
