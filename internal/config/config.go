@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -73,10 +74,12 @@ func Secret(name, path string) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("%s-file: %w", name, err)
 	}
-	if text = strings.TrimRight(text, "\n"); text == "" || strings.Contains(text, "\n") {
+	// Spaces on the secret's own line may be part of it.
+	lines := slices.DeleteFunc(strings.Split(text, "\n"), func(line string) bool { return strings.TrimSpace(line) == "" })
+	if len(lines) != 1 {
 		return "", fmt.Errorf("%s-file: want %s to hold the secret alone, on one line", name, path)
 	}
-	return text, nil
+	return lines[0], nil
 }
 
 func set(flag *pflag.Flag, text string) error {

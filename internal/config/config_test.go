@@ -131,7 +131,7 @@ func TestASecretComesFromAFileOrTheEnvironment(t *testing.T) {
 		}
 		return config.Secret("a-key", path)
 	}
-	if got, err := read("\uFEFF hunter2 \r\n"); got != " hunter2 " || err != nil {
+	if got, err := read("\uFEFF\r\n hunter2 \r\n  \r\n"); got != " hunter2 " || err != nil {
 		t.Errorf("from a file: got %q, %v", got, err)
 	}
 	for _, content := range []string{"\n", "hunter2\nmore"} {
