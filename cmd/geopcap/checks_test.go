@@ -18,6 +18,7 @@ import (
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/federation"
 	"github.com/geopcap/geopcap/internal/lab/memstore"
+	"github.com/geopcap/geopcap/internal/transport/transporttest"
 )
 
 func TestAuditRefusesBadInputBeforeAnyLoad(t *testing.T) {
@@ -136,6 +137,13 @@ func TestDoctorNamesTheDaemonsThatHaveStopped(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer daemons.Close()
+	// The doctor cannot miss an agent that has yet to join, and would call the rest healthy.
+	transporttest.Eventually(t, func() error {
+		if got := geopcap(t, "", "status --server "+daemons.Servers()[0]).stdout; !strings.Contains(got, "Agents: 3 of 3 reporting") {
+			return errors.New(got)
+		}
+		return nil
+	})
 	line := "doctor --server " + daemons.Servers()[0]
 	awaitReport(t, line, "a healthy federation, with all of it measured", func(report doctor.Report) bool {
 		return len(report.Findings) == 0 && !strings.Contains(report.Text(), "- lag")
