@@ -8,25 +8,39 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// watchLeader makes a follower give up on a silent leader in time. Raft looks only now
-// and then, so each follower takes up to three timeouts, and an election needs the slower.
+// watchLeader makes followers campaign in turns, since those that do so at one moment split the vote.
 func (r *Replica) watchLeader() {
 	_, leader := r.raft.LeaderWithID()
-	settings := r.raft.ReloadableConfig()
-	silence := time.Since(r.raft.LastContact())
-	if r.raft.State() != raft.Follower || leader == "" || silence < settings.HeartbeatTimeout {
+	if r.raft.State() != raft.Follower || leader == "" {
 		return
 	}
-	// In turns, since followers that campaign at one moment split the vote.
 	followers := slices.DeleteFunc(r.Voters(), func(id string) bool { return id == string(leader) })
 	turn := time.Duration(slices.Index(followers, r.config.ID))
-	if silence < settings.HeartbeatTimeout+turn*settings.HeartbeatTimeout/3 {
-		return
+	if err := errors.Join(r.setRetry(turn), r.giveUpInTurn(turn)); err != nil {
+		r.journal.warn("cannot time the next election", "error", err)
+	}
+}
+
+// setRetry keeps a split vote from repeating. Raft retries after one to two
+// election timeouts, so the first in turn has won before another tries again.
+func (r *Replica) setRetry(turn time.Duration) error {
+	settings := r.raft.ReloadableConfig()
+	if settings.ElectionTimeout = settings.HeartbeatTimeout; turn > 0 {
+		settings.ElectionTimeout = settings.HeartbeatTimeout * 5 / 2
+	}
+	return r.raft.ReloadConfig(settings)
+}
+
+// giveUpInTurn leaves a silent leader in time. Raft looks only now and then, so
+// each follower would take up to three timeouts, and an election needs the slower.
+func (r *Replica) giveUpInTurn(turn time.Duration) error {
+	settings := r.raft.ReloadableConfig()
+	if time.Since(r.raft.LastContact()) < settings.HeartbeatTimeout+turn*settings.HeartbeatTimeout/3 {
+		return nil
 	}
 	// Raft looks at once when its timeout is shortened.
 	longer := settings
 	longer.HeartbeatTimeout++
-	if err := errors.Join(r.raft.ReloadConfig(longer), r.raft.ReloadConfig(settings)); err != nil {
-		r.journal.warn("cannot hasten the election", "error", err)
-	}
+	longer.ElectionTimeout++
+	return errors.Join(r.raft.ReloadConfig(longer), r.raft.ReloadConfig(settings))
 }

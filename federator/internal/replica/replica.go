@@ -26,7 +26,7 @@ const (
 	// A follower gives up on a silent leader after heartbeatTimeout, which outlasts six
 	// round trips of 300 ms.
 	heartbeatTimeout = 2 * time.Second
-	// electionTimeout is ten such round trips.
+	// electionTimeout is ten such round trips. It holds until a leader is known: see [Replica.setRetry].
 	electionTimeout = 3 * time.Second
 	// tick paces the chores: following gossip, founding, admitting.
 	tick = 100 * time.Millisecond
