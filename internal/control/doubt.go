@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/geopcap/geopcap/pcap"
+	"github.com/geopcap/geopcap/internal/sliding"
 )
 
 // longestPause is, in reports, how long an abrupt worsening may still turn out to be a pause of the store.
@@ -12,7 +12,7 @@ const longestPause = 8 * reportsPerTick
 
 // doubt follows an abrupt worsening. At its start a long pause looks like a change,
 // and is answered as one. Once it has passed, the past that it replaced is right again.
-type doubt[T pcap.Mergeable[T]] struct {
+type doubt[T sliding.Mergeable[T]] struct {
 	// before carries on as if nothing had changed.
 	before series[T]
 	began  time.Time
@@ -22,7 +22,7 @@ type doubt[T pcap.Mergeable[T]] struct {
 }
 
 // newDoubt takes the series as it is before a restart from its last few reports.
-func newDoubt[T pcap.Mergeable[T]](before series[T], reports int) *doubt[T] {
+func newDoubt[T sliding.Mergeable[T]](before series[T], reports int) *doubt[T] {
 	before.recent, before.sums = slices.Clone(before.recent), nil
 	began := before.recent[max(len(before.recent)-before.burstRun, 0)].at
 	return &doubt[T]{before: before, began: began, onset: merged(before.recent[len(before.recent)-reports:])}

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/geopcap/geopcap/internal/sliding"
 	"github.com/geopcap/geopcap/pcap"
 	"github.com/geopcap/geopcap/wan"
 )
@@ -17,7 +18,7 @@ type fits struct {
 	roundTrip map[[3]*delayFit]pcap.Curve
 }
 
-type span[T pcap.Mergeable[T]] struct {
+type span[T sliding.Mergeable[T]] struct {
 	of      *series[T]
 	horizon time.Duration
 }

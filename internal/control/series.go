@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/geopcap/geopcap/pcap"
+	"github.com/geopcap/geopcap/internal/sliding"
 )
 
 const (
@@ -26,11 +26,11 @@ type gauge[T any] interface {
 }
 
 // series keeps one measurement since its last detected change.
-type series[T pcap.Mergeable[T]] struct {
+type series[T sliding.Mergeable[T]] struct {
 	gauge gauge[T]
 	// pause is how many odd reports in a row are no sign of a change.
 	pause   int
-	history pcap.Window[tally[T]]
+	history sliding.Window[tally[T]]
 	sums    map[time.Duration]*runningSum[T] // of the history, by horizon
 	recent  []scored[T]                      // the last reports, one by one, oldest first
 	reports int                              // since the last change
@@ -51,7 +51,7 @@ type scored[T any] struct {
 }
 
 // runningSum spares merging the whole history in every tick.
-type runningSum[T pcap.Mergeable[T]] struct {
+type runningSum[T sliding.Mergeable[T]] struct {
 	total   tally[T]
 	pending []tally[T]
 	expires time.Time
@@ -178,7 +178,7 @@ func (s *series[T]) latest(now time.Time) T {
 	return merged(s.recent[first:])
 }
 
-func merged[T pcap.Mergeable[T]](entries []scored[T]) (sum T) {
+func merged[T sliding.Mergeable[T]](entries []scored[T]) (sum T) {
 	summaries := make([]T, len(entries))
 	for i, entry := range entries {
 		summaries[i] = entry.summary

@@ -1,9 +1,9 @@
 package control
 
-import "github.com/geopcap/geopcap/pcap"
+import "github.com/geopcap/geopcap/internal/sliding"
 
 // tally is some reports of a series, with the bursts of misses kept apart.
-type tally[T pcap.Mergeable[T]] struct {
+type tally[T sliding.Mergeable[T]] struct {
 	calm, burst          T
 	bursts, burstReports int
 	// lapse is of bursts so long that they were first taken for a change.
@@ -13,7 +13,7 @@ type tally[T pcap.Mergeable[T]] struct {
 	tailMisses, tailSquares float64
 }
 
-func newTally[T pcap.Mergeable[T]](summary T, s surprise, inBurst bool) tally[T] {
+func newTally[T sliding.Mergeable[T]](summary T, s surprise, inBurst bool) tally[T] {
 	departure := s.tailMisses - s.tailExpected
 	t := tally[T]{tailMisses: s.tailMisses, tailSquares: departure * departure}
 	// The end of a burst may be too small to count as one by itself.

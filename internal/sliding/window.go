@@ -1,11 +1,12 @@
-package pcap
+// Package sliding keeps summaries of samples over a sliding period.
+package sliding
 
 import (
 	"slices"
 	"time"
 )
 
-// Mergeable is a summary of samples, such as a [Distribution] or [Races], whose
+// Mergeable is a summary of samples, such as a distribution or a tally of races, whose
 // zero value is empty.
 type Mergeable[T any] interface {
 	Merge(others ...T) T

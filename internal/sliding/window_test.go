@@ -1,4 +1,4 @@
-package pcap_test
+package sliding_test
 
 import (
 	"slices"
@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/geopcap/geopcap/internal/seeded"
+	"github.com/geopcap/geopcap/internal/sliding"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -18,7 +19,7 @@ func (m moments) Merge(others ...moments) moments { return slices.Concat(m, slic
 
 func TestWindowLosesNothingAndBlursByASixth(t *testing.T) {
 	seeded.Check(t, func(t *rapid.T) {
-		var window pcap.Window[moments]
+		var window sliding.Window[moments]
 		var all moments
 		now := time.Unix(1e9, 0)
 		for _, step := range rapid.SliceOfN(rapid.IntRange(0, 2000), 50, 300).Draw(t, "steps") {
@@ -46,7 +47,7 @@ func TestWindowLosesNothingAndBlursByASixth(t *testing.T) {
 
 func TestAnHourOfReportsTakesFewSummaries(t *testing.T) {
 	const reports = 4 * 3600
-	var window pcap.Window[pcap.Fraction]
+	var window sliding.Window[pcap.Fraction]
 	for i := range reports {
 		window.Add(time.Unix(1e9, int64(i)*250e6), pcap.Fraction{Samples: 1})
 	}
