@@ -103,7 +103,7 @@ func (s *clusterService) TransferLeader(ctx context.Context, request *geopcapv1.
 func (s *clusterService) Backup(ctx context.Context, request *geopcapv1.BackupRequest) (*geopcapv1.BackupResponse, error) {
 	return read(ctx, s.forwarder, request, func(current *state.State) (*geopcapv1.BackupResponse, error) {
 		backup, err := current.Backup()
-		return &geopcapv1.BackupResponse{Backup: backup, Slas: uint32(len(current.SLAs()))}, err
+		return &geopcapv1.BackupResponse{Backup: backup, SlaCount: uint32(len(current.SLAs()))}, err
 	})
 }
 
@@ -114,6 +114,6 @@ func (s *clusterService) Restore(ctx context.Context, request *geopcapv1.Restore
 	}
 	return change(ctx, s.forwarder, request, command, func(after *state.State) *geopcapv1.RestoreResponse {
 		s.logger.Info("restored a backup", "slas", len(after.SLAs()), "revision", after.Revision(), "by", serve.Caller(ctx).String())
-		return &geopcapv1.RestoreResponse{Slas: uint32(len(after.SLAs()))}
+		return &geopcapv1.RestoreResponse{SlaCount: uint32(len(after.SLAs()))}
 	})
 }

@@ -38,7 +38,7 @@ func NewBackupCommand() *cobra.Command {
 			return err
 		}
 		answer.Backup = nil
-		return c.report(command, answer, fmt.Sprintf("Saved %s to %s.\n", Counted(int(answer.GetSlas()), "SLA"), Printable(args[0])))
+		return c.report(command, answer, fmt.Sprintf("Saved %s to %s.\n", Counted(int(answer.GetSlaCount()), "SLA"), Printable(args[0])))
 	}
 	return command
 }
@@ -63,7 +63,7 @@ func NewRestoreCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return c.report(command, answer, fmt.Sprintf("Restored %s.\n", Counted(int(answer.GetSlas()), "SLA")))
+		return c.report(command, answer, fmt.Sprintf("Restored %s.\n", Counted(int(answer.GetSlaCount()), "SLA")))
 	}
 	return command
 }

@@ -680,7 +680,7 @@ type BackupResponse struct {
 	// Versioned JSON, gzipped.
 	Backup []byte `protobuf:"bytes,1,opt,name=backup,proto3" json:"backup,omitempty"`
 	// How many SLAs it holds.
-	Slas          uint32 `protobuf:"varint,2,opt,name=slas,proto3" json:"slas,omitempty"`
+	SlaCount      uint32 `protobuf:"varint,2,opt,name=sla_count,json=slaCount,proto3" json:"sla_count,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -722,9 +722,9 @@ func (x *BackupResponse) GetBackup() []byte {
 	return nil
 }
 
-func (x *BackupResponse) GetSlas() uint32 {
+func (x *BackupResponse) GetSlaCount() uint32 {
 	if x != nil {
-		return x.Slas
+		return x.SlaCount
 	}
 	return 0
 }
@@ -794,7 +794,7 @@ func (x *RestoreRequest) GetRequestId() string {
 type RestoreResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How many SLAs the cluster now has.
-	Slas          uint32 `protobuf:"varint,1,opt,name=slas,proto3" json:"slas,omitempty"`
+	SlaCount      uint32 `protobuf:"varint,1,opt,name=sla_count,json=slaCount,proto3" json:"sla_count,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -829,9 +829,9 @@ func (*RestoreResponse) Descriptor() ([]byte, []int) {
 	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{16}
 }
 
-func (x *RestoreResponse) GetSlas() uint32 {
+func (x *RestoreResponse) GetSlaCount() uint32 {
 	if x != nil {
-		return x.Slas
+		return x.SlaCount
 	}
 	return 0
 }
@@ -879,17 +879,17 @@ const file_geopcap_v1_cluster_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"(\n" +
 	"\x16TransferLeaderResponse\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"\x0f\n" +
-	"\rBackupRequest\"<\n" +
+	"\rBackupRequest\"E\n" +
 	"\x0eBackupResponse\x12\x16\n" +
-	"\x06backup\x18\x01 \x01(\fR\x06backup\x12\x12\n" +
-	"\x04slas\x18\x02 \x01(\rR\x04slas\"a\n" +
+	"\x06backup\x18\x01 \x01(\fR\x06backup\x12\x1b\n" +
+	"\tsla_count\x18\x02 \x01(\rR\bslaCount\"a\n" +
 	"\x0eRestoreRequest\x12\x16\n" +
 	"\x06backup\x18\x01 \x01(\fR\x06backup\x12\x18\n" +
 	"\areplace\x18\x02 \x01(\bR\areplace\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x03 \x01(\tR\trequestId\"%\n" +
-	"\x0fRestoreResponse\x12\x12\n" +
-	"\x04slas\x18\x01 \x01(\rR\x04slas2\xef\x04\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\".\n" +
+	"\x0fRestoreResponse\x12\x1b\n" +
+	"\tsla_count\x18\x01 \x01(\rR\bslaCount2\xef\x04\n" +
 	"\x0eClusterService\x12<\n" +
 	"\x05Pause\x12\x18.geopcap.v1.PauseRequest\x1a\x19.geopcap.v1.PauseResponse\x12?\n" +
 	"\x06Resume\x12\x19.geopcap.v1.ResumeRequest\x1a\x1a.geopcap.v1.ResumeResponse\x12]\n" +

@@ -2,7 +2,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        (unknown)
-// source: geopcap/v1/traffic.proto
+// source: geopcap/v1/sample.proto
 
 package geopcapv1
 
@@ -34,7 +34,7 @@ type SampleRequest struct {
 
 func (x *SampleRequest) Reset() {
 	*x = SampleRequest{}
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[0]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -46,7 +46,7 @@ func (x *SampleRequest) String() string {
 func (*SampleRequest) ProtoMessage() {}
 
 func (x *SampleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[0]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -59,7 +59,7 @@ func (x *SampleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SampleRequest.ProtoReflect.Descriptor instead.
 func (*SampleRequest) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_traffic_proto_rawDescGZIP(), []int{0}
+	return file_geopcap_v1_sample_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *SampleRequest) GetSentUs() int64 {
@@ -109,7 +109,7 @@ type SampledOperation struct {
 
 func (x *SampledOperation) Reset() {
 	*x = SampledOperation{}
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[1]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -121,7 +121,7 @@ func (x *SampledOperation) String() string {
 func (*SampledOperation) ProtoMessage() {}
 
 func (x *SampledOperation) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[1]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -134,7 +134,7 @@ func (x *SampledOperation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SampledOperation.ProtoReflect.Descriptor instead.
 func (*SampledOperation) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_traffic_proto_rawDescGZIP(), []int{1}
+	return file_geopcap_v1_sample_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *SampledOperation) GetWrite() bool {
@@ -232,7 +232,7 @@ type SampleResponse struct {
 
 func (x *SampleResponse) Reset() {
 	*x = SampleResponse{}
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[2]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -244,7 +244,7 @@ func (x *SampleResponse) String() string {
 func (*SampleResponse) ProtoMessage() {}
 
 func (x *SampleResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[2]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -257,7 +257,7 @@ func (x *SampleResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SampleResponse.ProtoReflect.Descriptor instead.
 func (*SampleResponse) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_traffic_proto_rawDescGZIP(), []int{2}
+	return file_geopcap_v1_sample_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *SampleResponse) GetSecret() []byte {
@@ -315,7 +315,7 @@ type SampleScope struct {
 
 func (x *SampleScope) Reset() {
 	*x = SampleScope{}
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[3]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -327,7 +327,7 @@ func (x *SampleScope) String() string {
 func (*SampleScope) ProtoMessage() {}
 
 func (x *SampleScope) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[3]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -340,7 +340,7 @@ func (x *SampleScope) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SampleScope.ProtoReflect.Descriptor instead.
 func (*SampleScope) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_traffic_proto_rawDescGZIP(), []int{3}
+	return file_geopcap_v1_sample_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *SampleScope) GetTables() []string {
@@ -376,7 +376,7 @@ type WriteNews struct {
 
 func (x *WriteNews) Reset() {
 	*x = WriteNews{}
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[4]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -388,7 +388,7 @@ func (x *WriteNews) String() string {
 func (*WriteNews) ProtoMessage() {}
 
 func (x *WriteNews) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[4]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -401,7 +401,7 @@ func (x *WriteNews) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteNews.ProtoReflect.Descriptor instead.
 func (*WriteNews) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_traffic_proto_rawDescGZIP(), []int{4}
+	return file_geopcap_v1_sample_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *WriteNews) GetDatacenter() string {
@@ -458,7 +458,7 @@ type SampledWrite struct {
 
 func (x *SampledWrite) Reset() {
 	*x = SampledWrite{}
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[5]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -470,7 +470,7 @@ func (x *SampledWrite) String() string {
 func (*SampledWrite) ProtoMessage() {}
 
 func (x *SampledWrite) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[5]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -483,7 +483,7 @@ func (x *SampledWrite) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SampledWrite.ProtoReflect.Descriptor instead.
 func (*SampledWrite) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_traffic_proto_rawDescGZIP(), []int{5}
+	return file_geopcap_v1_sample_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *SampledWrite) GetRow() uint32 {
@@ -524,7 +524,7 @@ type WritePromise struct {
 
 func (x *WritePromise) Reset() {
 	*x = WritePromise{}
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[6]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -536,7 +536,7 @@ func (x *WritePromise) String() string {
 func (*WritePromise) ProtoMessage() {}
 
 func (x *WritePromise) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_traffic_proto_msgTypes[6]
+	mi := &file_geopcap_v1_sample_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -549,7 +549,7 @@ func (x *WritePromise) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WritePromise.ProtoReflect.Descriptor instead.
 func (*WritePromise) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_traffic_proto_rawDescGZIP(), []int{6}
+	return file_geopcap_v1_sample_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *WritePromise) GetRate() float64 {
@@ -594,11 +594,11 @@ func (x *WritePromise) GetCoveredWrites() []float32 {
 	return nil
 }
 
-var File_geopcap_v1_traffic_proto protoreflect.FileDescriptor
+var File_geopcap_v1_sample_proto protoreflect.FileDescriptor
 
-const file_geopcap_v1_traffic_proto_rawDesc = "" +
+const file_geopcap_v1_sample_proto_rawDesc = "" +
 	"\n" +
-	"\x18geopcap/v1/traffic.proto\x12\n" +
+	"\x17geopcap/v1/sample.proto\x12\n" +
 	"geopcap.v1\"\x8d\x01\n" +
 	"\rSampleRequest\x12\x17\n" +
 	"\asent_us\x18\x01 \x01(\x12R\x06sentUs\x12<\n" +
@@ -655,19 +655,19 @@ const file_geopcap_v1_traffic_proto_rawDesc = "" +
 	"\x06Sample\x12\x19.geopcap.v1.SampleRequest\x1a\x1a.geopcap.v1.SampleResponse(\x010\x01B7Z5github.com/geopcap/geopcap/proto/geopcap/v1;geopcapv1b\x06proto3"
 
 var (
-	file_geopcap_v1_traffic_proto_rawDescOnce sync.Once
-	file_geopcap_v1_traffic_proto_rawDescData []byte
+	file_geopcap_v1_sample_proto_rawDescOnce sync.Once
+	file_geopcap_v1_sample_proto_rawDescData []byte
 )
 
-func file_geopcap_v1_traffic_proto_rawDescGZIP() []byte {
-	file_geopcap_v1_traffic_proto_rawDescOnce.Do(func() {
-		file_geopcap_v1_traffic_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_geopcap_v1_traffic_proto_rawDesc), len(file_geopcap_v1_traffic_proto_rawDesc)))
+func file_geopcap_v1_sample_proto_rawDescGZIP() []byte {
+	file_geopcap_v1_sample_proto_rawDescOnce.Do(func() {
+		file_geopcap_v1_sample_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_geopcap_v1_sample_proto_rawDesc), len(file_geopcap_v1_sample_proto_rawDesc)))
 	})
-	return file_geopcap_v1_traffic_proto_rawDescData
+	return file_geopcap_v1_sample_proto_rawDescData
 }
 
-var file_geopcap_v1_traffic_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
-var file_geopcap_v1_traffic_proto_goTypes = []any{
+var file_geopcap_v1_sample_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_geopcap_v1_sample_proto_goTypes = []any{
 	(*SampleRequest)(nil),    // 0: geopcap.v1.SampleRequest
 	(*SampledOperation)(nil), // 1: geopcap.v1.SampledOperation
 	(*SampleResponse)(nil),   // 2: geopcap.v1.SampleResponse
@@ -676,7 +676,7 @@ var file_geopcap_v1_traffic_proto_goTypes = []any{
 	(*SampledWrite)(nil),     // 5: geopcap.v1.SampledWrite
 	(*WritePromise)(nil),     // 6: geopcap.v1.WritePromise
 }
-var file_geopcap_v1_traffic_proto_depIdxs = []int32{
+var file_geopcap_v1_sample_proto_depIdxs = []int32{
 	1, // 0: geopcap.v1.SampleRequest.operations:type_name -> geopcap.v1.SampledOperation
 	3, // 1: geopcap.v1.SampleResponse.scopes:type_name -> geopcap.v1.SampleScope
 	5, // 2: geopcap.v1.WriteNews.writes:type_name -> geopcap.v1.SampledWrite
@@ -690,26 +690,26 @@ var file_geopcap_v1_traffic_proto_depIdxs = []int32{
 	0, // [0:4] is the sub-list for field type_name
 }
 
-func init() { file_geopcap_v1_traffic_proto_init() }
-func file_geopcap_v1_traffic_proto_init() {
-	if File_geopcap_v1_traffic_proto != nil {
+func init() { file_geopcap_v1_sample_proto_init() }
+func file_geopcap_v1_sample_proto_init() {
+	if File_geopcap_v1_sample_proto != nil {
 		return
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_traffic_proto_rawDesc), len(file_geopcap_v1_traffic_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_sample_proto_rawDesc), len(file_geopcap_v1_sample_proto_rawDesc)),
 			NumEnums:      0,
 			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
-		GoTypes:           file_geopcap_v1_traffic_proto_goTypes,
-		DependencyIndexes: file_geopcap_v1_traffic_proto_depIdxs,
-		MessageInfos:      file_geopcap_v1_traffic_proto_msgTypes,
+		GoTypes:           file_geopcap_v1_sample_proto_goTypes,
+		DependencyIndexes: file_geopcap_v1_sample_proto_depIdxs,
+		MessageInfos:      file_geopcap_v1_sample_proto_msgTypes,
 	}.Build()
-	File_geopcap_v1_traffic_proto = out.File
-	file_geopcap_v1_traffic_proto_goTypes = nil
-	file_geopcap_v1_traffic_proto_depIdxs = nil
+	File_geopcap_v1_sample_proto = out.File
+	file_geopcap_v1_sample_proto_goTypes = nil
+	file_geopcap_v1_sample_proto_depIdxs = nil
 }

@@ -2,7 +2,7 @@
 // versions:
 // - protoc-gen-go-grpc v1.6.2
 // - protoc             (unknown)
-// source: geopcap/v1/traffic.proto
+// source: geopcap/v1/sample.proto
 
 package geopcapv1
 
@@ -121,5 +121,5 @@ var SampleService_ServiceDesc = grpc.ServiceDesc{
 			ClientStreams: true,
 		},
 	},
-	Metadata: "geopcap/v1/traffic.proto",
+	Metadata: "geopcap/v1/sample.proto",
 }
