@@ -41,7 +41,7 @@ func newMetrics(registerer prometheus.Registerer, upstreams []string) (*metrics,
 		waiting: prometheus.NewGauge(prometheus.GaugeOpts{
 			Name: prefix + "waiting_reads", Help: "Reads that are being held now."}),
 		requests: prometheus.NewCounter(prometheus.CounterOpts{
-			Name: prefix + "requests_total", Help: "Requests answered by Cassandra."}),
+			Name: prefix + "requests_total", Help: "Requests answered by the store."}),
 		unclassified: prometheus.NewCounter(prometheus.CounterOpts{
 			Name: prefix + "unclassified_total", Help: "Requests forwarded without a hold because they were not understood."}),
 		optedOut: prometheus.NewCounter(prometheus.CounterOpts{

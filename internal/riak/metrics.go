@@ -30,7 +30,7 @@ func newMetrics(registerer prometheus.Registerer, upstreams []*node) (*metrics, 
 	m := &metrics{
 		connections: with.NewGauge(prometheus.GaugeOpts{Name: "connections", Help: "Open client connections."}),
 		waiting:     with.NewGauge(prometheus.GaugeOpts{Name: "waiting_reads", Help: "Reads that are being held now."}),
-		requests:    with.NewCounter(prometheus.CounterOpts{Name: "requests_total", Help: "Requests answered by Riak."}),
+		requests:    with.NewCounter(prometheus.CounterOpts{Name: "requests_total", Help: "Requests answered by the store."}),
 		holds: with.NewHistogram(prometheus.HistogramOpts{
 			Name: "hold_seconds", Help: "The holds of reads that were held.", Buckets: prometheus.ExponentialBuckets(0.0005, 2, 14)}),
 		overshoot: with.NewHistogram(prometheus.HistogramOpts{
