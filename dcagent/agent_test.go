@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/lab"
@@ -28,7 +30,7 @@ func TestAnAgentAloneKeepsItsOwnSLA(t *testing.T) {
 	t.Parallel()
 	a := startAgent(t, testConfig(t, "dc1", slowWrites{newCluster(t, lab.NewWAN(1), "dc1").Probes("dc1")}, cartsSLA()))
 	a.awaitMet(t, 45*ms, 200*ms, "dc1")
-	mustSucceed(t, a.ready())
+	require.NoError(t, a.ready())
 	if held := a.Holds().Read(pcap.Table{Keyspace: "shop", Name: "users"}, hold.LocalOne); held != 0 {
 		t.Errorf("another table is held for %v", held)
 	}
@@ -80,7 +82,7 @@ func TestARestartKeepsTheFederatorsSLAsAndHolds(t *testing.T) {
 
 func TestBadConfigurationIsRefusedAndHoldsNothing(t *testing.T) {
 	taken, err := net.Listen("tcp", "127.0.0.1:0")
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	defer taken.Close()
 	good := testConfig(t, "dc1", storeThatIsDown(t))
 	for phrase, spoil := range map[string]func(*Config){

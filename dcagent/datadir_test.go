@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
 	"github.com/geopcap/geopcap/pcap"
@@ -24,7 +26,7 @@ const firstFormat = `{
 
 func dirWith(t *testing.T, content string) string {
 	dir := t.TempDir()
-	mustSucceed(t, os.WriteFile(filepath.Join(dir, stateFile), []byte(content), 0o600))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, stateFile), []byte(content), 0o600))
 	return dir
 }
 
@@ -40,15 +42,15 @@ func TestStateIsSavedOnlyWhenItMoves(t *testing.T) {
 	want := memory{federation{"c1", 7, []pcap.SLA{cartsSLA()}, []string{"dc1", "dc2"}, false}, control.Holds{"carts": 31 * ms}}
 	for round := range 2 {
 		d, got, err := openDataDir(dir, "dc1")
-		mustSucceed(t, err)
+		require.NoError(t, err)
 		if !reflect.DeepEqual(got, want) {
 			t.Fatalf("got %+v, want %+v", got, want)
 		}
 		if round == 0 {
-			mustSucceed(t, d.save(memory{want.federation, control.Holds{"carts": 32 * ms}}))
+			require.NoError(t, d.save(memory{want.federation, control.Holds{"carts": 32 * ms}}))
 			wantContent(t, dir, firstFormat)
 			want.holds = control.Holds{"carts": 60 * ms}
-			mustSucceed(t, d.save(want))
+			require.NoError(t, d.save(want))
 		}
 		d.close()
 	}

@@ -8,6 +8,8 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/federator"
 	"github.com/geopcap/geopcap/internal/holdfeed"
 	"github.com/geopcap/geopcap/internal/lab"
@@ -23,13 +25,13 @@ func joinFederator(t *testing.T, config *Config) *grpc.ClientConn {
 		ID: "f1", DataDir: t.TempDir(), Listen: config.Listen, Gossip: config.Listen, Raft: config.Listen,
 		Security: config.Security, Logger: config.Logger,
 	})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	done := make(chan error)
 	go func() { done <- f.Run(t.Context()) }()
-	t.Cleanup(func() { mustSucceed(t, <-done) })
+	t.Cleanup(func() { require.NoError(t, <-done) })
 	config.Join = []string{f.GossipAddr()}
 	conn, err := transport.DialGRPC(nil, f.Addr(), nil)
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
 	return conn
 }
@@ -40,7 +42,7 @@ func TestASidecarIsListedAndFollowsAPause(t *testing.T) {
 	conn := joinFederator(t, &config)
 	a, leader := startAgent(t, config), testAgent{client: geopcapv1.NewStatusServiceClient(conn)}
 	sidecar, err := holdfeed.Follow(t.Context(), holdfeed.Config{Agent: a.Addr(), Name: "web1", Kind: holdfeed.Sidecar, Logger: config.Logger})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	defer sidecar.Close()
 	awaitHeld := func(want bool) {
 		t.Helper()
@@ -73,7 +75,7 @@ func TestASidecarIsListedAndFollowsAPause(t *testing.T) {
 		return s.GetPaused() && here.GetState() == "paused" && here.GetHoldMs() == 0 && here.GetResumeHoldMs() > 0 && !here.GetEnforced()
 	})
 	_, err = cluster.Resume(t.Context(), &geopcapv1.ResumeRequest{})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	awaitHeld(true)
 }
 
@@ -86,7 +88,7 @@ func TestASecondAgentOfADatacenterStopsWithTheReason(t *testing.T) {
 
 	config.DataDir = t.TempDir()
 	second, err := New(t.Context(), config)
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	transporttest.WantError(t, second.Run(ctx), "federator f1", `already reports for "dc1"`)

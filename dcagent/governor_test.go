@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
 	"github.com/geopcap/geopcap/internal/wire"
@@ -117,7 +119,7 @@ func TestASplitOrderReachesTheReadsAndARestartKeepsItsSafeSide(t *testing.T) {
 		s, sla := newScript(t), cartsSLA()
 		sla.Kind = kind
 		var o orders
-		mustSucceed(t, o.update(&geopcapv1.ExchangeResponse{
+		require.NoError(t, o.update(&geopcapv1.ExchangeResponse{
 			ClusterId: "c1", Leader: "f1", Assignment: wire.EncodeAssignment([]pcap.SLA{sla}, []string{"dc1"}),
 			GeoDelaysMs: map[string]float64{"carts": 90}, Splits: map[string]*geopcapv1.Split{"carts": {ShortMs: 10, Share: 0.5}},
 		}))
@@ -145,11 +147,11 @@ func TestAPauseOutlastsTheFederatorsAndARestart(t *testing.T) {
 	s.wantHold(0)
 
 	dir, _, err := openDataDir(config.DataDir, "dc1")
-	mustSucceed(t, err)
-	mustSucceed(t, dir.save(s.memory()))
+	require.NoError(t, err)
+	require.NoError(t, dir.save(s.memory()))
 	dir.close()
 	dir, saved, err := openDataDir(config.DataDir, "dc1")
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	dir.close()
 	s.governor = newGovernor(config, saved)
 	s.wantHold(0)

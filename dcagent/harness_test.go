@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/lab"
@@ -22,13 +24,6 @@ import (
 const ms = time.Millisecond
 
 var cartsTable = pcap.Table{Keyspace: "shop", Name: "carts"}
-
-func mustSucceed(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // cartsSLA is lax enough to be met on a loaded machine.
 func cartsSLA() pcap.SLA {
@@ -66,9 +61,9 @@ type testAgent struct {
 func startAgent(t *testing.T, config Config) testAgent {
 	t.Helper()
 	agent, err := New(t.Context(), config)
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	conn, err := transport.DialGRPC(nil, agent.Addr(), nil)
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	ctx, cancel := context.WithCancel(t.Context())
 	done := make(chan error)
 	go func() { done <- agent.Run(ctx) }()

@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/holdfeed"
@@ -44,7 +46,7 @@ func TestARaisedLevelReachesSidecarsAndTheFederatorsStatus(t *testing.T) {
 	conn := joinFederator(t, &config)
 	a, leader := startAgent(t, config), testAgent{client: geopcapv1.NewStatusServiceClient(conn)}
 	sidecar, err := holdfeed.Follow(t.Context(), holdfeed.Config{Agent: a.Addr(), Kind: holdfeed.Sidecar, Logger: config.Logger})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	defer sidecar.Close()
 	sla := cartsSLA()
 	sla.MaxLevel, sla.MaxRepair = pcap.LocalQuorum, 0.1
@@ -80,10 +82,10 @@ func TestARaisedLevelReachesSidecarsAndTheFederatorsStatus(t *testing.T) {
 
 	cluster := geopcapv1.NewClusterServiceClient(conn)
 	_, err = cluster.Pause(t.Context(), &geopcapv1.PauseRequest{})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	awaitPlan(hold.Any, false)
 	_, err = cluster.Resume(t.Context(), &geopcapv1.ResumeRequest{})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 
 	quorum.down.Store(true)
 	awaitPlan(hold.Any, true)

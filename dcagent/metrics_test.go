@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus/testutil"
+	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/lab"
@@ -23,7 +24,7 @@ func (a testAgent) awaitSeries(t *testing.T, want map[string]int) {
 	t.Helper()
 	transporttest.Eventually(t, func() error {
 		families, err := a.registry.Gather()
-		mustSucceed(t, err)
+		require.NoError(t, err)
 		got := map[string]int{}
 		for name := range want {
 			got[name] = 0

@@ -10,6 +10,8 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/transport"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -110,7 +112,7 @@ func TestRestartsOnNewAddresses(t *testing.T) {
 func TestBadConfigurationIsRefusedAndHoldsNothing(t *testing.T) {
 	t.Parallel()
 	taken, err := transport.Host{}.Listen(t.Context(), "127.0.0.1:0")
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	defer taken.Close()
 	good := onLoopback(t, Config{ID: "f1", Security: transport.Security{GossipKey: transporttest.GossipKey()}})
 	for _, c := range []struct {
@@ -138,11 +140,11 @@ func TestBadConfigurationIsRefusedAndHoldsNothing(t *testing.T) {
 	var sockets countingNetwork
 	good.Network = &sockets
 	f, err := New(t.Context(), good)
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	bound := sockets.listening.Load()
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
-	mustSucceed(t, f.Run(ended))
+	require.NoError(t, f.Run(ended))
 	if left := sockets.listening.Load(); bound != 3 || left != 0 {
 		t.Errorf("%d ports were bound and %d are left, want 3 and 0", bound, left)
 	}

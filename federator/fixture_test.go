@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/stretchr/testify/require"
 
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -28,7 +29,7 @@ func TestFormat1Opens(t *testing.T) {
 	history := []string{by + "set carts", by + "restore", by + "set feed", by + "set old", by + "delete old", by + "retire dc2", by + "pause"}
 
 	dir := t.TempDir()
-	mustSucceed(t, os.CopyFS(dir, os.DirFS("testdata/format1/data")))
+	require.NoError(t, os.CopyFS(dir, os.DirFS("testdata/format1/data")))
 	opened := startNode(t, Config{ID: "f1", DataDir: dir})
 	wantContent(opened)
 	if diff := cmp.Diff(history, opened.history(t)); diff != "" || !opened.replica.State().Paused() {
@@ -36,10 +37,10 @@ func TestFormat1Opens(t *testing.T) {
 	}
 
 	backup, err := os.ReadFile("testdata/format1/backup.json.gz")
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	restored := startCluster(t, 1, Config{})[0]
 	_, err = retried(t, restored.cluster().Restore, &geopcapv1.RestoreRequest{Backup: backup, RequestId: "restore"})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	wantContent(restored)
 	if diff := cmp.Diff(append(history, by+"restore"), restored.history(t)); diff != "" {
 		t.Error(diff)

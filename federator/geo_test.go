@@ -13,6 +13,8 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/federator/internal/state"
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
@@ -56,7 +58,7 @@ func (n *testNode) startReporter(t *testing.T, request *geopcapv1.ExchangeReques
 	var running sync.WaitGroup
 	r := &reporter{stop: func() { cancel(); running.Wait() }}
 	t.Cleanup(r.stop)
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	r.request.Store(request)
 	running.Go(func() {
 		for ticks := time.Tick(control.ReportInterval); stream.Send(r.request.Load()) == nil; {
@@ -103,9 +105,9 @@ func TestBadReportsAreRefusedAndCounted(t *testing.T) {
 		`cannot report for "dc3"`: {laggingReport("dc2", "starting"), laggingReport("dc3", "")},
 	} {
 		stream, err := geopcapv1.NewReportServiceClient(n.conn).Exchange(t.Context())
-		mustSucceed(t, err)
+		require.NoError(t, err)
 		for _, request := range requests {
-			mustSucceed(t, stream.Send(request))
+			require.NoError(t, stream.Send(request))
 		}
 		for err == nil {
 			_, err = stream.Recv()
@@ -161,9 +163,9 @@ func TestALateReportIsDroppedAndItsStreamKept(t *testing.T) {
 	t.Parallel()
 	n := startCluster(t, 1, Config{})[0]
 	stream, err := geopcapv1.NewReportServiceClient(n.conn).Exchange(t.Context())
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	for _, uptime := range []time.Duration{time.Hour, time.Minute, 2 * time.Hour} {
-		mustSucceed(t, stream.Send(stamped(1, uptime, "starting")))
+		require.NoError(t, stream.Send(stamped(1, uptime, "starting")))
 	}
 	n.awaitHTTP(t, http.MethodGet, "/metrics", "", http.StatusOK,
 		`geopcap_reports_total{result="late"} 1`, `geopcap_reports_total{result="accepted"} 2`)
@@ -176,8 +178,8 @@ func TestASecondAgentIsRefusedUntilTheFirstIsGone(t *testing.T) {
 	n.awaitHTTP(t, http.MethodGet, "/v1/status", "", http.StatusOK, "the first")
 	claim := func() error {
 		stream, err := geopcapv1.NewReportServiceClient(n.conn).Exchange(t.Context())
-		mustSucceed(t, err)
-		mustSucceed(t, stream.Send(stamped(2, 0, "the second")))
+		require.NoError(t, err)
+		require.NoError(t, stream.Send(stamped(2, 0, "the second")))
 		_, err = stream.Recv()
 		return err
 	}

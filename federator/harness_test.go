@@ -17,6 +17,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/transport"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -30,13 +32,6 @@ type testNode struct {
 	conn   *grpc.ClientConn
 	slas   geopcapv1.SLAServiceClient
 	stop   func()
-}
-
-func mustSucceed(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func onLoopback(t *testing.T, config Config) Config {
@@ -60,11 +55,11 @@ func startNode(t *testing.T, config Config, prepare ...func(*testNode)) *testNod
 	n.config.Network = n.link
 	var err error
 	n.Federator, err = New(t.Context(), n.config)
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	clientTLS, err := transport.Security(config.Security).ClientTLS()
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	n.conn, err = transport.DialGRPC(nil, n.Addr(), clientTLS)
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	n.slas = geopcapv1.NewSLAServiceClient(n.conn)
 	for _, p := range prepare {
 		p(n)
@@ -144,14 +139,14 @@ func staleSLA(name string, tables ...string) *geopcapv1.SLA {
 func (n *testNode) set(t *testing.T, sla *geopcapv1.SLA) *geopcapv1.SetSLAResponse {
 	t.Helper()
 	response, err := retried(t, n.slas.SetSLA, &geopcapv1.SetSLARequest{Sla: sla})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	return response
 }
 
 func (n *testNode) wantSLAs(t *testing.T, want ...string) {
 	t.Helper()
 	response, err := retried(t, n.slas.ListSLAs, &geopcapv1.ListSLAsRequest{})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	var got []string
 	for _, sla := range response.GetSlas() {
 		got = append(got, sla.GetName())
@@ -166,9 +161,9 @@ func (n *testNode) awaitHTTP(t *testing.T, method, path, body string, code int, 
 	t.Helper()
 	transporttest.Eventually(t, func() error {
 		request, err := http.NewRequestWithContext(t.Context(), method, "http://"+n.Addr()+path, strings.NewReader(body))
-		mustSucceed(t, err)
+		require.NoError(t, err)
 		response, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request)
-		mustSucceed(t, err)
+		require.NoError(t, err)
 		defer response.Body.Close()
 		text, err := io.ReadAll(response.Body)
 		if response.StatusCode != code || slices.ContainsFunc(phrases, func(p string) bool { return !strings.Contains(string(text), p) }) {

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -18,9 +20,9 @@ func awaitSeries(t *testing.T, nodes []*testNode, phrase string, want int) {
 		got := 0
 		for _, n := range nodes {
 			response, err := http.Get("http://" + n.Addr() + "/metrics")
-			mustSucceed(t, err)
+			require.NoError(t, err)
 			body, err := io.ReadAll(response.Body)
-			mustSucceed(t, response.Body.Close())
+			require.NoError(t, response.Body.Close())
 			if err != nil || response.StatusCode != http.StatusOK {
 				t.Fatalf("%s: %v: %s", response.Status, err, body)
 			}
@@ -45,12 +47,12 @@ func TestAnSLAIsExportedOnceAndTakesItsSeriesWithIt(t *testing.T) {
 
 	old, _ := awaitLeader(t, nodes)
 	_, err := retried(t, geopcapv1.NewClusterServiceClient(old.conn).TransferLeader, &geopcapv1.TransferLeaderRequest{})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	awaitSeries(t, nodes, target, 1)
 	awaitSeries(t, nodes, `geopcap_datacenter_reporting{dc="dc1"} 1`, 1)
 
 	_, err = retried(t, old.slas.DeleteSLA, &geopcapv1.DeleteSLARequest{Name: name})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	awaitSeries(t, nodes, `sla="`, 0)
 	old.awaitHTTP(t, "GET", "/v1/measurements", "", 200, `"from":`, `"measured"`, `"values_ms":`)
 }

@@ -14,6 +14,8 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/gossip"
 	"github.com/geopcap/geopcap/internal/pki"
 	"github.com/geopcap/geopcap/internal/transport"
@@ -28,9 +30,9 @@ func (n *testNode) cluster() geopcapv1.ClusterServiceClient {
 func (n *testNode) dialAs(t *testing.T, security transport.Security) *grpc.ClientConn {
 	t.Helper()
 	config, err := security.ClientTLS()
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	conn, err := transport.DialGRPC(nil, n.Addr(), config)
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
 	return conn
 }
@@ -38,7 +40,7 @@ func (n *testNode) dialAs(t *testing.T, security transport.Security) *grpc.Clien
 func (n *testNode) history(t *testing.T) (lines []string) {
 	t.Helper()
 	response, err := retried(t, n.slas.ListChanges, &geopcapv1.ListChangesRequest{})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	for _, c := range response.GetChanges() {
 		lines = append(lines, strings.TrimSpace(fmt.Sprintf("%s: %s %s", c.GetAuthor(), c.GetAction(), c.GetName())))
 	}
@@ -79,7 +81,7 @@ func TestOperatingASecuredCluster(t *testing.T) {
 	ann := geopcapv1.NewSLAServiceClient(follower.dialAs(t, authority.Security(t, pki.Operator, "ann")))
 	for range 2 {
 		_, err = retried(t, ann.SetSLA, set)
-		mustSucceed(t, err)
+		require.NoError(t, err)
 	}
 	set.RequestId = "second"
 	_, err = retried(t, ann.SetSLA, set)
@@ -88,7 +90,7 @@ func TestOperatingASecuredCluster(t *testing.T) {
 		t.Errorf("a forwarded change: got the history %q", got)
 	}
 	_, err = retried(t, ann.SetSLA, &geopcapv1.SetSLARequest{Sla: staleSLA("feed"), RequestId: "first"})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	after := follower.awaitMembers(t, "f1", "f2", "f3")
 	if after.GetAppliedIndex() <= before.GetAppliedIndex() || after.GetLastIndex() < after.GetAppliedIndex() || after.GetStateHash() == before.GetStateHash() {
 		t.Errorf("got %v after %v", after, before)
@@ -112,7 +114,7 @@ func TestOperatingASecuredCluster(t *testing.T) {
 	gone.stop()
 	_, err = retried(t, follower.cluster().TransferLeader, &geopcapv1.TransferLeaderRequest{Id: gone.id})
 	wantStatus(t, err, codes.FailedPrecondition, "does not answer")
-	mustSucceed(t, remove(gone.id))
+	require.NoError(t, remove(gone.id))
 	follower.awaitMembers(t, slices.DeleteFunc([]string{"f1", "f2", "f3"}, func(id string) bool { return id == gone.id })...)
 	follower.wantSLAs(t, "carts", "feed")
 }
@@ -171,7 +173,7 @@ func TestRecoveryFromALostMajority(t *testing.T) {
 	lost[0].stop()
 	lost[1].stop()
 	members, err := survivor.cluster().ListMembers(t.Context(), nil)
-	if mustSucceed(t, err); strings.Count(members.String(), "problem:") != 2 {
+	if require.NoError(t, err); strings.Count(members.String(), "problem:") != 2 {
 		t.Errorf("without a majority: got %v", members)
 	}
 
@@ -183,9 +185,9 @@ func TestRecoveryFromALostMajority(t *testing.T) {
 	_, err = Recover(t.Context(), survivor.id, t.TempDir())
 	transporttest.WantError(t, err, "nothing to recover")
 	log, err := os.ReadFile(filepath.Join(dir, "raft.db"))
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	copied, err := Recover(t.Context(), survivor.id, dir)
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	if kept, err := os.ReadFile(filepath.Join(copied, "raft.db")); !slices.Equal(kept, log) {
 		t.Errorf("the log was not copied as it was: %v", err)
 	}
@@ -211,12 +213,12 @@ func TestRecoveryFromALostMajority(t *testing.T) {
 func TestADatacenterRetiresOnlyAfterItsAgent(t *testing.T) {
 	t.Parallel()
 	n := startCluster(t, 1, Config{})[0]
-	mustSucceed(t, n.replica.AddDatacenter(t.Context(), "dc1"))
+	require.NoError(t, n.replica.AddDatacenter(t.Context(), "dc1"))
 	agent, err := gossip.Start(t.Context(), gossip.Config{
 		Self:   gossip.Member{Role: gossip.Agent, ID: "dc1", APIAddr: n.Addr()},
 		Listen: "127.0.0.1:0", Join: []string{n.GossipAddr()}, Key: n.config.Security.GossipKey, Logger: slog.New(slog.DiscardHandler),
 	})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	n.awaitHTTP(t, "GET", "/metrics", "", 200, `geopcap_gossip_members{role="agent"} 1`)
 	n.awaitHTTP(t, "DELETE", "/v1/datacenters/dc1", "", 400, "is alive")
 	agent.Close()

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/stretchr/testify/require"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/testing/protocmp"
 
@@ -28,13 +29,13 @@ func TestSLALifeOnOneNode(t *testing.T) {
 	n.stop()
 	n = startNode(t, n.config)
 	got, err := retried(t, n.slas.GetSLA, &geopcapv1.GetSLARequest{Name: "carts"})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	if diff := cmp.Diff(want, got.GetSla(), protocmp.Transform()); diff != "" {
 		t.Error(diff)
 	}
 
 	_, err = n.slas.DeleteSLA(t.Context(), &geopcapv1.DeleteSLARequest{Name: "carts"})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	_, err = n.slas.DeleteSLA(t.Context(), &geopcapv1.DeleteSLARequest{Name: "carts"})
 	wantStatus(t, err, codes.NotFound, `"carts"`)
 	_, err = n.slas.GetSLA(t.Context(), &geopcapv1.GetSLARequest{Name: "carts"})
@@ -68,7 +69,7 @@ func TestApplyStoresAllOrNothing(t *testing.T) {
 		many = append(many, staleSLA(names[i]))
 	}
 	response, err := apply(many...)
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	if warnings := response.GetWarnings(); len(response.GetSlas()) != 1999 || len(warnings) != 21 || !strings.Contains(warnings[20], "more warnings") {
 		t.Errorf("got %d SLAs and the warnings %q", len(response.GetSlas()), warnings)
 	}
@@ -85,8 +86,8 @@ func TestWarnings(t *testing.T) {
 		return sla
 	}
 	n.set(t, in(staleSLA("carts", "shop.carts", "shop.items"), "dc1"))
-	mustSucceed(t, n.replica.AddDatacenter(t.Context(), "dc1"))
-	mustSucceed(t, n.replica.AddDatacenter(t.Context(), "dc2"))
+	require.NoError(t, n.replica.AddDatacenter(t.Context(), "dc1"))
+	require.NoError(t, n.replica.AddDatacenter(t.Context(), "dc2"))
 	quick := staleSLA("new")
 	quick.Stale, quick.Late, quick.DeadlineMs = nil, new(0.05), new(50.0)
 

@@ -6,6 +6,8 @@ import (
 	"net/http"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -40,12 +42,12 @@ func (n *testNode) awaitContract(t *testing.T, want func(statusContract) bool) {
 	t.Helper()
 	transporttest.Eventually(t, func() error {
 		request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+n.Addr()+"/v1/status", nil)
-		mustSucceed(t, err)
+		require.NoError(t, err)
 		response, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request)
-		mustSucceed(t, err)
+		require.NoError(t, err)
 		defer response.Body.Close()
 		var s statusContract
-		mustSucceed(t, json.NewDecoder(response.Body).Decode(&s))
+		require.NoError(t, json.NewDecoder(response.Body).Decode(&s))
 		if s.Leader == nil || len(s.SLAs) != 1 || s.SLAs[0].Name != "carts" || !want(s) {
 			return fmt.Errorf("got %s with %+v", response.Status, s)
 		}

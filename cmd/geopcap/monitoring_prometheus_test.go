@@ -13,6 +13,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/lab/realtest"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
 )
@@ -24,17 +26,10 @@ func needPrometheus(t *testing.T) {
 	realtest.Need(t, "prometheus", "promtool")
 }
 
-func stopOn(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func fileText(t *testing.T, path string) string {
 	t.Helper()
 	content, err := os.ReadFile(path)
-	stopOn(t, err)
+	require.NoError(t, err)
 	return string(content)
 }
 
@@ -54,18 +49,18 @@ type prometheusServer string
 func startPrometheus(t *testing.T, targets map[string][]string) prometheusServer {
 	t.Helper()
 	rules, err := filepath.Abs(alertRules)
-	stopOn(t, err)
+	require.NoError(t, err)
 	config := fmt.Sprintf("global: {scrape_interval: 1s, evaluation_interval: 1s}\nrule_files: [%q]\nscrape_configs:\n", rules)
 	for job, addresses := range targets {
 		config += fmt.Sprintf("  - {job_name: %s, static_configs: [{targets: ['%s']}]}\n", job, strings.Join(addresses, "', '"))
 	}
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
-	stopOn(t, err)
+	require.NoError(t, err)
 	defer log.Close()
 	command := exec.CommandContext(t.Context(), "prometheus", //nolint:gosec // the test's own arguments
 		"--config.file", writeFile(t, config), "--storage.tsdb.path", t.TempDir(), "--web.listen-address", anyPort)
 	command.Stderr = log
-	stopOn(t, command.Start())
+	require.NoError(t, command.Start())
 	t.Cleanup(func() { _ = command.Wait() })
 
 	var address []string
@@ -89,7 +84,7 @@ type promSample struct {
 func (p prometheusServer) query(t *testing.T, expression string) (samples []promSample) {
 	t.Helper()
 	response, err := http.PostForm("http://"+string(p)+"/api/v1/query", url.Values{"query": {expression}})
-	stopOn(t, err)
+	require.NoError(t, err)
 	defer response.Body.Close()
 	var answer struct {
 		Error string
@@ -105,7 +100,7 @@ func (p prometheusServer) query(t *testing.T, expression string) (samples []prom
 	}
 	for _, result := range answer.Data.Result {
 		value, err := strconv.ParseFloat(strings.Trim(string(result.Value[1]), `"`), 64)
-		stopOn(t, err)
+		require.NoError(t, err)
 		samples = append(samples, promSample{result.Metric, value})
 	}
 	return samples
@@ -130,7 +125,7 @@ func panelQueries(t *testing.T, path, region string) map[string][]string {
 			Targets     []struct{ Expr string }
 		}
 	}
-	stopOn(t, json.Unmarshal([]byte(fileText(t, path)), &dashboard))
+	require.NoError(t, json.Unmarshal([]byte(fileText(t, path)), &dashboard))
 	variables := strings.NewReplacer("${sla:regex}", ".*", "${dc:regex}", regexp.QuoteMeta(region), "$__rate_interval", "10s")
 	queries := map[string][]string{}
 	for _, panel := range dashboard.Panels {

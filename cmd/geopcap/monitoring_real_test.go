@@ -14,6 +14,8 @@ import (
 
 	"google.golang.org/protobuf/encoding/protojson"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/lab"
@@ -49,15 +51,15 @@ func startMonitored(t *testing.T) *monitored {
 	// So that a transposed matrix, or link in place of lag, would show.
 	m.wan.SetOneWay("dc1", "dc2", lab.Link{Delay: 20 * time.Millisecond, ReplicationDelay: 40 * time.Millisecond})
 	cluster := memstore.New(m.wan)
-	t.Cleanup(func() { stopOn(t, cluster.Close()) })
+	t.Cleanup(func() { require.NoError(t, cluster.Close()) })
 	var err error
 	m.Federation, err = federation.Start(t.Context(), federation.Config{
 		WAN:       m.wan,
 		Store:     func(datacenter string) (store.Store, error) { return cluster.Probes(datacenter), nil },
 		Upstreams: func(string) []string { return []string{m.noNode} },
 	})
-	stopOn(t, err)
-	t.Cleanup(func() { stopOn(t, m.Close()) })
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, m.Close()) })
 	m.sidecar = startDaemon(t, "proxy --listen "+anyPort+" --metrics-listen "+anyPort, "--agent", m.Agent("dc1").Addr(), "--upstream", m.noNode)["metrics"]
 	var agents []string
 	for _, datacenter := range m.Datacenters() {
@@ -83,7 +85,7 @@ func (m *monitored) run(t *testing.T, line string, more ...string) (stdout strin
 func (m *monitored) status(t *testing.T) *geopcapv1.GetStatusResponse {
 	t.Helper()
 	status := &geopcapv1.GetStatusResponse{}
-	stopOn(t, protojson.Unmarshal([]byte(m.run(t, "status --json")), status))
+	require.NoError(t, protojson.Unmarshal([]byte(m.run(t, "status --json")), status))
 	return status
 }
 
@@ -148,7 +150,7 @@ func (m *monitored) everyPanelHasData(t *testing.T) {
 		return nil
 	})
 	var written struct{ Dashboards []dashboardFile }
-	stopOn(t, json.Unmarshal([]byte(m.run(t, "dashboards --json", "--out", t.TempDir())), &written))
+	require.NoError(t, json.Unmarshal([]byte(m.run(t, "dashboards --json", "--out", t.TempDir())), &written))
 	if len(written.Dashboards) != 3 {
 		t.Fatalf("got %v, want a dashboard for each of three regions", written)
 	}
@@ -263,13 +265,13 @@ func (m *monitored) scrapeSecuredSidecar(t *testing.T) string {
 	address := startDaemon(t, "proxy --hold 1ms --listen "+anyPort+" --metrics-listen "+anyPort,
 		"--upstream", m.noNode, "--tls-cert", certFile, "--tls-key", keyFile, "--tls-ca", certFile)["metrics"]
 	clientTLS, err := transport.Security{CertFile: certFile, KeyFile: keyFile, CAFile: certFile}.ClientTLS()
-	stopOn(t, err)
+	require.NoError(t, err)
 	client := http.Client{Transport: &http.Transport{TLSClientConfig: clientTLS, DisableKeepAlives: true}}
 	response, err := client.Get("https://" + address + "/metrics")
-	stopOn(t, err)
+	require.NoError(t, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	stopOn(t, err)
+	require.NoError(t, err)
 	return string(body)
 }
 
@@ -282,14 +284,14 @@ func (m *monitored) nothingIsCountedTwiceOrLeftBehind(t *testing.T) {
 		return nil
 	})
 	address := old[0].labels["instance"]
-	stopOn(t, m.StopFederator(m.Datacenters()[slices.Index(m.Servers(), address)]))
+	require.NoError(t, m.StopFederator(m.Datacenters()[slices.Index(m.Servers(), address)]))
 	m.prometheus.awaitCount(t, fmt.Sprintf("geopcap_sla_hold_seconds{instance!=%q}", address), 6)
 	m.prometheus.awaitCount(t, "geopcap_sla_hold_seconds", 6)
 
 	m.run(t, "sla delete feed")
 	m.prometheus.awaitCount(t, `{__name__=~"geopcap_.+", sla="feed"}`, 0)
 
-	stopOn(t, m.StopAgent("dc2"))
+	require.NoError(t, m.StopAgent("dc2"))
 	m.prometheus.awaitCount(t, `ALERTS{alertname="GeoPCAPAgentGone", dc="dc2"}`, 1)
 	m.run(t, "cluster retire dc2")
 	m.prometheus.awaitCount(t, `{__name__=~"geopcap_.+", dc="dc2"} or {__name__=~"geopcap_.+", from="dc2"}`, 0)

@@ -13,6 +13,7 @@ import (
 	dto "github.com/prometheus/client_model/go"
 	"github.com/prometheus/common/expfmt"
 	"github.com/prometheus/common/model"
+	"github.com/stretchr/testify/require"
 )
 
 var updateMetricsPage = flag.Bool("update-metrics", false, "rewrite docs/metrics.md")
@@ -43,7 +44,7 @@ func metricsReference(t *testing.T, exporters ...exporter) string {
 		page += "\n## " + e.heading + "\n\n| Name | Type | Labels | Meaning |\n|---|---|---|---|\n"
 		parser := expfmt.NewTextParser(model.LegacyValidation)
 		families, err := parser.TextToMetricFamilies(strings.NewReader(e.scrapes[0]))
-		stopOn(t, err)
+		require.NoError(t, err)
 		for _, name := range slices.Sorted(maps.Keys(families)) {
 			lacks := func(scrape string) bool { return !strings.Contains(scrape, "# TYPE "+name+" ") }
 			if strings.HasPrefix(name, "geopcap_") && !listed[name] && !slices.ContainsFunc(e.scrapes, lacks) {
@@ -66,7 +67,7 @@ func familyRow(family *dto.MetricFamily) string {
 
 func checkMetricsPage(t *testing.T, want string) error {
 	if *updateMetricsPage {
-		stopOn(t, os.WriteFile(metricsPage, []byte(want), 0o600))
+		require.NoError(t, os.WriteFile(metricsPage, []byte(want), 0o600))
 	}
 	if fileText(t, metricsPage) != want {
 		return fmt.Errorf("docs/metrics.md is out of date: run the command at its top. The daemons export:\n%s", want)

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/stretchr/testify/require"
 )
 
 type service struct {
@@ -36,7 +38,7 @@ func (s service) boundFiles(t *testing.T) map[string]string {
 		}
 		// Docker would mount an empty directory in place of a missing file.
 		info, err := os.Stat(volume.Source)
-		check(t, err)
+		require.NoError(t, err)
 		if !info.IsDir() {
 			files[volume.Target] = read(t, volume.Source)
 		}

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/transport"
 )
 
@@ -61,7 +63,7 @@ func wantScraped(t *testing.T, p pod, certificates string) {
 		}
 		file := func(key string) string { return filepath.Join(certificates, filepath.Base(job.TLS[key])) }
 		config, err := transport.ClientTLS(file("ca_file"), file("cert_file"), file("key_file"))
-		check(t, err)
+		require.NoError(t, err)
 		config.ServerName = job.TLS["server_name"]
 		wantPage(t, "https://"+p.address+":"+p.container.port(port)+"/metrics", config, "geopcap_")
 		return

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/stretchr/testify/require"
 )
 
 // manifest has the fields, of any kind, that decide how a daemon is run and found.
@@ -170,7 +172,7 @@ func (c cluster) mount(t *testing.T, p pod, workload manifest) {
 			}
 			for file, encoded := range c.find(t, "Secret", volume.Secret.Name).Data {
 				content, err := base64.StdEncoding.DecodeString(encoded)
-				check(t, err)
+				require.NoError(t, err)
 				p.files[mount.Path+"/"+file] = string(content)
 			}
 		}

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/stretchr/testify/require"
 )
 
 // program is where the image and the unit have the binary.
@@ -72,7 +74,7 @@ func connect(t *testing.T, hosts ...*host) {
 			"sh", h.namespace, h.address)
 	}
 	binary, err := exec.LookPath("geopcap")
-	check(t, err)
+	require.NoError(t, err)
 	// A release needs no libraries, but to build without cgo would compile everything again.
 	linked, _ := command(t, "ldd", binary).Output()
 	for _, h := range hosts {
@@ -80,8 +82,8 @@ func connect(t *testing.T, hosts ...*host) {
 		for _, library := range regexp.MustCompile(`/\S+`).FindAllString(string(linked), -1) {
 			run(t, "install", "-D", library, h.root+library)
 		}
-		check(t, os.MkdirAll(filepath.Dir(h.root+program), 0o700))
-		check(t, os.Link(binary, h.root+program))
+		require.NoError(t, os.MkdirAll(filepath.Dir(h.root+program), 0o700))
+		require.NoError(t, os.Link(binary, h.root+program))
 		write(t, h.root+"/etc/hosts", names.String())
 		write(t, h.root+"/etc/nsswitch.conf", "hosts: files\n")
 		for path, content := range h.files {
@@ -94,7 +96,7 @@ func connect(t *testing.T, hosts ...*host) {
 func (h *host) protect(t *testing.T) {
 	t.Helper()
 	setMode := func(root string, mode fs.FileMode) {
-		check(t, filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
+		require.NoError(t, filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
 			if err == nil && entry.IsDir() {
 				err = os.Chmod(path, mode) //nolint:gosec // in the test's own directory
 			}
@@ -103,7 +105,7 @@ func (h *host) protect(t *testing.T) {
 	}
 	setMode(h.root, 0o500)
 	for _, dir := range h.writable {
-		check(t, os.MkdirAll(h.root+dir, 0o700))
+		require.NoError(t, os.MkdirAll(h.root+dir, 0o700))
 		setMode(h.root+dir, 0o700)
 	}
 }
@@ -124,7 +126,7 @@ func (h *host) start(t *testing.T) {
 	daemon := h.geopcap(t, h.args...)
 	daemon.Stderr = &log
 	daemon.Cancel = func() error { return daemon.Process.Signal(syscall.SIGTERM) }
-	check(t, daemon.Start())
+	require.NoError(t, daemon.Start())
 	t.Cleanup(func() {
 		_ = daemon.Wait() // It reports the cancellation, whatever the status.
 		if !daemon.ProcessState.Success() || !strings.Contains(log.String(), "stopped") {

@@ -12,17 +12,12 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/lab/realtest"
 )
 
 const deploy = "../../deploy/"
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func needReal(t *testing.T) {
 	t.Helper()
@@ -59,21 +54,21 @@ func run(t *testing.T, words ...string) string {
 func absolute(t *testing.T, path string) string {
 	t.Helper()
 	path, err := filepath.Abs(path)
-	check(t, err)
+	require.NoError(t, err)
 	return path
 }
 
 func read(t *testing.T, path string) string {
 	t.Helper()
 	content, err := os.ReadFile(path)
-	check(t, err)
+	require.NoError(t, err)
 	return string(content)
 }
 
 func write(t *testing.T, path, content string) string {
 	t.Helper()
-	check(t, os.MkdirAll(filepath.Dir(path), 0o700))
-	check(t, os.WriteFile(path, []byte(content), 0o600))
+	require.NoError(t, os.MkdirAll(filepath.Dir(path), 0o700))
+	require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
 	return path
 }
 
@@ -86,7 +81,7 @@ func decode[T any](t *testing.T, text string) (documents []T) {
 		if errors.Is(err, io.EOF) {
 			return documents
 		}
-		check(t, err)
+		require.NoError(t, err)
 		documents = append(documents, document)
 	}
 }

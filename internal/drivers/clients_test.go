@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/gocql/gocql"
+	"github.com/stretchr/testify/require"
 )
 
 // role is also its own password.
@@ -46,10 +47,10 @@ func start(t *testing.T, environment, words []string) (io.Writer, *bufio.Reader)
 	var complaints bytes.Buffer
 	command.Env, command.Stderr = append(os.Environ(), environment...), &complaints
 	input, err := command.StdinPipe()
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	output, err := command.StdoutPipe()
-	mustSucceed(t, err)
-	mustSucceed(t, command.Start())
+	require.NoError(t, err)
+	require.NoError(t, command.Start())
 	t.Cleanup(func() {
 		_ = input.Close()
 		if err := command.Wait(); err != nil || t.Failed() {
@@ -63,8 +64,8 @@ func program(t *testing.T, c connection, environment []string, words ...string) 
 	input, output := start(t, environment, append(words, c.arguments()...))
 	answers := json.NewDecoder(output)
 	return func(s step) (r result) {
-		mustSucceed(t, json.NewEncoder(input).Encode(s))
-		mustSucceed(t, answers.Decode(&r))
+		require.NoError(t, json.NewEncoder(input).Encode(s))
+		require.NoError(t, answers.Decode(&r))
 		return r
 	}
 }
@@ -93,14 +94,14 @@ func golang(t *testing.T, c connection) func(step) result {
 		config.Compressor = gocql.SnappyCompressor{}
 	}
 	session, err := config.CreateSession()
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	t.Cleanup(func() { session.Close() })
 	return func(s step) result {
 		// gocql sends USE only by itself, when it connects.
 		if keyspace, isUse := strings.CutPrefix(s.CQL, "USE "); isUse {
 			config.Keyspace = keyspace
 			next, err := config.CreateSession()
-			mustSucceed(t, err)
+			require.NoError(t, err)
 			session.Close()
 			session = next
 			return result{Pages: 1}

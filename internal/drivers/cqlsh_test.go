@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/stretchr/testify/require"
 )
 
 // shellScript has three covered reads. The version that it ends with marks the end of the output.
@@ -39,7 +41,7 @@ func (b *bench) runShell(t *testing.T, address netip.AddrPort) string {
 	})
 	before, began := b.heldReads(), time.Now()
 	_, err := fmt.Fprintf(input, shellScript, b.partition)
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	var printed strings.Builder
 	for line := ""; !strings.HasPrefix(line, "[cqlsh"); printed.WriteString(line) {
 		if line, err = output.ReadString('\n'); err != nil {

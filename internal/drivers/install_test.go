@@ -7,13 +7,6 @@ import (
 	"github.com/geopcap/geopcap/internal/lab/realtest"
 )
 
-func mustSucceed(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func pythonTool(t *testing.T, name string) string {
 	return filepath.Join(realtest.VirtualEnvironment(t, "testdata/python/requirements.txt"), name)
 }

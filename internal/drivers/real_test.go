@@ -13,6 +13,7 @@ import (
 	"github.com/gocql/gocql"
 	gocmp "github.com/google/go-cmp/cmp"
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy"
@@ -76,19 +77,19 @@ func newBench(t *testing.T, release string) *bench {
 	n := cassandratest.Start(t, cassandra.Config{Version: release, PasswordAuth: true}).Nodes("dc1")[0]
 	b := &bench{node: netip.MustParseAddrPort(n.Address()), admin: cassandratest.Session(t, n), holds: hold.NewTable(), metrics: prometheus.NewRegistry()}
 	for _, text := range schema() {
-		mustSucceed(t, b.admin.Query(text).Exec())
+		require.NoError(t, b.admin.Query(text).Exec())
 	}
 	b.holds.Set("geopcap", []hold.Rule{{SLA: "carts", Tables: []pcap.Table{{Keyspace: "shop", Name: "carts"}}, Hold: heldFor}})
 	p, err := proxy.New(proxy.Config{
 		Upstreams: []string{n.Address()}, Holds: b.holds, Registerer: b.metrics, Logger: slog.New(slog.NewTextHandler(t.Output(), nil)),
 	})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	b.proxy = netip.MustParseAddrPort(listener.Addr().String())
 	done := make(chan error)
 	go func() { done <- p.Serve(t.Context(), listener) }()
-	t.Cleanup(func() { mustSucceed(t, <-done) })
+	t.Cleanup(func() { require.NoError(t, <-done) })
 	return b
 }
 
@@ -169,7 +170,7 @@ func (b *bench) checkConnections(t *testing.T, c connection) {
 
 func (b *bench) proxyConnections(t *testing.T) int {
 	families, err := b.metrics.Gather()
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	for _, family := range families {
 		if family.GetName() == "geopcap_proxy_connections" {
 			return int(family.GetMetric()[0].GetGauge().GetValue())

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy"
 	"github.com/geopcap/geopcap/internal/lab/realtest"
@@ -27,7 +29,7 @@ func TestRealRiakClient(t *testing.T) {
 	realtest.Need(t, "python3")
 	python := filepath.Join(realtest.VirtualEnvironment(t, "testdata/riak/requirements.txt"), "python")
 	server, err := riakserver.Start(riakserver.Config{Types: []string{"shop"}})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	t.Cleanup(server.Close)
 	holds := hold.NewTable()
 	holds.Set("geopcap", []hold.Rule{{
@@ -47,7 +49,7 @@ func TestRealRiakClient(t *testing.T) {
 				began := time.Now()
 				fmt.Fprintln(input, s.name)
 				got, err := output.ReadString('\n')
-				mustSucceed(t, err)
+				require.NoError(t, err)
 				if got = strings.TrimSpace(got); got != s.want {
 					t.Errorf("%s: got %s, want %s", s.name, got, s.want)
 				}
@@ -84,11 +86,11 @@ func TestRealRiakClient(t *testing.T) {
 
 func startRiakProxy(t *testing.T, holds *hold.Table, upstreams []string) (address string) {
 	serve, err := riak.NewProxy(proxy.Config{Upstreams: upstreams, Holds: holds})
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	mustSucceed(t, err)
+	require.NoError(t, err)
 	done := make(chan error)
 	go func() { done <- serve(t.Context(), listener) }()
-	t.Cleanup(func() { mustSucceed(t, <-done) })
+	t.Cleanup(func() { require.NoError(t, <-done) })
 	return listener.Addr().String()
 }

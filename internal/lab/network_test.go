@@ -18,17 +18,12 @@ import (
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/lab"
 )
 
 const ms = time.Millisecond
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func linked(link lab.Link) *lab.WAN {
 	wan := lab.NewWAN(1)
@@ -39,7 +34,7 @@ func linked(link lab.Link) *lab.WAN {
 func listen(t *testing.T, wan *lab.WAN, datacenter string) net.Listener {
 	t.Helper()
 	l, err := wan.Network(datacenter).Listen(t.Context(), "127.0.0.1:0")
-	must(t, err)
+	require.NoError(t, err)
 	t.Cleanup(func() { _ = l.Close() })
 	return l
 }
@@ -49,9 +44,9 @@ func connect(t *testing.T, wan *lab.WAN) (a, b net.Conn) {
 	t.Helper()
 	l := listen(t, wan, "b")
 	a, err := wan.Network("a").Dial(t.Context(), l.Addr().String())
-	must(t, err)
+	require.NoError(t, err)
 	b, err = l.Accept()
-	must(t, err)
+	require.NoError(t, err)
 	t.Cleanup(func() { _, _ = a.Close(), b.Close() })
 	return a, b
 }
@@ -61,9 +56,9 @@ func crossing(t *testing.T, from, to net.Conn) time.Duration {
 	t.Helper()
 	start := time.Now()
 	_, err := from.Write([]byte{1})
-	must(t, err)
+	require.NoError(t, err)
 	_, err = to.Read(make([]byte, 1))
-	must(t, err)
+	require.NoError(t, err)
 	return time.Since(start)
 }
 
@@ -101,7 +96,7 @@ func TestJitterKeepsAStreamInOrderUpToItsEnd(t *testing.T) {
 		}
 	}()
 	got, err := io.ReadAll(b)
-	must(t, err)
+	require.NoError(t, err)
 	if !bytes.Equal(got, sent) {
 		t.Errorf("received %d bytes that differ from the %d sent", len(got), len(sent))
 	}
@@ -114,18 +109,18 @@ func TestCutStallsAConnectionUntilHealed(t *testing.T) {
 	crossing(t, b, a)
 
 	// A writer fills the window and then waits.
-	must(t, a.SetWriteDeadline(time.Now().Add(200*ms)))
+	require.NoError(t, a.SetWriteDeadline(time.Now().Add(200*ms)))
 	written, err := a.Write(make([]byte, 16<<20))
 	if !errors.Is(err, os.ErrDeadlineExceeded) || written == 0 || written > 9<<20 {
 		t.Fatalf("wrote %d bytes into a cut link, with error %v", written, err)
 	}
-	must(t, a.Close())
-	must(t, b.SetReadDeadline(time.Now().Add(30*ms)))
+	require.NoError(t, a.Close())
+	require.NoError(t, b.SetReadDeadline(time.Now().Add(30*ms)))
 	if n, err := b.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Fatalf("read %d bytes across a cut, with error %v", n, err)
 	}
 
-	must(t, b.SetReadDeadline(time.Time{}))
+	require.NoError(t, b.SetReadDeadline(time.Time{}))
 	wan.HealOneWay("a", "b")
 	received, err := io.Copy(io.Discard, b)
 	if err != nil || received != int64(written) {
@@ -145,13 +140,13 @@ func TestDialAcrossACutTimesOut(t *testing.T) {
 		}
 	}
 	local, err := wan.Network("b").Dial(t.Context(), address)
-	must(t, err)
-	must(t, local.Close())
+	require.NoError(t, err)
+	require.NoError(t, local.Close())
 }
 
 func TestClosedConnectionSaysSo(t *testing.T) {
 	a, _ := connect(t, linked(lab.Link{Delay: ms}))
-	must(t, a.Close())
+	require.NoError(t, a.Close())
 	_, readErr := a.Read(make([]byte, 1))
 	_, writeErr := a.Write([]byte{1})
 	for _, err := range []error{readErr, writeErr, a.SetDeadline(time.Now()), a.Close()} {
@@ -171,7 +166,7 @@ func TestGRPCRunsAcrossTheWAN(t *testing.T) {
 
 	conn, err := grpc.NewClient("passthrough:///"+l.Addr().String(),
 		grpc.WithContextDialer(wan.Network("a").Dial), grpc.WithTransportCredentials(insecure.NewCredentials()))
-	must(t, err)
+	require.NoError(t, err)
 	defer conn.Close()
 	for range 3 {
 		start := time.Now()

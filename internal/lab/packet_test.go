@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/lab"
 )
 
@@ -17,8 +19,8 @@ type packetPair struct {
 func newPacketPair(t *testing.T, wan *lab.WAN) packetPair {
 	open := func(datacenter string) net.PacketConn {
 		c, err := wan.Network(datacenter).ListenPacket(t.Context(), "127.0.0.1:0")
-		must(t, err)
-		must(t, c.SetDeadline(time.Now().Add(30*time.Second)))
+		require.NoError(t, err)
+		require.NoError(t, c.SetDeadline(time.Now().Add(30*time.Second)))
 		t.Cleanup(func() { _ = c.Close() })
 		return c
 	}
@@ -27,13 +29,13 @@ func newPacketPair(t *testing.T, wan *lab.WAN) packetPair {
 
 func (p packetPair) send(text string) {
 	_, err := p.a.WriteTo([]byte(text), p.b.LocalAddr())
-	must(p.t, err)
+	require.NoError(p.t, err)
 }
 
 func (p packetPair) receive() string {
 	buffer := make([]byte, 64)
 	n, from, err := p.b.ReadFrom(buffer)
-	must(p.t, err)
+	require.NoError(p.t, err)
 	if from.String() != p.a.LocalAddr().String() {
 		p.t.Errorf("a packet came from %v, want %v", from, p.a.LocalAddr())
 	}
@@ -86,7 +88,7 @@ func TestLossDropsItsShare(t *testing.T) {
 
 func TestClosedPacketSocketRefusesWrites(t *testing.T) {
 	p := newPacketPair(t, linked(lab.Link{Delay: ms}))
-	must(t, p.a.Close())
+	require.NoError(t, p.a.Close())
 	if _, err := p.a.WriteTo([]byte{1}, p.b.LocalAddr()); !errors.Is(err, net.ErrClosed) {
 		t.Errorf("got %v, want net.ErrClosed", err)
 	}

@@ -10,19 +10,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/federation"
 	"github.com/geopcap/geopcap/internal/lab/memstore"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
 )
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // client holds each of its requests, and each answer, against the document that the server gave.
 type client struct {
@@ -36,12 +31,12 @@ type client struct {
 func (c client) send(method, target, body string) (status int, answer []byte) {
 	c.t.Helper()
 	request, err := http.NewRequestWithContext(c.t.Context(), method, "http://"+c.server+target, strings.NewReader(body))
-	check(c.t, err)
+	require.NoError(c.t, err)
 	response, err := http.DefaultClient.Do(request)
-	check(c.t, err)
+	require.NoError(c.t, err)
 	defer response.Body.Close()
 	answer, err = io.ReadAll(response.Body)
-	check(c.t, err)
+	require.NoError(c.t, err)
 	return response.StatusCode, answer
 }
 
@@ -52,7 +47,7 @@ func (c client) call(route, parameter, body string) (status int, answer string) 
 	operation := c.document.Paths[path][strings.ToLower(method)]
 	match := func(what string, text []byte, s *schema) {
 		var value any
-		check(c.t, errors.Join(json.Unmarshal(text, &value), c.document.match(route+": "+what, value, s)))
+		require.NoError(c.t, errors.Join(json.Unmarshal(text, &value), c.document.match(route+": "+what, value, s)))
 	}
 	for _, p := range operation.Parameters {
 		if p.In == "body" {
@@ -88,8 +83,8 @@ func TestTheDocumentDescribesWhatAFederationSends(t *testing.T) {
 	daemons, err := federation.Start(t.Context(), federation.Config{
 		WAN: wan, Store: func(datacenter string) (store.Store, error) { return cluster.Probes(datacenter), nil },
 	})
-	check(t, err)
-	t.Cleanup(func() { check(t, errors.Join(daemons.Close(), cluster.Close())) })
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, errors.Join(daemons.Close(), cluster.Close())) })
 	c := client{t: t, server: daemons.Servers()[0], answered: map[string]bool{}}
 	if status, served := c.send(http.MethodGet, "/openapi.json", ""); json.Unmarshal(served, &c.document) != nil || len(c.document.Paths) == 0 {
 		t.Fatalf("got %d and %.100q, want the document", status, served)
@@ -114,7 +109,7 @@ func TestTheDocumentDescribesWhatAFederationSends(t *testing.T) {
 	readAll()
 	c.until("", "POST /v1/resume", "", "{}")
 	var saved struct{ Backup string }
-	check(t, json.Unmarshal([]byte(c.until("", "GET /v1/backup", "", "")), &saved))
+	require.NoError(t, json.Unmarshal([]byte(c.until("", "GET /v1/backup", "", "")), &saved))
 	c.until("", "POST /v1/restore", "", `{"replace": true, "backup": "`+saved.Backup+`"}`)
 	c.until("", "POST /v1/leader", "", "{}")
 

@@ -13,19 +13,13 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy"
 	"github.com/geopcap/geopcap/internal/lab/riakserver"
 	"github.com/geopcap/geopcap/pcap"
 )
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func wantError(t *testing.T, err error, text string) {
 	t.Helper()
@@ -36,7 +30,7 @@ func wantError(t *testing.T, err error, text string) {
 
 func startRiak(t testing.TB, config riakserver.Config) *riakserver.Server {
 	server, err := riakserver.Start(config)
-	must(t, err)
+	require.NoError(t, err)
 	t.Cleanup(server.Close)
 	return server
 }
@@ -56,7 +50,7 @@ func closedPort() string {
 
 func openStore(t testing.TB, datacenter, keyspace string, urls ...string) *Store {
 	s, err := NewStore(StoreConfig{URLs: urls, Datacenter: datacenter, Keyspace: keyspace})
-	must(t, err)
+	require.NoError(t, err)
 	t.Cleanup(func() { _ = s.Close() })
 	return s
 }
@@ -85,7 +79,7 @@ func try(ctx context.Context, client *http.Client, method, url, body string, hea
 func send(t *testing.T, status int, method, url, body string, header ...string) answer {
 	t.Helper()
 	a, err := try(t.Context(), http.DefaultClient, method, url, body, header...)
-	must(t, err)
+	require.NoError(t, err)
 	if a.status != status {
 		t.Fatalf("%s %s: got %d %s, want %d", method, url, a.status, a.body, status)
 	}
@@ -104,9 +98,9 @@ func startProxy(t *testing.T, limits limits, wait time.Duration, upstreams ...st
 	holds, registry := hold.NewTable(), prometheus.NewRegistry()
 	holds.Set("geopcap", []hold.Rule{{SLA: "carts", Tables: []pcap.Table{{Keyspace: "default", Name: "carts"}}, Reads: pcap.Local, Hold: wait}})
 	p, err := newProxy(proxy.Config{Upstreams: upstreams, Holds: holds, Registerer: registry, Logger: slog.New(slog.DiscardHandler)}, limits)
-	must(t, err)
+	require.NoError(t, err)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
+	require.NoError(t, err)
 	ctx, cancel := context.WithCancel(t.Context())
 	done := make(chan error)
 	go func() { done <- p.serve(ctx, listener) }()

@@ -15,6 +15,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/testutil"
+	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/riakserver"
@@ -108,9 +109,9 @@ func TestOnlyCoveredReadsWait(t *testing.T) {
 
 func dial(t *testing.T, p testProxy) *net.TCPConn {
 	conn, err := net.Dial("tcp", strings.TrimPrefix(p.url, "http://"))
-	must(t, err)
+	require.NoError(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	must(t, conn.SetDeadline(time.Now().Add(time.Minute)))
+	require.NoError(t, conn.SetDeadline(time.Now().Add(time.Minute)))
 	return conn.(*net.TCPConn)
 }
 
@@ -127,9 +128,9 @@ func TestRequestsAndAnswersPassUnchanged(t *testing.T) {
 	}))
 	conn := dial(t, p)
 	_, err := io.WriteString(conn, "PUT "+target+" HTTP/1.1\r\nHost: riak\r\nAuthorization: Basic eA==\r\nX-Riak-Vclock: a85h\r\nContent-Length: 2\r\n\r\nhi")
-	must(t, err)
+	require.NoError(t, err)
 	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
-	must(t, err)
+	require.NoError(t, err)
 	defer response.Body.Close()
 	if got, want := <-seen, target+" riak map[Authorization:[Basic eA==] Content-Length:[2] X-Riak-Vclock:[a85h]] hi"; got != want {
 		t.Errorf("Riak got\n%s\nwant\n%s", got, want)
@@ -144,8 +145,8 @@ func TestAClientThatStopsSendingGetsNoEmptyValue(t *testing.T) {
 	p := startProxy(t, defaultLimits(), time.Hour, closedPort())
 	conn := dial(t, p)
 	_, err := io.WriteString(conn, "GET "+cart+" HTTP/1.1\r\nHost: riak\r\n\r\n")
-	must(t, err)
-	must(t, conn.CloseWrite())
+	require.NoError(t, err)
+	require.NoError(t, conn.CloseWrite())
 	if got, err := io.ReadAll(conn); len(got) > 0 || err != nil {
 		t.Errorf("got %q and %v, want a closed connection", got, err)
 	}
@@ -181,7 +182,7 @@ func TestConnectionsAndHeadersAreBounded(t *testing.T) {
 		t.Errorf("the second connection got %q and %v", got, err)
 	}
 	awaitMetric(t, p.metrics.refused.WithLabelValues("connections"), 1)
-	must(t, first.Close())
+	require.NoError(t, first.Close())
 	awaitMetric(t, p.metrics.connections, 0)
 	send(t, 431, "GET", p.url+cart, "", "X-Riak-Meta-Long", strings.Repeat("x", 10_000))
 }
@@ -245,7 +246,7 @@ func TestAProtocolBuffersClientIsToldToUseHTTP(t *testing.T) {
 	conn := dial(t, startProxy(t, defaultLimits(), 0, closedPort()))
 	const ping = "\x00\x00\x00\x01\x01"
 	_, err := io.WriteString(conn, ping)
-	must(t, err)
+	require.NoError(t, err)
 	got, err := io.ReadAll(conn)
 	if err != nil || len(got) < 5 || int(got[3]) != len(got)-4 || got[4] != 0 || !strings.Contains(string(got), "protocol to HTTP") {
 		t.Errorf("got %q and %v, want one message with the code of an error", got, err)

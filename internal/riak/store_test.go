@@ -11,6 +11,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/riakserver"
@@ -57,11 +59,11 @@ func TestWritersThatAlwaysRaceLeaveASiblingEach(t *testing.T) {
 	var stores []*Store
 	for i, url := range urls {
 		stores = append(stores, openStore(t, fmt.Sprint("dc", i+1), "geopcap", url))
-		must(t, stores[i].Prepare(t.Context()))
+		require.NoError(t, stores[i].Prepare(t.Context()))
 	}
 	for stamp := range store.Stamp(30) {
 		for _, s := range stores {
-			must(t, s.Write(t.Context(), 7, stamp+1))
+			require.NoError(t, s.Write(t.Context(), 7, stamp+1))
 		}
 	}
 	storetest.Eventually(t, func() error { return wantRows(t, stores[0], 7, rows{"dc1": 30, "dc2": 30, "dc3": 30}) })
@@ -75,24 +77,24 @@ func TestProbesSurviveADelete(t *testing.T) {
 	url := startRiak(t, riakserver.Config{}).URLs("dc1")[0]
 	keepOneReplica(t, url, "geopcap")
 	s, key := openStore(t, "dc1", "geopcap", url), url+"/buckets/geopcap_probes/keys/1"
-	must(t, s.Prepare(t.Context()))
-	must(t, s.Write(t.Context(), 1, 1))
+	require.NoError(t, s.Prepare(t.Context()))
+	require.NoError(t, s.Write(t.Context(), 1, 1))
 	send(t, 204, "DELETE", key, "")
-	must(t, wantRows(t, s, 1, rows{}))
-	must(t, s.Write(t.Context(), 1, 2))
+	require.NoError(t, wantRows(t, s, 1, rows{}))
+	require.NoError(t, s.Write(t.Context(), 1, 2))
 	send(t, 200, "GET", key, "") // the write replaced the tombstone
 
 	send(t, 204, "DELETE", key, "")
-	must(t, s.Write(t.Context(), 1, 3))
+	require.NoError(t, s.Write(t.Context(), 1, 3))
 	send(t, 300, "GET", key, "") // this one had not seen it
-	must(t, wantRows(t, s, 1, rows{"dc1": 3}))
+	require.NoError(t, wantRows(t, s, 1, rows{"dc1": 3}))
 }
 
 func TestAnObjectThatIsNoProbeIsKept(t *testing.T) {
 	url := startRiak(t, riakserver.Config{}).URLs("dc1")[0]
 	keepOneReplica(t, url, "carts")
 	s, key := openStore(t, "dc1", "carts", url), url+"/buckets/carts_probes/keys/1"
-	must(t, s.Prepare(t.Context()))
+	require.NoError(t, s.Prepare(t.Context()))
 	send(t, 204, "PUT", key, `{"item":"socks"}`)
 	for range 2 {
 		wantError(t, s.Write(t.Context(), 1, 1), "choose another --probe-keyspace")
@@ -107,8 +109,8 @@ func TestABucketNamedAsTheKeyspaceIsLeftAlone(t *testing.T) {
 	url := startRiak(t, riakserver.Config{}).URLs("dc1")[0]
 	send(t, 204, "PUT", url+"/buckets/carts/keys/1?w=all", `{"socks":2}`)
 	s := openStore(t, "dc1", "carts", url)
-	must(t, s.Prepare(t.Context()))
-	must(t, s.Write(t.Context(), 1, 1))
+	require.NoError(t, s.Prepare(t.Context()))
+	require.NoError(t, s.Write(t.Context(), 1, 1))
 	value, properties := send(t, 200, "GET", url+"/buckets/carts/keys/1?r=all", "").body, send(t, 200, "GET", url+"/buckets/carts/props", "").body
 	if string(value) != `{"socks":2}` || !strings.Contains(string(properties), `"allow_mult":false`) {
 		t.Errorf("the bucket now has %s and %s", value, properties)
@@ -119,7 +121,7 @@ func TestTheStoreGoesOnWithoutANodeAndReportsLostReplicas(t *testing.T) {
 	server := startRiak(t, riakserver.Config{})
 	s := openStore(t, "dc1", "geopcap", closedPort(), server.URLs("dc1")[0], closedPort())
 	for key := range 6 {
-		must(t, s.Write(t.Context(), key, 1))
+		require.NoError(t, s.Write(t.Context(), key, 1))
 	}
 	for node := range 3 {
 		server.SetDown("dc1", node, true)
@@ -158,9 +160,9 @@ func TestTheStoreLogsInOverTLS(t *testing.T) {
 		URLs: []string{server.URL}, Keyspace: "geopcap", Username: "probe", Password: "secret",
 		TLS: server.Client().Transport.(*http.Transport).TLSClientConfig,
 	})
-	must(t, err)
+	require.NoError(t, err)
 	defer s.Close()
-	must(t, wantRows(t, s, 0, rows{"dc2": 5}))
+	require.NoError(t, wantRows(t, s, 0, rows{"dc2": 5}))
 }
 
 func TestOnlyADisconnectedSourceIsACut(t *testing.T) {

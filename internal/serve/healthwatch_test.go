@@ -9,6 +9,8 @@ import (
 
 	"google.golang.org/grpc/health/grpc_health_v1"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/serve"
 )
 
@@ -30,7 +32,7 @@ func TestAWatcherHearsOfEachChangeOfHealth(t *testing.T) {
 	}
 
 	whole, err := client.Watch(ctx, &grpc_health_v1.HealthCheckRequest{})
-	check(t, err)
+	require.NoError(t, err)
 	wantNext(whole, "NOT_SERVING")
 	ready.Store(true)
 	wantNext(whole, "SERVING")
@@ -40,6 +42,6 @@ func TestAWatcherHearsOfEachChangeOfHealth(t *testing.T) {
 		t.Errorf("List: got %v, %v; want the daemon alone, serving", got, err)
 	}
 	other, err := client.Watch(ctx, &grpc_health_v1.HealthCheckRequest{Service: "other"})
-	check(t, err)
+	require.NoError(t, err)
 	wantNext(other, "SERVICE_UNKNOWN")
 }

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/stretchr/testify/require"
 	"go.yaml.in/yaml/v3"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -35,7 +36,7 @@ import (
 func documentedRoles(t *testing.T) map[string][]string {
 	t.Helper()
 	page, err := os.ReadFile("../../docs/security.md")
-	check(t, err)
+	require.NoError(t, err)
 	roles := map[string][]string{}
 	for _, row := range regexp.MustCompile(`(?m)^\| (.*Service/.*) \| (.*) \|$`).FindAllStringSubmatch(string(page), -1) {
 		for _, method := range regexp.MustCompile(`\w+Service/\w+`).FindAllString(row[1], -1) {
@@ -49,11 +50,11 @@ func documentedRoles(t *testing.T) map[string][]string {
 func jsonRoutes(t *testing.T) map[protoreflect.FullName]call {
 	t.Helper()
 	text, err := os.ReadFile("../../proto/http.yaml")
-	check(t, err)
+	require.NoError(t, err)
 	var service struct {
 		HTTP struct{ Rules []map[string]string }
 	}
-	check(t, yaml.Unmarshal(text, &service))
+	require.NoError(t, yaml.Unmarshal(text, &service))
 	routes := map[protoreflect.FullName]call{}
 	for _, rule := range service.HTTP.Rules {
 		for key, path := range rule {
@@ -115,26 +116,26 @@ func startSecured(t *testing.T) secured {
 		unlisted.Streams = []grpc.StreamDesc{{StreamName: "Stream", ServerStreams: true, Handler: func(any, grpc.ServerStream) error { return nil }}}
 		server.RegisterService(&unlisted, geopcapv1.UnimplementedStatusServiceServer{})
 		server.Handle("/page", http.NotFoundHandler())
-		check(t, server.RegisterJSON(t.Context(), geopcapv1.RegisterClusterServiceHandler))
-		check(t, server.RegisterJSON(t.Context(), geopcapv1.RegisterStatusServiceHandler))
+		require.NoError(t, server.RegisterJSON(t.Context(), geopcapv1.RegisterClusterServiceHandler))
+		require.NoError(t, server.RegisterJSON(t.Context(), geopcapv1.RegisterStatusServiceHandler))
 	}), authority, security}
 }
 
 func (s secured) certificate(t *testing.T, role pki.Role, name string) *tls.Config {
 	config, err := s.authority.Security(t, role, name).ClientTLS()
-	check(t, err)
+	require.NoError(t, err)
 	return config
 }
 
 func (s secured) noCertificate(t *testing.T) *tls.Config {
 	config, err := transport.ClientTLS(s.security.CAFile, "", "")
-	check(t, err)
+	require.NoError(t, err)
 	return config
 }
 
 func token(t *testing.T, authority transporttest.Authority, role pki.Role, validFor time.Duration) string {
 	token, err := authority.Token(pki.Identity{Role: role, Name: "x"}, time.Now().Add(validFor))
-	check(t, err)
+	require.NoError(t, err)
 	return "Bearer " + token
 }
 
@@ -178,7 +179,7 @@ func TestEveryRouteWithEveryRoleAndWithNone(t *testing.T) {
 		overJSON := func(route call) int {
 			route.tls, route.header = caller.tls, http.Header{"Authorization": {caller.token}}
 			code, _, err := s.do(t, route)
-			check(t, err)
+			require.NoError(t, err)
 			return code
 		}
 		want := func(what string, allowed bool, got, passed, denied, unknown any) {
@@ -231,7 +232,7 @@ func TestAnAgentReportsOnlyForItsOwnDatacenter(t *testing.T) {
 		return &geopcapv1.ExchangeRequest{Report: &geopcapv1.Report{Datacenter: datacenter}}
 	}
 	const exchange = geopcapv1.ReportService_Exchange_FullMethodName
-	check(t, try(t.Context(), conn, exchange, from("dc1"), from("dc1")))
+	require.NoError(t, try(t.Context(), conn, exchange, from("dc1"), from("dc1")))
 	transporttest.WantError(t, try(t.Context(), conn, exchange, from("dc2")), "PermissionDenied", `agent dc1 may not report for "dc2"`)
 	transporttest.WantError(t, try(t.Context(), conn, exchange, from("dc1"), from("dc2")), "PermissionDenied")
 }
@@ -266,12 +267,12 @@ func TestCertificatesAreRenewedWithoutARestart(t *testing.T) {
 	s := startSecured(t)
 	replace := func(path, with string) {
 		content, err := os.ReadFile(with)
-		check(t, errors.Join(err, os.WriteFile(path, content, 0o600))) //nolint:gosec // the test's own files
+		require.NoError(t, errors.Join(err, os.WriteFile(path, content, 0o600))) //nolint:gosec // the test's own files
 	}
 	client, renewedClient := s.authority.Security(t, pki.Reader, "old"), s.authority.Security(t, pki.Reader, "new")
 	renewed := s.authority.Security(t, pki.Federator, "renewed")
 	config, err := client.ClientTLS()
-	check(t, err)
+	require.NoError(t, err)
 	var served string
 	config.VerifyConnection = func(connection tls.ConnectionState) error {
 		served = connection.PeerCertificates[0].Subject.CommonName
@@ -280,7 +281,7 @@ func TestCertificatesAreRenewedWithoutARestart(t *testing.T) {
 	// The refusal names the client.
 	wantNames := func(server, client string) error {
 		_, body, err := s.do(t, call{method: "POST", path: "/v1/pause", tls: config})
-		if check(t, err); served != server || !strings.Contains(body, "reader "+client) {
+		if require.NoError(t, err); served != server || !strings.Contains(body, "reader "+client) {
 			return fmt.Errorf("got %s from %s", body, served)
 		}
 		return nil
@@ -288,12 +289,12 @@ func TestCertificatesAreRenewedWithoutARestart(t *testing.T) {
 
 	replace(s.security.CertFile, renewed.CertFile)
 	replace(client.CertFile, renewedClient.CertFile)
-	check(t, wantNames("f1", "old"))
+	require.NoError(t, wantNames("f1", "old"))
 	replace(s.security.KeyFile, renewed.KeyFile)
 	replace(client.KeyFile, renewedClient.KeyFile)
 	transporttest.Eventually(t, func() error { return wantNames("renewed", "new") })
 
 	pair, err := tls.LoadX509KeyPair(renewed.CertFile, renewed.KeyFile)
-	check(t, err)
+	require.NoError(t, err)
 	s.want(t, call{path: "/metrics", tls: config}, 200, fmt.Sprint("expiry_timestamp_seconds ", float64(pair.Leaf.NotAfter.Unix())))
 }

@@ -44,13 +44,6 @@ type daemon struct {
 	stop    func() error
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func start(t *testing.T, config serve.Config, prepare ...func(*serve.Server)) *daemon {
 	t.Helper()
 	config.Listen, config.Logger = "127.0.0.1:0", slog.New(slog.DiscardHandler)

@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/pki"
 	"github.com/geopcap/geopcap/internal/statuspage"
 	"github.com/geopcap/geopcap/internal/transport"
@@ -16,13 +18,13 @@ var dataRoutes = []string{"/page/overview", "/page/history?sla=sla-0000", "/page
 
 func withCertificate(t *testing.T, authority transporttest.Authority, role pki.Role) *visitor {
 	config, err := authority.Security(t, role, "x").ClientTLS()
-	check(t, err)
+	require.NoError(t, err)
 	return &visitor{transport: http.Transport{TLSClientConfig: config}}
 }
 
 func readerToken(t *testing.T, authority transporttest.Authority) string {
 	token, err := authority.Token(pki.Identity{Role: pki.Reader, Name: "x"}, time.Now().Add(time.Hour))
-	check(t, err)
+	require.NoError(t, err)
 	return token
 }
 
@@ -33,7 +35,7 @@ func TestASecuredPageGivesItsFilesToAnyoneAndItsFiguresToEveryRole(t *testing.T)
 	s := startSite(t, security, statuspage.Config{Source: saying(federationOf(1, 1))})
 	withHeader := func(header http.Header) *visitor {
 		config, err := transport.ClientTLS(security.CAFile, "", "")
-		check(t, err)
+		require.NoError(t, err)
 		return &visitor{http.Transport{TLSClientConfig: config}, header}
 	}
 	withToken := func(token string) *visitor { return withHeader(http.Header{"Authorization": {"Bearer " + token}}) }

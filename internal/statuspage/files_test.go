@@ -8,12 +8,14 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/stretchr/testify/require"
 )
 
 func TestVendoredFilesAreTheirReleasesAndComeWithTheirLicences(t *testing.T) {
 	s := startOpen(t, saying(nil))
 	sums, err := os.ReadFile("static/vendor/README.md")
-	check(t, err)
+	require.NoError(t, err)
 	files, err := filepath.Glob("static/vendor/*s") // .js and .css
 	if err != nil || len(files) == 0 {
 		t.Fatalf("got %q and %v, want the libraries", files, err)

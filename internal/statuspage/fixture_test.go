@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/serve"
 	"github.com/geopcap/geopcap/internal/statuspage"
@@ -19,13 +21,6 @@ import (
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // script is a daemon that says what the test tells it to.
 type script struct {
@@ -85,9 +80,9 @@ type site struct {
 func startSite(t *testing.T, security transport.Security, config statuspage.Config) site {
 	t.Helper()
 	server, err := serve.Listen(t.Context(), serve.Config{Listen: "127.0.0.1:0", Security: security, Logger: slog.New(slog.DiscardHandler)})
-	check(t, err)
+	require.NoError(t, err)
 	config.TLS, err = security.ClientTLS()
-	check(t, err)
+	require.NoError(t, err)
 	page := statuspage.New(server, config)
 
 	ctx, cancel := context.WithCancel(t.Context())
@@ -129,16 +124,16 @@ type reply struct {
 func (v *visitor) ask(t *testing.T, method, url string) reply {
 	t.Helper()
 	request, err := http.NewRequestWithContext(t.Context(), method, url, nil)
-	check(t, err)
+	require.NoError(t, err)
 	if v.header != nil {
 		request.Header = v.header
 	}
 	defer v.transport.CloseIdleConnections()
 	response, err := v.transport.RoundTrip(request)
-	check(t, err)
+	require.NoError(t, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	check(t, err)
+	require.NoError(t, err)
 	return reply{response.StatusCode, response.Header, string(body)}
 }
 

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/browsertest"
@@ -41,20 +43,20 @@ func startLive(t *testing.T) live {
 	wan.Set(near, nearby, lab.Link{Delay: 5 * time.Millisecond, Jitter: time.Millisecond})
 	wan.Set(far, nearby, lab.Link{Delay: 40 * time.Millisecond, Jitter: time.Millisecond})
 	cluster := memstore.New(wan)
-	t.Cleanup(func() { check(t, cluster.Close()) })
+	t.Cleanup(func() { require.NoError(t, cluster.Close()) })
 
 	free, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	check(t, free.Close())
+	require.NoError(t, err)
+	require.NoError(t, free.Close())
 	daemons, err := federation.Start(t.Context(), federation.Config{
 		WAN: wan, Listen: free.Addr().String(), Store: func(datacenter string) (store.Store, error) { return cluster.Probes(datacenter), nil },
 	})
-	check(t, err)
-	t.Cleanup(func() { check(t, daemons.Close()) })
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, daemons.Close()) })
 
 	conn, err := transport.DialGRPC(nil, daemons.Servers()[2], nil)
-	check(t, err)
-	t.Cleanup(func() { check(t, conn.Close()) })
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, conn.Close()) })
 	return live{daemons, "http://" + daemons.Servers()[0], geopcapv1.NewSLAServiceClient(conn)}
 }
 
@@ -95,7 +97,7 @@ func wantReadable(t *testing.T, tab browsertest.Tab) {
 	t.Helper()
 	tab.Await("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
 	contrast, err := os.ReadFile("testdata/contrast.js")
-	check(t, err)
+	require.NoError(t, err)
 	if faint := browsertest.Evaluate[[]string](tab, string(contrast)); len(faint) > 0 {
 		t.Errorf("too little contrast: %q", faint)
 	}

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/chromedp/chromedp/kb"
+	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/internal/lab/browsertest"
 	"github.com/geopcap/geopcap/internal/pki"
@@ -180,7 +181,7 @@ func onAnAgent(t *testing.T, browser browsertest.Browser, federation live) {
 func federatorGone(t *testing.T, browser browsertest.Browser, federation live) {
 	tab := browser.Open(t, federation.url+selecting(hopelessSLA, near))
 	tab.AwaitText("main", hopelessSLA+" infeasible", "What another target would cost")
-	check(t, federation.StopFederator(near))
+	require.NoError(t, federation.StopFederator(near))
 	tab.AwaitText("body", "No contact with federator "+near, "When last heard", hopelessSLA)
 	tab.Await(`document.title.startsWith("No contact")`)
 	tab.Screenshot("gone")
@@ -190,12 +191,12 @@ func federatorGone(t *testing.T, browser browsertest.Browser, federation live) {
 		_, err := federation.slas.DeleteSLA(t.Context(), &geopcapv1.DeleteSLARequest{Name: hopelessSLA, RequestId: "once"})
 		return err
 	})
-	check(t, federation.StartFederator(t.Context(), near))
+	require.NoError(t, federation.StartFederator(t.Context(), near))
 	tab.AwaitText("#holds", markupSLA)
 	tab.Await(`!document.querySelector("#lost")`)
 
-	check(t, federation.StopFederator(far))
-	check(t, federation.StopFederator(nearby))
+	require.NoError(t, federation.StopFederator(far))
+	require.NoError(t, federation.StopFederator(nearby))
 	tab.AwaitText("main", "No leader is in reach", "Agents keep the SLAs by themselves", markupSLA+" unknown")
 	tab.Screenshot("no-leader")
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/gocql/gocql"
 	"github.com/google/go-cmp/cmp"
+	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/dcagent/store/cassandra"
@@ -47,11 +48,11 @@ func TestRealThreeDatacenters(t *testing.T) {
 		ids := map[gocql.UUID]bool{}
 		for datacenter, admin := range admins {
 			var id gocql.UUID
-			must(t, admin.Query("SELECT id FROM system_schema.tables WHERE keyspace_name = 'geopcap'").Scan(&id))
+			require.NoError(t, admin.Query("SELECT id FROM system_schema.tables WHERE keyspace_name = 'geopcap'").Scan(&id))
 			ids[id] = true
 			expectReplication(t, admin, "geopcap", map[string]string{"dc1": "1", "dc2": "1", "dc3": "1"})
-			must(t, stores[datacenter].Prepare(t.Context()))
-			must(t, stores[datacenter].ReachAll(t.Context()))
+			require.NoError(t, stores[datacenter].Prepare(t.Context()))
+			require.NoError(t, stores[datacenter].ReachAll(t.Context()))
 		}
 		if len(ids) != 1 {
 			t.Errorf("the table has the ids %v", ids)
@@ -70,13 +71,13 @@ func TestRealThreeDatacenters(t *testing.T) {
 	// This agent is there to see a keyspace appear
 	// that lives in one other datacenter, which makes a careless gocql session panic.
 	bystander := open(t, config("dc3"))
-	must(t, bystander.Prepare(t.Context()))
+	require.NoError(t, bystander.Prepare(t.Context()))
 
 	t.Run("a missing datacenter is added", func(t *testing.T) {
 		first, second := config("dc1"), config("dc2")
 		first.Keyspace, second.Keyspace = "Select", "Select" // a keyword, and not in lower case
 		first.Replication = map[string]int{"dc1": 1}
-		must(t, open(t, first).Prepare(t.Context()))
+		require.NoError(t, open(t, first).Prepare(t.Context()))
 		expectReplication(t, admins["dc1"], "Select", map[string]string{"dc1": "1"})
 		added := open(t, second)
 		storetest.Eventually(t, func() error { return added.Prepare(t.Context()) })
@@ -86,7 +87,7 @@ func TestRealThreeDatacenters(t *testing.T) {
 	t.Run("conformance", func(t *testing.T) {
 		storetest.Run(t, wan, func(datacenter string) store.Store { return open(t, config(datacenter)) })
 	})
-	must(t, bystander.ReachAll(t.Context()))
+	require.NoError(t, bystander.ReachAll(t.Context()))
 }
 
 func TestRealTwoNodesWithTLS(t *testing.T) {
@@ -95,7 +96,7 @@ func TestRealTwoNodesWithTLS(t *testing.T) {
 	nodes := cluster.Nodes(datacenter)
 	config := cassandra.Config{Hosts: []string{nodes[0].Address()}, Datacenter: datacenter, TLS: cluster.ClientTLS()}
 	s := open(t, config)
-	must(t, s.Prepare(t.Context()))
+	require.NoError(t, s.Prepare(t.Context()))
 	admin := cassandratest.Session(t, nodes[1])
 	expectReplication(t, admin, "geopcap", map[string]string{datacenter: "2"})
 
@@ -109,14 +110,14 @@ func TestRealTwoNodesWithTLS(t *testing.T) {
 
 	t.Run("reads of one key reach a node that was only discovered", func(t *testing.T) {
 		coordinated := func() (count int64) {
-			must(t, admin.Query("SELECT count FROM system_views.coordinator_read_latency "+
+			require.NoError(t, admin.Query("SELECT count FROM system_views.coordinator_read_latency "+
 				"WHERE keyspace_name = 'geopcap' AND table_name = 'probes'").Scan(&count))
 			return count
 		}
 		before := coordinated()
 		for range 200 {
 			_, err := s.Read(t.Context(), 0)
-			must(t, err)
+			require.NoError(t, err)
 		}
 		if share := coordinated() - before; share < 50 || share > 150 {
 			t.Errorf("the second node coordinated %d of 200 reads", share)
@@ -124,13 +125,13 @@ func TestRealTwoNodesWithTLS(t *testing.T) {
 	})
 
 	t.Run("probes outlive the contact point and return to it", func(t *testing.T) {
-		must(t, nodes[0].Stop(t.Context()))
+		require.NoError(t, nodes[0].Stop(t.Context()))
 		storetest.Eventually(t, func() error { return s.Write(t.Context(), 1, 7) })
 		both := config
 		both.Hosts = cluster.Addresses(datacenter)
-		must(t, open(t, both).Prepare(t.Context()))
+		require.NoError(t, open(t, both).Prepare(t.Context()))
 
-		must(t, nodes[0].Start(t.Context()))
+		require.NoError(t, nodes[0].Start(t.Context()))
 		nodes[1].Kill()
 		storetest.Eventually(t, func() error { return s.Write(t.Context(), 1, 8) })
 	})
@@ -145,7 +146,7 @@ func TestRealPasswordsAndMutualTLS(t *testing.T) {
 func testLeastRights(t *testing.T, version string) {
 	cluster := cassandratest.Start(t, server.Config{Version: version, PasswordAuth: true, TLS: server.MutualTLS})
 	admin := cassandratest.Session(t, cluster.Nodes("dc1")[0])
-	must(t, admin.Query("CREATE ROLE 'The agent' WITH LOGIN = true AND PASSWORD = '"+password+"'").Exec())
+	require.NoError(t, admin.Query("CREATE ROLE 'The agent' WITH LOGIN = true AND PASSWORD = '"+password+"'").Exec())
 	config := cassandra.Config{
 		Hosts: cluster.Addresses("dc1"), Datacenter: "dc1",
 		Username: "The agent", Password: password, TLS: cluster.ClientTLS(),
@@ -163,23 +164,23 @@ func testLeastRights(t *testing.T, version string) {
 	// Each refusal carries the script, and each statement of it takes the agent further.
 	s := open(t, config)
 	script, err := s.SetupCQL(t.Context())
-	must(t, err)
+	require.NoError(t, err)
 	for statement := range strings.Lines(script) {
 		expectRefusal(t, config, strings.TrimSpace(script))
-		must(t, admin.Query(statement).Exec())
+		require.NoError(t, admin.Query(statement).Exec())
 	}
 	storetest.Eventually(t, func() error { return s.Prepare(t.Context()) })
-	must(t, s.Write(t.Context(), 9, 42))
+	require.NoError(t, s.Write(t.Context(), 9, 42))
 	var stamp, timestamp int64
-	must(t, admin.Query("SELECT stamp, WRITETIME(stamp) FROM geopcap.probes WHERE key = 9").Scan(&stamp, &timestamp))
+	require.NoError(t, admin.Query("SELECT stamp, WRITETIME(stamp) FROM geopcap.probes WHERE key = 9").Scan(&stamp, &timestamp))
 	if stamp != 42 || timestamp != 42 {
 		t.Errorf("the row has stamp %d and timestamp %d, want 42 for both", stamp, timestamp)
 	}
 
-	must(t, admin.Query("DROP KEYSPACE geopcap").Exec())
+	require.NoError(t, admin.Query("DROP KEYSPACE geopcap").Exec())
 	config.Username, config.Password = server.Username, server.Password
 	restored := open(t, config)
-	must(t, restored.Prepare(t.Context()))
+	require.NoError(t, restored.Prepare(t.Context()))
 	if rows, err := restored.Read(t.Context(), 9); err != nil || len(rows) > 0 {
 		t.Errorf("after the keyspace was dropped and made again, read %v, %v", rows, err)
 	}
@@ -201,7 +202,7 @@ func open(t *testing.T, config cassandra.Config) *cassandra.Store {
 	t.Helper()
 	config.Logger = slog.New(slog.NewTextHandler(secretWatch{t}, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	s, err := cassandra.New(config)
-	must(t, err)
+	require.NoError(t, err)
 	t.Cleanup(func() { _ = s.Close() })
 	return s
 }
@@ -219,16 +220,9 @@ func expectRefusal(t *testing.T, config cassandra.Config, want string) {
 func expectReplication(t *testing.T, admin *gocql.Session, keyspace string, want map[string]string) {
 	t.Helper()
 	var got map[string]string
-	must(t, admin.Query("SELECT replication FROM system_schema.keyspaces WHERE keyspace_name = ?", keyspace).Scan(&got))
+	require.NoError(t, admin.Query("SELECT replication FROM system_schema.keyspaces WHERE keyspace_name = ?", keyspace).Scan(&got))
 	want["class"] = "org.apache.cassandra.locator.NetworkTopologyStrategy"
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Errorf("replication of %s:\n%s", keyspace, diff)
-	}
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/federator/internal/state"
 	"github.com/geopcap/geopcap/internal/gossip"
@@ -131,13 +132,6 @@ func without(nodes []*node, gone *node) []*node {
 	return slices.DeleteFunc(slices.Clone(nodes), func(n *node) bool { return n == gone })
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func TestDeposedLeaderNeitherReadsNorWrites(t *testing.T) {
 	t.Parallel()
 	nodes := startThree(t, new(room))
@@ -166,20 +160,20 @@ func TestRestartFromSnapshotAndNewcomerFromIt(t *testing.T) {
 	sla := pcap.DefaultSLA()
 	sla.Name = "carts"
 	commit(t, state.SetSLAs(sla), a)
-	check(t, a.AddDatacenter(t.Context(), "dc1"))
+	require.NoError(t, a.AddDatacenter(t.Context(), "dc1"))
 	transporttest.WantError(t, a.AddDatacenter(t.Context(), "dc\n"), "datacenter: got")
-	check(t, a.Checkpoint(t.Context(), []state.Hold{{SLA: "carts", Revision: 1, Datacenter: "dc1", Hold: time.Millisecond}}))
+	require.NoError(t, a.Checkpoint(t.Context(), []state.Hold{{SLA: "carts", Revision: 1, Datacenter: "dc1", Hold: time.Millisecond}}))
 	clusterID := a.State().ClusterID()
 
 	settings := a.raft.ReloadableConfig()
 	settings.TrailingLogs = 0
-	check(t, a.raft.ReloadConfig(settings))
-	check(t, a.raft.Snapshot().Error())
+	require.NoError(t, a.raft.ReloadConfig(settings))
+	require.NoError(t, a.raft.Snapshot().Error())
 	if first, _ := a.store.FirstIndex(); first != 0 {
 		t.Fatalf("the log still starts at %d, so the snapshot would not be needed", first)
 	}
 	commit(t, state.AddDatacenter("dc2"), a)
-	check(t, a.stop())
+	require.NoError(t, a.stop())
 
 	a = start(t, in, a.config)
 	b := start(t, in, Config{ID: "b"})
@@ -195,8 +189,8 @@ func TestEmptyReplacementsFoundNoSecondCluster(t *testing.T) {
 	nodes := startThree(t, in)
 	commit(t, state.AddDatacenter("dc1"), nodes...)
 	awaitAgreement(t, []string{"dc1"}, nodes...)
-	check(t, nodes[0].stop())
-	check(t, nodes[1].stop())
+	require.NoError(t, nodes[0].stop())
+	require.NoError(t, nodes[1].stop())
 
 	// "a" has the lowest id, so it would be the founder.
 	nodes[0], nodes[1] = start(t, in, Config{ID: "a", Expect: 3}), start(t, in, Config{ID: "b", Expect: 3})
@@ -240,11 +234,11 @@ func TestRaftPortRefusesStrangers(t *testing.T) {
 		{Config{ID: "b", Security: authority.Security(t, pki.Reader, "b")}, "a", target.Addr()},
 	} {
 		r, err := Open(t.Context(), complete(t, caller.config))
-		check(t, err)
-		check(t, r.book.update([]gossip.Member{{ID: caller.to, RaftAddr: target.Addr()}}, nil))
+		require.NoError(t, err)
+		require.NoError(t, r.book.update([]gossip.Member{{ID: caller.to, RaftAddr: target.Addr()}}, nil))
 		_, _, err = r.port.connect(t.Context(), greeting{To: caller.to, ClusterID: "C"})
 		transporttest.WantError(t, err, caller.want)
-		check(t, r.Close())
+		require.NoError(t, r.Close())
 	}
 	if id := target.dir.clusterID(); id != "" {
 		t.Errorf("a stranger enlisted it in cluster %q", id)
@@ -252,11 +246,11 @@ func TestRaftPortRefusesStrangers(t *testing.T) {
 
 	impostor := start(t, new(room), Config{ID: "b", Security: authority.Security(t, pki.Agent, "dc1")})
 	caller, err := Open(t.Context(), complete(t, Config{ID: "c", Security: own}))
-	check(t, err)
-	check(t, caller.book.update([]gossip.Member{{ID: "b", RaftAddr: impostor.Addr()}}, nil))
+	require.NoError(t, err)
+	require.NoError(t, caller.book.update([]gossip.Member{{ID: "b", RaftAddr: impostor.Addr()}}, nil))
 	_, err = caller.port.ask(t.Context(), "b")
 	transporttest.WantError(t, err, "only federators speak Raft", "agent dc1")
-	check(t, caller.Close())
+	require.NoError(t, caller.Close())
 }
 
 func TestFoundingWaitsAndSaysWhy(t *testing.T) {
@@ -273,7 +267,7 @@ func TestFoundingWaitsAndSaysWhy(t *testing.T) {
 func TestANewcomerWithoutTheLogSaysSo(t *testing.T) {
 	t.Parallel()
 	a := start(t, new(room), Config{ID: "a"})
-	check(t, a.dir.enlist("C", nil))
+	require.NoError(t, a.dir.enlist("C", nil))
 	awaitReason(t, a, "waiting for the log of cluster C")
 }
 
@@ -283,15 +277,15 @@ func TestObjections(t *testing.T) {
 	transporttest.WantError(t, objection(self, ids, "a", standing{Expect: 3, Sees: ids}), `"a" to found`)
 	transporttest.WantError(t, objection(self, ids, "c", standing{Expect: 3, Sees: ids, Founding: true}), `"c" to found`)
 	transporttest.WantError(t, objection(self, ids, "c", standing{Expect: 3, Sees: []string{"b", "c", "d"}}), `"d"`)
-	check(t, objection(self, ids, "a", standing{Sees: ids}))
-	check(t, objection(self, ids, "c", standing{Expect: 3, Sees: ids}))
+	require.NoError(t, objection(self, ids, "a", standing{Sees: ids}))
+	require.NoError(t, objection(self, ids, "c", standing{Expect: 3, Sees: ids}))
 }
 
 func TestNewerLogEntryHaltsTheReplica(t *testing.T) {
 	t.Parallel()
 	a := start(t, new(room), Config{ID: "a", Expect: 1})
 	commit(t, state.AddDatacenter("dc1"), a)
-	check(t, a.raft.Apply([]byte(`{"format":"geopcap-command","version":2}`), 0).Error())
+	require.NoError(t, a.raft.Apply([]byte(`{"format":"geopcap-command","version":2}`), 0).Error())
 	if _, err := a.Read(t.Context()); err == nil {
 		t.Error("read a state that lacks an entry")
 	}
@@ -304,7 +298,7 @@ func TestDataDirectoryRefusals(t *testing.T) {
 	commit(t, state.AddDatacenter("dc1"), a)
 	_, err := Open(t.Context(), a.config)
 	transporttest.WantError(t, err, a.config.DataDir, "in use", strconv.Itoa(os.Getpid()))
-	check(t, a.stop())
+	require.NoError(t, a.stop())
 
 	write := func(name, text string) func(string) error {
 		return func(dir string) error { return os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600) }
@@ -322,17 +316,17 @@ func TestDataDirectoryRefusals(t *testing.T) {
 		"truncated log": {func(dir string) error { return os.Truncate(filepath.Join(dir, logFile), int64(3*os.Getpagesize())) }, "raft.db is damaged"},
 		"truncated snapshot": {func(dir string) error {
 			store, err := raft.NewFileSnapshotStore(dir, 1, new(bytes.Buffer))
-			check(t, err)
+			require.NoError(t, err)
 			sink, err := store.Create(1, 99, 9, raft.Configuration{}, 1, nil)
-			check(t, err)
+			require.NoError(t, err)
 			_, err = sink.Write([]byte("a state"))
 			return errors.Join(err, sink.Close(), os.Truncate(filepath.Join(dir, snapshotsDir, sink.ID(), "state.bin"), 3))
 		}, "is damaged (CRC mismatch)"},
 		"newer snapshot": {func(dir string) error {
 			store, err := raft.NewFileSnapshotStore(dir, 1, new(bytes.Buffer))
-			check(t, err)
+			require.NoError(t, err)
 			sink, err := store.Create(1, 99, 9, raft.Configuration{}, 1, nil)
-			check(t, err)
+			require.NoError(t, err)
 			_, err = sink.Write([]byte(`{"format":"geopcap-snapshot","version":2}`))
 			return errors.Join(err, sink.Close())
 		}, "geopcap-snapshot has format version 2"},
@@ -340,8 +334,8 @@ func TestDataDirectoryRefusals(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			config := a.config
 			config.DataDir = t.TempDir()
-			check(t, os.CopyFS(config.DataDir, os.DirFS(a.config.DataDir)))
-			check(t, c.damage(config.DataDir))
+			require.NoError(t, os.CopyFS(config.DataDir, os.DirFS(a.config.DataDir)))
+			require.NoError(t, c.damage(config.DataDir))
 			contents := func() []byte {
 				manifest, _ := os.ReadFile(filepath.Join(config.DataDir, manifestFile))
 				log, _ := os.ReadFile(filepath.Join(config.DataDir, logFile))

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/federator/internal/state"
 	"github.com/geopcap/geopcap/internal/transport"
@@ -58,14 +59,14 @@ func TestAVoteIsAskedOfAPeerWhoseMachineHasRebooted(t *testing.T) {
 			return forgottenConn{conn, boots.Load(), &boots, failure}
 		}}})
 		start(t, in, Config{ID: "b"})
-		check(t, asker.dir.enlist("C", nil))
+		require.NoError(t, asker.dir.enlist("C", nil))
 		request := &raft.RequestPreVoteRequest{RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax}}
 		ask := func() error {
 			return asker.transport.RequestPreVote("b", "b", request, new(raft.RequestPreVoteResponse))
 		}
 		transporttest.Eventually(t, ask)
 		boots.Add(1)
-		check(t, ask())
+		require.NoError(t, ask())
 	}
 }
 
@@ -132,7 +133,7 @@ func TestLeadersDeposedUnderLoadCanStop(t *testing.T) {
 			}
 			return nil
 		})
-		check(t, <-stopped)
+		require.NoError(t, <-stopped)
 	}
 }
 

@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/holdfeed"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -30,7 +32,7 @@ func TestRealKnobs(t *testing.T) {
 	s.slowInto(150 * ms)
 	a := s.startAgent(carts, orders)
 	sidecar, err := holdfeed.Follow(t.Context(), holdfeed.Config{Agent: a.Addr(), Kind: holdfeed.Sidecar, Logger: slog.New(slog.DiscardHandler)})
-	must(t, err)
+	require.NoError(t, err)
 	t.Cleanup(sidecar.Close)
 	app, direct := s.connect(s.startProxy(sidecar.Table())), s.connect(s.cluster.Addresses("dc1")[0])
 	counted := func(count func(*geopcapv1.ProxyStatus) float64) func(status) bool {

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/gocql/gocql"
+	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/geopcap/geopcap/dcagent"
@@ -42,13 +43,6 @@ type site struct {
 	admin *gocql.Session
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func newSite(t testing.TB, tables ...string) site {
 	s := site{t: t, wan: lab.NewWAN(1)}
 	s.cluster = cassandratest.Start(t, cassandra.Config{
@@ -60,9 +54,9 @@ func newSite(t testing.TB, tables ...string) site {
 }
 
 func (s site) createKeyspace(name string, replicas int, tables ...string) {
-	must(s.t, s.admin.Query(fmt.Sprintf("CREATE KEYSPACE %s WITH replication = {'class': 'NetworkTopologyStrategy', 'dc1': %d}", name, replicas)).Exec())
+	require.NoError(s.t, s.admin.Query(fmt.Sprintf("CREATE KEYSPACE %s WITH replication = {'class': 'NetworkTopologyStrategy', 'dc1': %d}", name, replicas)).Exec())
 	for _, table := range tables {
-		must(s.t, s.admin.Query("CREATE TABLE "+name+"."+table+" (key text PRIMARY KEY, value text)").Exec())
+		require.NoError(s.t, s.admin.Query("CREATE TABLE "+name+"."+table+" (key text PRIMARY KEY, value text)").Exec())
 	}
 }
 
@@ -103,16 +97,16 @@ type agent struct {
 func (s site) startAgent(slas ...pcap.SLA) agent {
 	addresses, quiet := s.cluster.Addresses("dc1"), slog.New(slog.DiscardHandler)
 	store, err := probes.New(probes.Config{Hosts: addresses, Datacenter: "dc1", Logger: quiet})
-	must(s.t, err)
+	require.NoError(s.t, err)
 	a := agent{t: s.t}
 	a.Agent, err = dcagent.New(s.t.Context(), dcagent.Config{
 		Datacenter: "dc1", DataDir: s.t.TempDir(), Store: store, SLAs: slas, Listen: "127.0.0.1:0", Gossip: "127.0.0.1:0",
 		Proxy: "127.0.0.1:0", ProxyConfig: proxy.Config{Upstreams: addresses},
 		Security: transport.Security{GossipKey: transporttest.GossipKey()}, Logger: quiet,
 	})
-	must(s.t, err)
+	require.NoError(s.t, err)
 	conn, err := transport.DialGRPC(nil, a.Addr(), nil)
-	must(s.t, err)
+	require.NoError(s.t, err)
 	a.client = geopcapv1.NewStatusServiceClient(conn)
 	a.stop = s.run(func(ctx context.Context) error { return errors.Join(a.Run(ctx), conn.Close(), store.Close()) })
 	return a
@@ -121,9 +115,9 @@ func (s site) startAgent(slas ...pcap.SLA) agent {
 // startProxy returns the address of a proxy that applies the table.
 func (s site) startProxy(holds *hold.Table) string {
 	p, err := proxy.New(proxy.Config{Upstreams: s.cluster.Addresses("dc1"), Holds: holds, Logger: slog.New(slog.DiscardHandler)})
-	must(s.t, err)
+	require.NoError(s.t, err)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(s.t, err)
+	require.NoError(s.t, err)
 	s.run(func(ctx context.Context) error { return p.Serve(ctx, listener) })
 	return listener.Addr().String()
 }
@@ -145,7 +139,7 @@ func (s site) run(daemon func(context.Context) error) (stop func()) {
 
 func (a agent) whole() *geopcapv1.GetStatusResponse {
 	status, err := a.client.GetStatus(a.t.Context(), &geopcapv1.GetStatusRequest{})
-	must(a.t, err)
+	require.NoError(a.t, err)
 	return status
 }
 
@@ -187,7 +181,7 @@ func (s site) connect(address string) application {
 	config.Timeout = 4 * time.Second
 	config.Keyspace, config.Logger = "shop", log.New(io.Discard, "", 0)
 	session, err := config.CreateSession()
-	must(s.t, err)
+	require.NoError(s.t, err)
 	s.t.Cleanup(session.Close)
 	return application{s.t, session}
 }
@@ -227,7 +221,7 @@ func eachRow(t testing.TB, rows int, pause time.Duration, do func(key string) er
 		time.Sleep(time.Until(start.Add(time.Duration(i) * pause)))
 		group.Go(func() error { return do("row-" + strconv.Itoa(i)) })
 	}
-	must(t, group.Wait())
+	require.NoError(t, group.Wait())
 }
 
 // fill writes each row once, through node1.

@@ -5,6 +5,8 @@ import (
 	"log/slog"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/dcagent"
 	"github.com/geopcap/geopcap/dcagent/proxy"
 	"github.com/geopcap/geopcap/internal/riak"
@@ -15,20 +17,20 @@ import (
 func startAgent(t testing.TB, urls []string, sla pcap.SLA) *dcagent.Agent {
 	const anyPort = "127.0.0.1:0"
 	probes, err := riak.NewStore(riak.StoreConfig{URLs: urls, Datacenter: "dc1", Keyspace: "geopcap"})
-	must(t, err)
+	require.NoError(t, err)
 	agent, err := dcagent.New(t.Context(), dcagent.Config{
 		Datacenter: "dc1", DataDir: t.TempDir(), Store: probes, SLAs: []pcap.SLA{sla},
 		Listen: anyPort, Gossip: anyPort, Proxy: anyPort, ProxyConfig: proxy.Config{Upstreams: urls}, NewProxy: riak.NewProxy,
 		Logger: slog.New(slog.DiscardHandler),
 	})
-	must(t, err)
+	require.NoError(t, err)
 	ctx, stop := context.WithCancel(context.WithoutCancel(t.Context()))
 	done := make(chan error)
 	go func() { done <- agent.Run(ctx) }()
 	t.Cleanup(func() {
 		stop()
-		must(t, <-done)
-		must(t, probes.Close())
+		require.NoError(t, <-done)
+		require.NoError(t, probes.Close())
 	})
 	return agent
 }

@@ -7,6 +7,8 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/federation"
@@ -29,10 +31,10 @@ func TestRealAnSLAIsKeptAcrossClustersAndACutIsNamed(t *testing.T) {
 			return riak.NewStore(riak.StoreConfig{URLs: server.URLs(datacenter), Datacenter: datacenter, Keyspace: "geopcap"})
 		},
 	})
-	must(t, err)
-	defer func() { must(t, f.Close()) }()
+	require.NoError(t, err)
+	defer func() { require.NoError(t, f.Close()) }()
 	conn, err := grpc.NewClient(f.Servers()[0], grpc.WithTransportCredentials(insecure.NewCredentials()))
-	must(t, err)
+	require.NoError(t, err)
 	defer conn.Close()
 	eventually(t, func() error {
 		_, err := geopcapv1.NewSLAServiceClient(conn).SetSLA(t.Context(), &geopcapv1.SetSLARequest{Sla: wire.EncodeSLA(cartsSLA(pcap.Consistency, 0.2))})

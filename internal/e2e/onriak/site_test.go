@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/lab/race"
 	"github.com/geopcap/geopcap/internal/lab/realtest"
 	"github.com/geopcap/geopcap/internal/lab/riakserver"
@@ -17,13 +19,6 @@ import (
 )
 
 const ms = time.Millisecond
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // inRealTime is for tests that wait out the daemons' own clocks, and want the machine to themselves.
 func inRealTime(t *testing.T) {
@@ -45,7 +40,7 @@ func eventually(t *testing.T, check func() error) {
 
 func startRiak(t testing.TB, config riakserver.Config) *riakserver.Server {
 	server, err := riakserver.Start(config)
-	must(t, err)
+	require.NoError(t, err)
 	t.Cleanup(server.Close)
 	return server
 }
@@ -121,11 +116,11 @@ type status struct {
 // status returns that of an agent's only SLA, or nothing while it has none.
 func (a application) status(t testing.TB, agent string) status {
 	text, err := a.send(t.Context(), "GET", "http://"+agent+"/v1/status", "")
-	must(t, err)
+	require.NoError(t, err)
 	var all struct {
 		SLAs []struct{ Datacenters []status }
 	}
-	must(t, json.Unmarshal([]byte(text), &all))
+	require.NoError(t, json.Unmarshal([]byte(text), &all))
 	if len(all.SLAs) == 0 || len(all.SLAs[0].Datacenters) == 0 {
 		return status{}
 	}

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 )
 
@@ -20,7 +21,7 @@ func machine(t *testing.T, scripts map[string]string) (home string) {
 	}
 	t.Setenv("JAVA_HOME", "")
 	for name, script := range scripts {
-		must(t, os.WriteFile(filepath.Join(home, name), []byte("#!/bin/sh\n"+script), 0o700)) //nolint:gosec // it must run
+		require.NoError(t, os.WriteFile(filepath.Join(home, name), []byte("#!/bin/sh\n"+script), 0o700)) //nolint:gosec // it must run
 	}
 	return home
 }
@@ -69,7 +70,7 @@ func TestOneWholeDownloadServesEveryone(t *testing.T) {
 			return err
 		})
 	}
-	must(t, group.Wait())
+	require.NoError(t, group.Wait())
 	if runs, _ := os.ReadFile(filepath.Join(home, "runs")); len(runs) != 2 {
 		t.Errorf("Maven ran %d times, want 2", len(runs))
 	}

@@ -9,6 +9,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/stretchr/testify/require"
 )
 
 var tethers = map[string]tetherFunc{"native": tether, "lifeline": lifeline}
@@ -24,25 +26,25 @@ func TestChildDiesWithAKilledParent(t *testing.T) {
 		return
 	}
 	self, err := os.Executable()
-	must(t, err)
+	require.NoError(t, err)
 	for name := range tethers {
 		t.Run(name, func(t *testing.T) {
 			dir := t.TempDir()
-			must(t, syscall.Mkfifo(filepath.Join(dir, "fifo"), 0o600))
+			require.NoError(t, syscall.Mkfifo(filepath.Join(dir, "fifo"), 0o600))
 			parent := exec.CommandContext(t.Context(), self, "-test.run=^TestChildDiesWithAKilledParent$")
 			parent.Dir, parent.Env = dir, append(os.Environ(), "GEOPCAP_TEST_TETHER="+name)
-			must(t, parent.Start())
+			require.NoError(t, parent.Start())
 			fifo, err := os.Open(filepath.Join(dir, "fifo"))
-			must(t, err)
+			require.NoError(t, err)
 			defer fifo.Close()
 			_, err = bufio.NewReader(fifo).ReadString('\n')
-			must(t, err)
+			require.NoError(t, err)
 
 			killed := time.Now()
-			must(t, parent.Process.Kill())
+			require.NoError(t, parent.Process.Kill())
 			_ = parent.Wait()
 			_, err = io.ReadAll(fifo)
-			must(t, err)
+			require.NoError(t, err)
 			if time.Since(killed) > 30*time.Second {
 				t.Error("the child ran to its own end")
 			}
@@ -58,12 +60,5 @@ func TestCausePrefersErrorsToTheLastLines(t *testing.T) {
 		if got := cause([]byte(output)); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
-	}
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
 	}
 }

@@ -11,6 +11,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/lab"
 )
@@ -24,7 +26,7 @@ func Run(t *testing.T, wan *lab.WAN, open func(datacenter string) store.Store) {
 	for _, datacenter := range []string{"dc1", "dc2", "dc3"} {
 		s.stores[datacenter] = open(datacenter)
 		t.Cleanup(func() { _ = s.stores[datacenter].Close() })
-		must(t, s.stores[datacenter].Prepare(t.Context()))
+		require.NoError(t, s.stores[datacenter].Prepare(t.Context()))
 	}
 	t.Run("an unwritten key has no rows", s.unwrittenKey)
 	t.Run("one read shows every datacenter", s.everyDatacenter)
@@ -53,13 +55,13 @@ type rows = map[string]store.Stamp
 const epoch store.Stamp = 1_790_000_000_000_000
 
 func (s suite) unwrittenKey(t *testing.T) {
-	must(t, s.expect(t, "dc1", 0, rows{}))
+	require.NoError(t, s.expect(t, "dc1", 0, rows{}))
 }
 
 func (s suite) everyDatacenter(t *testing.T) {
 	want := rows{"dc1": epoch + 3, "dc2": epoch + 1, "dc3": epoch + 2}
 	for datacenter, stamp := range want {
-		must(t, s.stores[datacenter].Write(t.Context(), store.Keys-1, stamp))
+		require.NoError(t, s.stores[datacenter].Write(t.Context(), store.Keys-1, stamp))
 	}
 	for datacenter := range want {
 		Eventually(t, func() error { return s.expect(t, datacenter, store.Keys-1, want) })
@@ -68,9 +70,9 @@ func (s suite) everyDatacenter(t *testing.T) {
 
 func (s suite) higherStamp(t *testing.T) {
 	for _, stamp := range []store.Stamp{epoch + 1, epoch + 3, epoch + 2} {
-		must(t, s.stores["dc1"].Write(t.Context(), 1, stamp))
+		require.NoError(t, s.stores["dc1"].Write(t.Context(), 1, stamp))
 	}
-	must(t, s.expect(t, "dc1", 1, rows{"dc1": epoch + 3}))
+	require.NoError(t, s.expect(t, "dc1", 1, rows{"dc1": epoch + 3}))
 }
 
 func (s suite) delay(t *testing.T) {
@@ -78,7 +80,7 @@ func (s suite) delay(t *testing.T) {
 	defer s.wan.SetOneWay("dc1", "dc2", link)
 	s.wan.SetOneWay("dc1", "dc2", lab.Link{Delay: 100 * time.Millisecond, ReplicationDelay: 150 * time.Millisecond})
 	start := time.Now()
-	must(t, s.stores["dc1"].Write(t.Context(), 2, epoch))
+	require.NoError(t, s.stores["dc1"].Write(t.Context(), 2, epoch))
 	Eventually(t, func() error { return s.expect(t, "dc2", 2, rows{"dc1": epoch}) })
 	if took := time.Since(start); took < 250*time.Millisecond {
 		t.Errorf("the write arrived after %v, over a link of 250ms", took)
@@ -107,22 +109,22 @@ func (s suite) endedContext(t *testing.T) {
 }
 
 func (s suite) prepareAgain(t *testing.T) {
-	must(t, s.stores["dc3"].Write(t.Context(), 4, epoch))
-	must(t, s.stores["dc3"].Prepare(t.Context()))
-	must(t, s.expect(t, "dc3", 4, rows{"dc3": epoch}))
+	require.NoError(t, s.stores["dc3"].Write(t.Context(), 4, epoch))
+	require.NoError(t, s.stores["dc3"].Prepare(t.Context()))
+	require.NoError(t, s.expect(t, "dc3", 4, rows{"dc3": epoch}))
 }
 
 func (s suite) restart(t *testing.T) {
 	want := rows{"dc1": epoch + 2, "dc3": epoch}
 	for datacenter, stamp := range want {
-		must(t, s.stores[datacenter].Write(t.Context(), 6, stamp))
+		require.NoError(t, s.stores[datacenter].Write(t.Context(), 6, stamp))
 	}
 	Eventually(t, func() error { return s.expect(t, "dc1", 6, want) })
 	restarted := s.open("dc1")
 	defer restarted.Close()
-	must(t, restarted.Prepare(t.Context()))
-	must(t, restarted.Write(t.Context(), 6, epoch+1))
-	must(t, s.expect(t, "dc1", 6, want))
+	require.NoError(t, restarted.Prepare(t.Context()))
+	require.NoError(t, restarted.Write(t.Context(), 6, epoch+1))
+	require.NoError(t, s.expect(t, "dc1", 6, want))
 }
 
 func (s suite) concurrentUse(t *testing.T) {
@@ -136,37 +138,37 @@ func (s suite) concurrentUse(t *testing.T) {
 			return s.expect(t, "dc1", key, rows{"dc1": stamp})
 		})
 	}
-	must(t, group.Wait())
+	require.NoError(t, group.Wait())
 }
 
 func (s suite) closed(t *testing.T) {
 	closed := s.open("dc1")
-	must(t, closed.Prepare(t.Context()))
-	must(t, closed.Close())
+	require.NoError(t, closed.Prepare(t.Context()))
+	require.NoError(t, closed.Close())
 	for method, err := range callAll(t.Context(), closed) {
 		if err == nil {
 			t.Errorf("%s succeeded after Close", method)
 		}
 	}
-	must(t, s.expect(t, "dc1", 0, rows{}))
+	require.NoError(t, s.expect(t, "dc1", 0, rows{}))
 }
 
 func (s suite) cut(t *testing.T) {
-	must(t, s.stores["dc1"].ReachAll(t.Context()))
+	require.NoError(t, s.stores["dc1"].ReachAll(t.Context()))
 	heal := func() { s.wan.Heal("dc1", "dc2"); s.wan.Heal("dc3", "dc2") }
 	defer heal()
 	s.wan.Cut("dc1", "dc2")
 	s.wan.Cut("dc3", "dc2")
 
-	must(t, s.stores["dc1"].Write(t.Context(), 5, epoch+1))
-	must(t, s.stores["dc2"].Write(t.Context(), 5, epoch+2))
+	require.NoError(t, s.stores["dc1"].Write(t.Context(), 5, epoch+1))
+	require.NoError(t, s.stores["dc2"].Write(t.Context(), 5, epoch+2))
 	ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 	defer cancel()
 	if s.stores["dc1"].ReachAll(ctx) == nil {
 		t.Error("ReachAll succeeded across a cut")
 	}
 	Eventually(t, func() error { return s.expect(t, "dc3", 5, rows{"dc1": epoch + 1}) })
-	must(t, s.expect(t, "dc2", 5, rows{"dc2": epoch + 2}))
+	require.NoError(t, s.expect(t, "dc2", 5, rows{"dc2": epoch + 2}))
 
 	heal()
 	Eventually(t, func() error { return s.stores["dc1"].ReachAll(t.Context()) })
@@ -198,12 +200,5 @@ func Eventually(t testing.TB, check func() error) {
 			t.Fatal(err)
 		}
 		time.Sleep(time.Millisecond + time.Since(start)/10)
-	}
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
 	}
 }

@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy"
@@ -117,16 +118,9 @@ func requireBench(b *testing.B) {
 	}
 }
 
-func must(b *testing.B, err error) {
-	b.Helper()
-	if err != nil {
-		b.Fatal(err)
-	}
-}
-
 func listen(b *testing.B) *net.TCPListener {
 	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	must(b, err)
+	require.NoError(b, err)
 	b.Cleanup(func() { _ = listener.Close() })
 	return listener
 }
@@ -134,23 +128,23 @@ func listen(b *testing.B) *net.TCPListener {
 func launch(b *testing.B, name string, command *exec.Cmd) *contender {
 	listener := listen(b)
 	file, err := listener.File()
-	must(b, err)
+	require.NoError(b, err)
 	defer file.Close()
 	command.ExtraFiles, command.Stderr = []*os.File{file}, os.Stderr
-	must(b, command.Start())
+	require.NoError(b, command.Start())
 	b.Cleanup(func() { _ = command.Wait() })
 	return &contender{b: b, name: name, address: listener.Addr().String(), pid: command.Process.Pid}
 }
 
 func startProxy(b *testing.B, upstream string, hold time.Duration) *contender {
 	self, err := os.Executable()
-	must(b, err)
+	require.NoError(b, err)
 	command := exec.CommandContext(b.Context(), self) //nolint:gosec // this binary
 	command.Env = append(os.Environ(), fmt.Sprintf("%s=%s %s", asProxy, upstream, hold))
 	in, err := command.StdinPipe()
-	must(b, err)
+	require.NoError(b, err)
 	out, err := command.StdoutPipe()
-	must(b, err)
+	require.NoError(b, err)
 	command.Cancel = in.Close
 	c := launch(b, "geopcap", command)
 	c.ask, c.answers = in, json.NewDecoder(out)
@@ -165,7 +159,7 @@ func startHAProxy(b *testing.B, upstream string) *contender {
 		}
 	}
 	config := filepath.Join(b.TempDir(), "haproxy.cfg")
-	must(b, os.WriteFile(config, fmt.Appendf(nil, `global
+	require.NoError(b, os.WriteFile(config, fmt.Appendf(nil, `global
   maxconn 100
 listen cql
   mode tcp
@@ -180,8 +174,8 @@ listen cql
 
 func (c *contender) vitals() (v vitals) {
 	_, err := io.WriteString(c.ask, "\n")
-	must(c.b, err)
-	must(c.b, c.answers.Decode(&v))
+	require.NoError(c.b, err)
+	require.NoError(c.b, c.answers.Decode(&v))
 	return v
 }
 
@@ -192,11 +186,11 @@ func (c *contender) cpu() (total time.Duration) {
 	}
 	const tick, userColumn = 10 * time.Millisecond, 11
 	content, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", c.pid))
-	must(c.b, err)
+	require.NoError(c.b, err)
 	_, columns, _ := strings.Cut(string(content), ") ")
 	for _, field := range strings.Fields(columns)[userColumn:][:2] {
 		ticks, err := strconv.Atoi(field)
-		must(c.b, err)
+		require.NoError(c.b, err)
 		total += time.Duration(ticks) * tick
 	}
 	return total
@@ -205,10 +199,10 @@ func (c *contender) cpu() (total time.Duration) {
 // status returns a number from the kernel's summary of the process.
 func (c *contender) status(key string) float64 {
 	content, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", c.pid))
-	must(c.b, err)
+	require.NoError(c.b, err)
 	_, rest, _ := strings.Cut(string(content), "\n"+key+":")
 	var n float64
 	_, err = fmt.Sscan(rest, &n)
-	must(c.b, err)
+	require.NoError(c.b, err)
 	return n
 }

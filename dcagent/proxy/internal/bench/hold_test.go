@@ -3,6 +3,8 @@ package bench
 import (
 	"testing"
 	"time"
+
+	"github.com/stretchr/testify/require"
 )
 
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
@@ -63,7 +65,7 @@ func BenchmarkManyHeldReads(b *testing.B) {
 		for stream := range int16(each) {
 			p.send(heldRead, stream)
 		}
-		must(b, p.out.Flush())
+		require.NoError(b, p.out.Flush())
 	}
 	for deadline := time.Now().Add(hold); laden.vitals().Waiting < clients*each; time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
@@ -86,7 +88,7 @@ func BenchmarkManyHeldReads(b *testing.B) {
 	for _, p := range peers {
 		for range each {
 			_, err := p.receive()
-			must(b, err)
+			require.NoError(b, err)
 		}
 	}
 	b.ReportMetric(0, "ns/op")

@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
@@ -80,8 +82,8 @@ func BenchmarkSamplingOnCassandra(b *testing.B) {
 	requireBench(b)
 	node := cassandratest.Start(b, cassandra.Config{}).Nodes("dc1")[0]
 	session := cassandratest.Session(b, node)
-	must(b, session.Query(`CREATE KEYSPACE shop WITH replication = {'class': 'NetworkTopologyStrategy', 'dc1': 1}`).Exec())
-	must(b, session.Query(`CREATE TABLE shop.carts (k int PRIMARY KEY, v text)`).Exec())
+	require.NoError(b, session.Query(`CREATE KEYSPACE shop WITH replication = {'class': 'NetworkTopologyStrategy', 'dc1': 1}`).Exec())
+	require.NoError(b, session.Query(`CREATE TABLE shop.carts (k int PRIMARY KEY, v text)`).Exec())
 	session.Close()
 	raceSampling(b, node.Address())
 }

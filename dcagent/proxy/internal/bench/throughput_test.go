@@ -11,6 +11,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
 	"github.com/geopcap/geopcap/internal/lab/cassandra/cassandratest"
 )
@@ -26,7 +28,7 @@ func BenchmarkThroughputOnCassandra(b *testing.B) {
 		`CREATE TABLE shop.carts (k int PRIMARY KEY, v text)`,
 		`INSERT INTO shop.carts (k, v) VALUES (1, '` + strings.Repeat("x", 100) + `')`,
 	} {
-		must(b, session.Query(text).Exec())
+		require.NoError(b, session.Query(text).Exec())
 	}
 	session.Close()
 	race(b, node.Address(), 6, 24, 600*time.Millisecond)
@@ -121,7 +123,7 @@ func (r *runner) saturate(b *testing.B, d time.Duration) int64 {
 			return nil
 		})
 	}
-	must(b, group.Wait())
+	require.NoError(b, group.Wait())
 	return answered.Load()
 }
 

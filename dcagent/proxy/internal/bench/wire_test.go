@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 )
 
@@ -60,7 +62,7 @@ func (p *peer) receive() (frame.Header, error) {
 func (p *peer) call(b *testing.B, raw []byte) {
 	p.send(raw, 0)
 	_, err := p.receive()
-	must(b, err)
+	require.NoError(b, err)
 }
 
 func request(op frame.Opcode, body []byte) []byte {
@@ -69,9 +71,9 @@ func request(op frame.Opcode, body []byte) []byte {
 
 func dial(b *testing.B, address string) *peer {
 	conn, err := net.Dial("tcp", address)
-	must(b, err)
+	require.NoError(b, err)
 	b.Cleanup(func() { _ = conn.Close() })
-	must(b, conn.SetDeadline(time.Now().Add(3*patience)))
+	require.NoError(b, conn.SetDeadline(time.Now().Add(3*patience)))
 	p := newPeer(conn)
 	p.call(b, request(frame.Startup, []byte("\x00\x01\x00\x0bCQL_VERSION\x00\x053.0.0")))
 	return p
