@@ -48,7 +48,7 @@ type Agent struct {
 func New(ctx context.Context, config Config) (*Agent, error) {
 	a := &Agent{config: config.withDefaults(), registry: prometheus.NewRegistry()}
 	if err := a.config.validate(ctx); err != nil {
-		return nil, err
+		return nil, serve.SettingError{Err: err}
 	}
 	for _, open := range []func(context.Context) error{a.openControl, a.openServer, a.openProxy, a.openGossip, a.openMetrics} {
 		if err := open(ctx); err != nil {

@@ -37,7 +37,7 @@ type Federator struct {
 // [Federator.Run] releases them. The context covers only the start.
 func New(ctx context.Context, config Config) (*Federator, error) {
 	if err := config.validate(ctx); err != nil {
-		return nil, err
+		return nil, serve.SettingError{Err: err}
 	}
 	f := &Federator{
 		id:      config.ID,

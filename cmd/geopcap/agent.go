@@ -74,7 +74,7 @@ and, with --proxy, holds the application's reads. It also keeps the SLAs that it
 		if *printCQL {
 			return a.printSetup(ctx, command)
 		}
-		if err := require(flags, "data-dir"); err != nil {
+		if err := requireFlags(flags, "data-dir"); err != nil {
 			return cli.Usage(err)
 		}
 		return a.run(ctx)

@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/protobuf/encoding/protojson"
+
 	"github.com/geopcap/geopcap/dcagent"
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/doctor"
@@ -19,6 +21,7 @@ import (
 	"github.com/geopcap/geopcap/internal/lab/federation"
 	"github.com/geopcap/geopcap/internal/lab/memstore"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
 func TestAuditRefusesBadInputBeforeAnyLoad(t *testing.T) {
@@ -137,14 +140,19 @@ func TestDoctorNamesTheDaemonsThatHaveStopped(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer daemons.Close()
-	// The doctor cannot miss an agent that has yet to join, and would call the rest healthy.
+	// The doctor cannot miss an agent that has yet to join. An SLA has a standing only in those that have.
+	server := " --server " + daemons.Servers()[0]
+	geopcap(t, "", "sla set carts --stale 50% --fresh-within 1s --deadline 2s"+server).wantOutput(t, "carts")
 	transporttest.Eventually(t, func() error {
-		if got := geopcap(t, "", "status --server "+daemons.Servers()[0]).stdout; !strings.Contains(got, "Agents: 3 of 3 reporting") {
+		var status geopcapv1.GetStatusResponse
+		got := geopcap(t, "", "status --json"+server).stdout
+		if err := protojson.Unmarshal([]byte(got), &status); err != nil || len(status.GetSlas()) == 0 || len(status.GetSlas()[0].GetDatacenters()) < 3 {
 			return errors.New(got)
 		}
 		return nil
 	})
-	line := "doctor --server " + daemons.Servers()[0]
+	geopcap(t, "", "sla delete carts"+server).wantOutput(t, "carts")
+	line := "doctor" + server
 	awaitReport(t, line, "a healthy federation, with all of it measured", func(report doctor.Report) bool {
 		return len(report.Findings) == 0 && !strings.Contains(report.Text(), "- lag")
 	})

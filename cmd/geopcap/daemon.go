@@ -16,6 +16,7 @@ import (
 
 	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/serve"
 	"github.com/geopcap/geopcap/internal/transport"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -49,7 +50,7 @@ GEOPCAP_LOG_LEVEL. A flag beats a variable, which beats the file.`
 			err = config.FromFile(flags, *path, command.InOrStdin(), d.slas)
 		}
 		if err == nil {
-			err = errors.Join(require(flags, d.required...), checkAddresses(flags))
+			err = errors.Join(requireFlags(flags, d.required...), checkAddresses(flags))
 		}
 		return cli.Usage(err)
 	}
@@ -74,7 +75,7 @@ GEOPCAP_LOG_LEVEL. A flag beats a variable, which beats the file.`
 	return command
 }
 
-func require(flags *pflag.FlagSet, names ...string) error {
+func requireFlags(flags *pflag.FlagSet, names ...string) error {
 	var missing []error
 	for _, name := range names {
 		if flags.Lookup(name).Value.String() == "" {
@@ -110,8 +111,11 @@ func badSetting(err error) error {
 	return cli.Usage(err)
 }
 
-// withAdvice says what to do about the system's refusals.
+// withAdvice says what to do about the system's refusals, and marks a daemon's own.
 func withAdvice(err error) error {
+	if _, refused := errors.AsType[serve.SettingError](err); refused {
+		return badSetting(err)
+	}
 	switch {
 	case errors.Is(err, syscall.EADDRINUSE):
 		return fmt.Errorf("%w: stop the process that has this port, or choose another", err)

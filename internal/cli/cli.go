@@ -52,7 +52,7 @@ func Execute(ctx context.Context, root *cobra.Command) int {
 	for line := range strings.SplitSeq(err.Error(), "\n") {
 		fmt.Fprintf(root.ErrOrStderr(), "%s: %s\n", root.Name(), Printable(line))
 	}
-	if _, misused := errors.AsType[usageError](err); misused {
+	if _, misused := errors.AsType[usageError](err); misused && ctx.Err() == nil {
 		fmt.Fprintf(root.ErrOrStderr(), "Run '%s --help' for usage and an example.\n", command.CommandPath())
 		return exitUsage
 	}

@@ -37,7 +37,7 @@ func TestAnInterruptEndsAWaitForInput(t *testing.T) {
 		var stderr strings.Builder
 		root := &cobra.Command{Use: "cat", RunE: func(command *cobra.Command, _ []string) error {
 			_, err := io.ReadAll(command.InOrStdin())
-			return err
+			return cli.Usage(err)
 		}}
 		root.SetArgs([]string{})
 		root.SetIn(stdin)
