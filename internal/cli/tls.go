@@ -17,6 +17,7 @@ import (
 
 	"github.com/geopcap/geopcap/internal/config"
 	"github.com/geopcap/geopcap/internal/pki"
+	"github.com/geopcap/geopcap/internal/transport"
 )
 
 const (
@@ -170,8 +171,8 @@ func (o *order) fromExistingCA(issue issuer) func(*cobra.Command, []string) erro
 		if len(o.holders) == 0 {
 			return Usage(errors.New("name at least one holder, such as --operator alice"))
 		}
-		certificate, certificateErr := os.ReadFile(filepath.Join(o.dir, caFile))
-		key, keyErr := os.ReadFile(filepath.Join(o.dir, caKeyFile))
+		certificate, certificateErr := transport.ReadPEM(filepath.Join(o.dir, caFile))
+		key, keyErr := transport.ReadPEM(filepath.Join(o.dir, caKeyFile))
 		if err := cmp.Or(certificateErr, keyErr); err != nil {
 			return fmt.Errorf("%w; --dir must be the directory that 'geopcap tls init' made", err)
 		}

@@ -3,7 +3,6 @@ package serve
 import (
 	"fmt"
 	"net/http"
-	"os"
 	"strings"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -12,6 +11,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/geopcap/geopcap/internal/pki"
+	"github.com/geopcap/geopcap/internal/transport"
 )
 
 const (
@@ -40,7 +40,7 @@ func newGate(caFile string, next http.Handler) (*gate, error) {
 	if err != nil || caFile == "" {
 		return g, err
 	}
-	authorities, err := os.ReadFile(caFile)
+	authorities, err := transport.ReadPEM(caFile)
 	g.secured, g.tokens = true, pki.NewVerifier(authorities)
 	return g, err
 }

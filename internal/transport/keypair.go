@@ -28,7 +28,7 @@ func (p *keyPair) get() *tls.Certificate {
 		return p.current
 	}
 	p.read = time.Now()
-	renewed, err := tls.LoadX509KeyPair(p.certFile, p.keyFile)
+	renewed, err := loadKeyPair(p.certFile, p.keyFile)
 	if err == nil {
 		p.current = &renewed
 	} else if !p.failing {

@@ -6,7 +6,6 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"os"
 )
 
 // Security is how a daemon proves itself and checks its peers. The zero value
@@ -80,7 +79,7 @@ func (s Security) ClientTLS() (*tls.Config, error) {
 func ClientTLS(caFile, certFile, keyFile string) (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if caFile != "" {
-		authorities, err := os.ReadFile(caFile)
+		authorities, err := ReadPEM(caFile)
 		if err != nil {
 			return nil, fmt.Errorf("TLS CA: %w", err)
 		}
@@ -93,7 +92,7 @@ func ClientTLS(caFile, certFile, keyFile string) (*tls.Config, error) {
 		return nil, errors.New("a TLS certificate and its key go together: got only one of them")
 	}
 	if certFile != "" {
-		certificate, err := tls.LoadX509KeyPair(certFile, keyFile)
+		certificate, err := loadKeyPair(certFile, keyFile)
 		if err != nil {
 			return nil, fmt.Errorf("TLS certificate %s with key %s: %w", certFile, keyFile, err)
 		}

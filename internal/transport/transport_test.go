@@ -1,8 +1,15 @@
 package transport_test
 
 import (
+	"bytes"
+	"crypto/x509"
 	"net"
+	"os"
 	"testing"
+
+	"github.com/stretchr/testify/require"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
 
 	"github.com/geopcap/geopcap/internal/transport"
 	"github.com/geopcap/geopcap/internal/transport/transporttest"
@@ -75,4 +82,23 @@ func TestClientTLS(t *testing.T) {
 	transporttest.WantError(t, err, "go together")
 	_, err = transport.ClientTLS("", files.CAFile, files.KeyFile)
 	transporttest.WantError(t, err, files.KeyFile, "does not match")
+}
+
+func TestPEMAsWindowsSavesIt(t *testing.T) {
+	for name, encoding := range map[string]encoding.Encoding{
+		"UTF-8 with a mark": unicode.UTF8BOM, "UTF-16": unicode.UTF16(unicode.LittleEndian, unicode.UseBOM),
+	} {
+		files := transporttest.Security(t)
+		for _, path := range []string{files.CAFile, files.CertFile, files.KeyFile} {
+			text, err := os.ReadFile(path)
+			require.NoError(t, err)
+			text, err = encoding.NewEncoder().Bytes(bytes.ReplaceAll(text, []byte("\n"), []byte("\r\n")))
+			require.NoError(t, err)
+			require.NoError(t, os.WriteFile(path, text, 0o600)) //nolint:gosec // the test's own folder
+		}
+		config, err := transport.ClientTLS(files.CAFile, files.CertFile, files.KeyFile)
+		require.NoError(t, err, name)
+		_, err = config.Certificates[0].Leaf.Verify(x509.VerifyOptions{Roots: config.RootCAs})
+		require.NoError(t, err, name)
+	}
 }
