@@ -161,7 +161,7 @@ func (p *port) Dial(id raft.ServerAddress, _ time.Duration) (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return patientConn{conn}, nil
+	return &patientConn{Conn: conn}, nil
 }
 
 func (p *port) Accept() (net.Conn, error) {

@@ -80,13 +80,21 @@ func isDeadConnection(err error) bool {
 // entries one timeout, and would send a batch that outlasts it again and again.
 type patientConn struct {
 	net.Conn
+	// granted is Raft's own deadline, which for a snapshot is the later one.
+	granted time.Time
 }
 
-func (c patientConn) Write(data []byte) (written int, err error) {
+func (c *patientConn) SetDeadline(deadline time.Time) error {
+	c.granted = deadline
+	return c.Conn.SetDeadline(deadline)
+}
+
+func (c *patientConn) Write(data []byte) (written int, err error) {
 	for part := range slices.Chunk(data, progressBytes) {
 		n, err := c.Conn.Write(part)
-		if written += n; err == nil && n == progressBytes {
-			err = c.SetDeadline(time.Now().Add(rpcTimeout))
+		written += n
+		if renewed := time.Now().Add(rpcTimeout); err == nil && n == progressBytes && renewed.After(c.granted) {
+			err = c.Conn.SetDeadline(renewed)
 		}
 		if err != nil {
 			return written, err
