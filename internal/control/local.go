@@ -52,7 +52,7 @@ func (l *Local) Order(now time.Time, orders Orders) {
 		if loop := l.loops[l.datacenter].byName[name]; loop != nil {
 			delay = min(max(delay, 0), loop.sla.MaxHold)
 			l.orders[name] = order{delay, now}
-			loop.hold, loop.split = loop.healing.limit(loop.view, loop.guard(delay)), orders.Splits[name]
+			loop.hold, loop.split = loop.healing.limit(loop.view, loop.hold, loop.guard(delay)), orders.Splits[name]
 		}
 	}
 }
@@ -66,6 +66,7 @@ func (l *Local) Tick(now time.Time) {
 		l.asked = nil
 	}
 	for name, loop := range l.loops[l.datacenter].byName {
+		last := loop.hold
 		if o, ok := l.orders[name]; ok && now.Sub(o.at) < OrderLifetime {
 			loop.hold = loop.guard(min(o.delay, loop.sla.MaxHold))
 		} else {
@@ -73,7 +74,7 @@ func (l *Local) Tick(now time.Time) {
 			loop.steer()
 		}
 		// Only the agent is sure to have seen a cut: the federator may have been on its other side.
-		loop.hold = loop.healing.limit(loop.view, loop.hold)
+		loop.hold = loop.healing.limit(loop.view, last, loop.hold)
 	}
 }
 
