@@ -113,15 +113,24 @@ func (l *loop) summary(a applied) Outcome {
 		o.Observed = &figure
 	}
 	if v.reads == pcap.Local && !v.missesLegs() && !v.cutsLegs() && v.measured != 0 {
-		v = v.through(v.measured)
-		// Few reads are aimed there, so this takes the middle of what they leave open.
-		lag := func(gap time.Duration) float64 { return (v.solved.stale(gap) + v.solved.hopeful(gap)) / 2 }
-		envelope := pcap.Envelope(curve(lag), l.sla.FreshWithin, l.sla.Deadline)
-		sum := l.split.mix(a.hold, func(hold time.Duration) float64 { return v.solved.stale(v.gap(hold)) + v.slower(l.sla.Deadline-hold) })
-		o.Envelope, o.AboveEnvelope = &envelope, new(max(sum-envelope, 0))
+		o.Envelope, o.AboveEnvelope = l.envelope(a.hold)
 	}
 	l.addSampling(&o)
 	return o
+}
+
+func (l *loop) envelope(hold time.Duration) (least, above *float64) {
+	v := l.view.through(l.view.measured)
+	stale := v.solved.stale
+	// Few reads are aimed there, so this takes the middle of what they leave open.
+	lag := func(gap time.Duration) float64 { return (v.solved.stale(gap) + v.solved.hopeful(gap)) / 2 }
+	if l.sla.Kind == pcap.Latency {
+		// Its cost is the legs' mean. The bound holds leg by leg, so that has the mean of their bounds.
+		stale, lag = v.solved.meanStale, v.solved.meanStale
+	}
+	envelope := pcap.Envelope(curve(lag), l.sla.FreshWithin, l.sla.Deadline)
+	sum := l.split.mix(hold, func(hold time.Duration) float64 { return stale(v.gap(hold)) + v.slower(l.sla.Deadline-hold) })
+	return &envelope, new(max(sum-envelope, 0))
 }
 
 func (l *loop) judgeConsistency(hold time.Duration, o *Outcome) Estimate {

@@ -72,10 +72,6 @@ func (k *keeper) tradeoff(sla, origin string, overrides Holds, targets []float64
 		Envelope: l.summary(wait).Envelope,
 		LeftOut:  names(v.legsOf(v.silent | v.unreachable)),
 	}
-	if t.Envelope != nil && l.sla.Kind == pcap.Latency {
-		// The bound holds leg by leg, so the legs' mean has the mean of their bounds.
-		t.Envelope = new(v.tradeoffAt(l.sla.Deadline).Stale)
-	}
 	const steps = 240
 	end := v.tradeoffEnd(wait.hold)
 	for i := range time.Duration(steps + 1) {

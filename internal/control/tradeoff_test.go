@@ -108,6 +108,9 @@ func TestNoCurveLiesUnderItsEnvelope(t *testing.T) {
 		if tradeoff.Envelope == nil || math.Abs(*tradeoff.Envelope-want) > 0.05 {
 			t.Fatalf("%s: got %+v, want an envelope of %v", sla.Name, tradeoff, want)
 		}
+		if o := w.outcome(sla, "dc2"); math.Abs(*o.Envelope-want) > 0.05 || *o.Cost+o.Observed.Value < *o.Envelope-0.05 {
+			t.Errorf("%s: status has %.3f and %.3f beside an envelope of %.3f, want %.3f", sla.Name, o.Observed.Value, *o.Cost, *o.Envelope, want)
+		}
 		for _, at := range tradeoff.Curve {
 			if at.Stale+at.Late < *tradeoff.Envelope-0.01 {
 				t.Fatalf("%s: %+v lies under %v", sla.Name, at, *tradeoff.Envelope)
