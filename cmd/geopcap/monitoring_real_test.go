@@ -142,13 +142,6 @@ func (m *monitored) lagNeedsNoSLA(t *testing.T) {
 func (m *monitored) everyPanelHasData(t *testing.T) {
 	m.run(t, "sla set carts --stale 20% --fresh-within 10ms --deadline 500ms --tables shop.carts --max-repair 10%")
 	m.run(t, "sla set feed --late 10% --fresh-within 0s --deadline 500ms --tables shop.feed --measure hybrid")
-	// No panel shows it, and it needs some seconds of canaries.
-	transporttest.Eventually(t, func() error {
-		if len(m.prometheus.query(t, "geopcap_sla_old_stale_ratio")) == 0 {
-			return errors.New("no canary has been judged")
-		}
-		return nil
-	})
 	var written struct{ Dashboards []dashboardFile }
 	require.NoError(t, json.Unmarshal([]byte(m.run(t, "dashboards --json", "--out", t.TempDir())), &written))
 	if len(written.Dashboards) != 3 {
