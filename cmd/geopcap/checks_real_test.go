@@ -180,7 +180,9 @@ func (c sickCluster) testWithAFederation(t *testing.T) {
 			return f.Check == "clock" && strings.Contains(f.What, "ahead of that in dc1")
 		})
 	})
-	const set = "sla set carts --stale 20% --fresh-within 0 --deadline 5s --max-hold 2s --tables shop.carts"
+	// That false offset would leave the hold short. The laxity lets an audit of 50 reads prove the SLA.
+	c.wan.SetOneWay("dc1", "dc2", lab.Link{Delay: 10 * time.Millisecond, ReplicationDelay: 150 * time.Millisecond})
+	const set = "sla set carts --stale 20% --laxity 15% --fresh-within 0 --deadline 5s --max-hold 2s --tables shop.carts"
 	geopcap(t, "", set+server).wantOutput(t, "carts")
 
 	line := "audit" + c.asGuest + server + " --sla carts --duration 2s"
