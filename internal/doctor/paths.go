@@ -15,6 +15,8 @@ const (
 	slackMs, slackShare = 10, 0.5
 	// leastSamples keeps an agent's first probes from raising an alarm.
 	leastSamples = 50
+	// leastToGiveUp is some seconds of probes. The first ones read too soon to see any write.
+	leastToGiveUp = 1000
 	// offsetMs is beyond what a working NTP leaves.
 	offsetMs = 5
 )
@@ -25,10 +27,10 @@ func (r *Report) checkLag(paths []*geopcapv1.PathMeasurement) {
 		from, to, lag := path.GetFrom(), path.GetTo(), path.GetLag()
 		subject, linkMs := from+" to "+to, path.GetLink().GetMedianMs()
 		switch {
-		case path.GetCondition() == "unreachable" || lag.GetSamples() >= leastSamples && lag.MedianMs == nil:
+		case path.GetCondition() == "unreachable" || lag.GetSamples() >= leastToGiveUp && lag.MedianMs == nil:
 			r.add(Problem, "lag", subject, fmt.Sprintf("Most writes made in %s do not arrive in %s.", from, to),
 				"Check nodetool status on both sides, and the network between their storage ports.")
-		case lag.GetSamples() < leastSamples || from != to && (path.GetLink() == nil || path.Link.MedianMs == nil):
+		case lag.GetSamples() < leastSamples || lag.MedianMs == nil || from != to && (path.GetLink() == nil || path.Link.MedianMs == nil):
 			unmeasured = append(unmeasured, subject)
 		case lag.GetMedianMs() > linkMs+max(slackMs, slackShare*linkMs):
 			r.add(Problem, "lag", subject,
