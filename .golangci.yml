@@ -25,7 +25,7 @@ linters:
       # In lax mode the longer of two prefixes decides.
       rules:
         pure:
-          files: ["**/pcap/*.go", "**/compose/*.go", "**/wan/*.go", "**/pid/*.go", "**/internal/control/*.go", "**/internal/sliding/*.go", "**/internal/traffic/*.go", "!$test"]
+          files: ["**/pcap/*.go", "**/compose/*.go", "**/wan/*.go", "**/pid/*.go", "**/internal/control/*.go", "**/internal/control/sliding/*.go", "**/internal/control/traffic/*.go", "!$test"]
           deny:
             - { pkg: net, desc: "this package has no network" }
             - { pkg: os, desc: "this package has no disk" }
@@ -40,7 +40,7 @@ linters:
           deny:
             - { pkg: github.com/geopcap/geopcap, desc: "this package builds on pcap alone" }
         control:
-          files: ["**/internal/control/*.go", "**/internal/sliding/*.go", "**/internal/traffic/*.go", "!$test"]
+          files: ["**/internal/control/*.go", "**/internal/control/sliding/*.go", "**/internal/control/traffic/*.go", "!$test"]
           deny:
             - { pkg: github.com/geopcap/geopcap/dcagent, desc: "the daemons import this package" }
             - { pkg: github.com/geopcap/geopcap/federator, desc: "the daemons import this package" }

@@ -34,7 +34,7 @@ generate check-generated check-breaking renew-api-image: | $(PREBUILT_BUF)
 generate:
 	@$(call with,$(BUF) $(PLUGINS)) cd proto; buf generate
 
-OPENAPI := internal/openapi/geopcap.swagger.json
+OPENAPI := internal/daemon/openapi/geopcap.swagger.json
 # Generates into a copy, so that it needs no clean git tree and finds leftover files too.
 check-generated:
 	@echo "Checking that generated code is current"
@@ -88,15 +88,15 @@ DURATION = 10m
 SEED = 0
 SOAK = TestSoakUnderFaults
 soak:
-	go test ./internal/faults -count 1 -v -timeout 0 -run '^$(SOAK)$$' -soak $(DURATION) -seed $(SEED)
+	go test ./test/faults -count 1 -v -timeout 0 -run '^$(SOAK)$$' -soak $(DURATION) -seed $(SEED)
 
 # BENCH picks among them, as in `make bench BENCH=Headline`. All of them take well over an hour.
 BENCH = .
 bench:
 	GEOPCAP_REAL=1 go test -p 1 -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 0 \
-		./internal/e2e/... ./dcagent/proxy/internal/bench ./internal/faults ./internal/analyze ./internal/control
+		./test/e2e/... ./dcagent/proxy/internal/bench ./test/faults ./internal/tool/analyze ./internal/control
 
 # The simulator's figures do not depend on the machine. LAW=. adds the paper's laws, and takes hours.
 LAW = ^pid$$
 bench-simulator:
-	go test -run '^$$' -bench '(Geo|Steady|Status|StorePauses|Clocks)/$(LAW)' -benchtime 1x -timeout 0 ./internal/sim
+	go test -run '^$$' -bench '(Geo|Steady|Status|StorePauses|Clocks)/$(LAW)' -benchtime 1x -timeout 0 ./internal/tool/sim

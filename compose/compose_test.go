@@ -10,7 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/geopcap/geopcap/compose"
-	"github.com/geopcap/geopcap/internal/seeded"
+	"github.com/geopcap/geopcap/internal/testkit/seeded"
 	"github.com/geopcap/geopcap/pcap"
 )
 

@@ -16,10 +16,10 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/internal/probe"
-	"github.com/geopcap/geopcap/internal/gossip"
-	"github.com/geopcap/geopcap/internal/serve"
-	"github.com/geopcap/geopcap/internal/statuspage"
-	"github.com/geopcap/geopcap/internal/transport"
+	"github.com/geopcap/geopcap/internal/daemon/gossip"
+	"github.com/geopcap/geopcap/internal/daemon/serve"
+	"github.com/geopcap/geopcap/internal/daemon/statuspage"
+	"github.com/geopcap/geopcap/internal/daemon/transport"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/internal/probe"
 	"github.com/geopcap/geopcap/dcagent/proxy"
 	"github.com/geopcap/geopcap/dcagent/store"
-	"github.com/geopcap/geopcap/internal/transport"
+	"github.com/geopcap/geopcap/internal/daemon/transport"
 	"github.com/geopcap/geopcap/pcap"
 )
 

@@ -9,9 +9,9 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/internal/holdfeed"
-	"github.com/geopcap/geopcap/internal/knobs"
-	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/internal/control/knobs"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/dataplane/holdfeed"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )

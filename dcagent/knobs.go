@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
-	"github.com/geopcap/geopcap/internal/knobs"
-	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/internal/control/knobs"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/internal/metrics"
+	"github.com/geopcap/geopcap/internal/daemon/metrics"
 )
 
 func (a *Agent) openMetrics(context.Context) error {

@@ -2,7 +2,7 @@ package dcagent
 
 import (
 	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/internal/statuspage"
+	"github.com/geopcap/geopcap/internal/daemon/statuspage"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 

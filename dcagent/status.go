@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/internal/probe"
 	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/internal/gossip"
-	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/internal/daemon/gossip"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 

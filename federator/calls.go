@@ -10,7 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/geopcap/geopcap/federator/internal/state"
-	"github.com/geopcap/geopcap/internal/serve"
+	"github.com/geopcap/geopcap/internal/daemon/serve"
 )
 
 const maxRequestIDBytes = 64

@@ -11,9 +11,9 @@ import (
 
 	"github.com/geopcap/geopcap/federator/internal/replica"
 	"github.com/geopcap/geopcap/federator/internal/state"
-	"github.com/geopcap/geopcap/internal/gossip"
-	"github.com/geopcap/geopcap/internal/serve"
-	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/internal/daemon/gossip"
+	"github.com/geopcap/geopcap/internal/daemon/serve"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )

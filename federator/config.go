@@ -8,7 +8,7 @@ import (
 	"net"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/transport"
+	"github.com/geopcap/geopcap/internal/daemon/transport"
 	"github.com/geopcap/geopcap/pcap"
 )
 

@@ -19,8 +19,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/geopcap/geopcap/federator/internal/replica"
-	"github.com/geopcap/geopcap/internal/serve"
-	"github.com/geopcap/geopcap/internal/transport"
+	"github.com/geopcap/geopcap/internal/daemon/serve"
+	"github.com/geopcap/geopcap/internal/daemon/transport"
 )
 
 const (

@@ -17,8 +17,8 @@ import (
 
 	"github.com/geopcap/geopcap/federator/internal/state"
 	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/internal/transport/transporttest"
-	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )

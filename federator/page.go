@@ -2,8 +2,8 @@ package federator
 
 import (
 	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/internal/statuspage"
-	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/internal/daemon/statuspage"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 

@@ -9,8 +9,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/geopcap/geopcap/federator/internal/state"
-	"github.com/geopcap/geopcap/internal/serve"
-	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/internal/daemon/serve"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )

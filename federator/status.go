@@ -13,8 +13,8 @@ import (
 	"github.com/geopcap/geopcap/federator/internal/replica"
 	"github.com/geopcap/geopcap/federator/internal/state"
 	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/internal/gossip"
-	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/internal/daemon/gossip"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 

@@ -16,7 +16,7 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
-	"github.com/geopcap/geopcap/internal/holdfeed"
+	"github.com/geopcap/geopcap/internal/dataplane/holdfeed"
 	"github.com/geopcap/geopcap/pcap"
 )
 

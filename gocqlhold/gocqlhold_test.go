@@ -10,9 +10,9 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/gocqlhold"
-	"github.com/geopcap/geopcap/internal/holdfeed/holdfeedtest"
-	"github.com/geopcap/geopcap/internal/transport"
-	"github.com/geopcap/geopcap/internal/transport/transporttest"
+	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/testkit/holdfeedtest"
+	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/precise"
+	"github.com/geopcap/geopcap/internal/dataplane/precise"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/geopcap/geopcap/internal/seeded"
+	"github.com/geopcap/geopcap/internal/testkit/seeded"
 	"github.com/geopcap/geopcap/pcap"
 )
 

@@ -12,7 +12,7 @@ plugins:
       - paths=source_relative
       - grpc_api_configuration=http.yaml
   - local: protoc-gen-openapiv2
-    out: ../internal/openapi
+    out: ../internal/daemon/openapi
     strategy: all
     opt:
       - grpc_api_configuration=http.yaml

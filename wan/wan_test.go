@@ -10,7 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 	"pgregory.net/rapid"
 
-	"github.com/geopcap/geopcap/internal/seeded"
+	"github.com/geopcap/geopcap/internal/testkit/seeded"
 	"github.com/geopcap/geopcap/pcap"
 	"github.com/geopcap/geopcap/wan"
 )

@@ -15,8 +15,8 @@ import (
 	"github.com/geopcap/geopcap/dcagent"
 	"github.com/geopcap/geopcap/dcagent/store/cassandra"
 	"github.com/geopcap/geopcap/internal/cli"
-	"github.com/geopcap/geopcap/internal/config"
-	"github.com/geopcap/geopcap/internal/riak"
+	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/dataplane/riak"
 )
 
 type agentFlags struct {

@@ -13,11 +13,11 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent"
 	probes "github.com/geopcap/geopcap/dcagent/store/cassandra"
-	"github.com/geopcap/geopcap/internal/audit"
-	"github.com/geopcap/geopcap/internal/doctor"
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
-	"github.com/geopcap/geopcap/internal/lab/cassandra/cassandratest"
+	"github.com/geopcap/geopcap/internal/testkit/cassandratest"
+	"github.com/geopcap/geopcap/internal/tool/audit"
+	"github.com/geopcap/geopcap/internal/tool/doctor"
 )
 
 // sickCluster is two datacenters, with passwords and TLS, that have every fault doctor knows.

@@ -16,11 +16,11 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent"
 	"github.com/geopcap/geopcap/dcagent/store"
-	"github.com/geopcap/geopcap/internal/doctor"
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/federation"
 	"github.com/geopcap/geopcap/internal/lab/memstore"
-	"github.com/geopcap/geopcap/internal/transport/transporttest"
+	"github.com/geopcap/geopcap/internal/testkit/transporttest"
+	"github.com/geopcap/geopcap/internal/tool/doctor"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 

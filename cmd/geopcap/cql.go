@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/geopcap/geopcap/dcagent/proxy"
-	"github.com/geopcap/geopcap/internal/cqlnode"
-	"github.com/geopcap/geopcap/internal/transport"
+	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
 )
 
 const defaultProbeKeyspace = "geopcap"

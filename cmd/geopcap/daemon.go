@@ -15,9 +15,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/geopcap/geopcap/internal/cli"
-	"github.com/geopcap/geopcap/internal/config"
-	"github.com/geopcap/geopcap/internal/serve"
-	"github.com/geopcap/geopcap/internal/transport"
+	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/daemon/serve"
+	"github.com/geopcap/geopcap/internal/daemon/transport"
 	"github.com/geopcap/geopcap/pcap"
 )
 

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/geopcap/geopcap/internal/cli"
-	"github.com/geopcap/geopcap/internal/dashboards"
+	"github.com/geopcap/geopcap/internal/tool/dashboards"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 

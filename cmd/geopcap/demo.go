@@ -14,8 +14,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/geopcap/geopcap/internal/cli"
-	"github.com/geopcap/geopcap/internal/config"
-	"github.com/geopcap/geopcap/internal/demo"
+	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/tool/demo"
 )
 
 const demoPageAddress = "127.0.0.1:7480"

@@ -9,8 +9,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/geopcap/geopcap/internal/lab/cassandra/cassandratest"
 	"github.com/geopcap/geopcap/internal/lab/race"
+	"github.com/geopcap/geopcap/internal/testkit/cassandratest"
 )
 
 // processesUsing counts the processes whose command line names the folder.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/geopcap/geopcap/internal/demo"
+	"github.com/geopcap/geopcap/internal/tool/demo"
 )
 
 // readUntil returns the lines up to the first that has the text.

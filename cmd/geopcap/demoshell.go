@@ -6,8 +6,8 @@ import (
 	"regexp"
 
 	"github.com/geopcap/geopcap/internal/cli"
-	"github.com/geopcap/geopcap/internal/config"
-	"github.com/geopcap/geopcap/internal/demo"
+	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/tool/demo"
 )
 
 func userShell() demo.Shell {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/geopcap/geopcap/federator"
 	"github.com/geopcap/geopcap/internal/cli"
-	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/daemon/config"
 )
 
 func newFederatorCommand() *cobra.Command {

@@ -13,11 +13,11 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/geopcap/geopcap/internal/config"
-	"github.com/geopcap/geopcap/internal/sim"
+	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/tool/sim"
 )
 
-// The command lines of Compose, Kubernetes and systemd are run in internal/deploycheck.
+// The command lines of Compose, Kubernetes and systemd are run in test/deploycheck.
 func TestTheManualsCommandLinesAreAccepted(t *testing.T) {
 	var snippets []snippet
 	for path, text := range manual(t) {

@@ -15,8 +15,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/geopcap/geopcap/internal/lab/realtest"
-	"github.com/geopcap/geopcap/internal/transport/transporttest"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
+	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
 const alertRules = "../../deploy/prometheus/alerts.yaml"

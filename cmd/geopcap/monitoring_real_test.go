@@ -18,11 +18,11 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/store"
+	"github.com/geopcap/geopcap/internal/daemon/transport"
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/federation"
 	"github.com/geopcap/geopcap/internal/lab/memstore"
-	"github.com/geopcap/geopcap/internal/transport"
-	"github.com/geopcap/geopcap/internal/transport/transporttest"
+	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )

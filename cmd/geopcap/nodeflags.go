@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/geopcap/geopcap/internal/cli"
-	"github.com/geopcap/geopcap/internal/config"
-	"github.com/geopcap/geopcap/internal/cqlnode"
+	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
 )
 
 // nodeFlags say how doctor and audit reach Cassandra, as an agent's flags do.

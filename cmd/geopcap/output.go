@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 
 	"github.com/geopcap/geopcap/internal/cli"
-	"github.com/geopcap/geopcap/internal/sim/present"
+	"github.com/geopcap/geopcap/internal/tool/sim/present"
 )
 
 // checkOutput finds a mistyped path before a long run, not after it.

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/geopcap/geopcap/internal/config"
-	"github.com/geopcap/geopcap/internal/riak"
-	"github.com/geopcap/geopcap/internal/transport"
+	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/dataplane/riak"
 )
 
 // riakFlags describe the way to Riak, for an agent or a sidecar.

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/lab/riakserver"
-	"github.com/geopcap/geopcap/internal/transport/transporttest"
+	"github.com/geopcap/geopcap/internal/testkit/riakserver"
+	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
 func TestAnAgentProbesRiakAndItsProxiesHoldReads(t *testing.T) {

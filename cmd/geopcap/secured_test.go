@@ -10,7 +10,7 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
-	"github.com/geopcap/geopcap/internal/lab/cassandra/cassandratest"
+	"github.com/geopcap/geopcap/internal/testkit/cassandratest"
 )
 
 // One cluster with passwords and mutual TLS shows that those flags reach it.

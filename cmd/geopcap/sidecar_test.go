@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/geopcap/geopcap/internal/transport/transporttest"
+	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
 func TestStatusListsASidecarBesideTheBuiltInProxy(t *testing.T) {

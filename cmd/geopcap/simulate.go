@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/geopcap/geopcap/internal/cli"
-	"github.com/geopcap/geopcap/internal/config"
-	"github.com/geopcap/geopcap/internal/sim"
-	"github.com/geopcap/geopcap/internal/sim/present"
+	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/tool/sim"
+	"github.com/geopcap/geopcap/internal/tool/sim/present"
 	"github.com/geopcap/geopcap/pcap"
 )
 

@@ -16,7 +16,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/detour"
-	"github.com/geopcap/geopcap/internal/traffic"
+	"github.com/geopcap/geopcap/internal/control/traffic"
 )
 
 // Config describes a proxy. Upstreams and Holds are required.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/geopcap/geopcap/internal/traffic"
+	"github.com/geopcap/geopcap/internal/control/traffic"
 )
 
 func TestForwardedPreparedReadDoesNotAllocate(t *testing.T) {

@@ -26,8 +26,8 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/entrance"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
-	"github.com/geopcap/geopcap/internal/knobs/knobmetrics"
-	"github.com/geopcap/geopcap/internal/traffic"
+	"github.com/geopcap/geopcap/internal/control/traffic"
+	"github.com/geopcap/geopcap/internal/dataplane/proxymetrics"
 )
 
 const acceptRetry = 100 * time.Millisecond
@@ -78,7 +78,7 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 	if p.metrics, err = newMetrics(config.Registerer, config.Upstreams); err != nil {
 		return nil, err
 	}
-	if err = knobmetrics.Register(config.Registerer, config.Holds); err != nil {
+	if err = proxymetrics.Register(config.Registerer, config.Holds); err != nil {
 		return nil, err
 	}
 	p.upstreams = upstream.NewDialer(config.Upstreams, config.UpstreamTLS, p.reportUpstream)

@@ -9,7 +9,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
-	"github.com/geopcap/geopcap/internal/lab/cassandra/cassandratest"
+	"github.com/geopcap/geopcap/internal/testkit/cassandratest"
 )
 
 // takeDetours shows that Cassandra answers on the proxy's own streams, in every version and

@@ -14,7 +14,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
-	"github.com/geopcap/geopcap/internal/lab/cassandra/cassandratest"
+	"github.com/geopcap/geopcap/internal/testkit/cassandratest"
 	"github.com/geopcap/geopcap/pcap"
 )
 

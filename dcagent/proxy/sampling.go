@@ -11,7 +11,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/statement"
-	"github.com/geopcap/geopcap/internal/traffic"
+	"github.com/geopcap/geopcap/internal/control/traffic"
 	"github.com/geopcap/geopcap/pcap"
 )
 

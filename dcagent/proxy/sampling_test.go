@@ -8,9 +8,9 @@ import (
 
 	"github.com/gocql/gocql"
 
+	"github.com/geopcap/geopcap/internal/control/traffic"
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
-	"github.com/geopcap/geopcap/internal/lab/cassandra/cassandratest"
-	"github.com/geopcap/geopcap/internal/traffic"
+	"github.com/geopcap/geopcap/internal/testkit/cassandratest"
 	"github.com/geopcap/geopcap/pcap"
 )
 

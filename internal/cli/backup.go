@@ -13,7 +13,7 @@ import (
 	"github.com/google/renameio/v2"
 	"github.com/spf13/cobra"
 
-	"github.com/geopcap/geopcap/internal/serve"
+	"github.com/geopcap/geopcap/internal/daemon/serve"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 

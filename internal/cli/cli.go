@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/geopcap/geopcap/internal/config"
+	"github.com/geopcap/geopcap/internal/daemon/config"
 )
 
 const (

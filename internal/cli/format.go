@@ -10,7 +10,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/geopcap/geopcap/internal/wire"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
 )
 
 // absent stands for a figure that is not known.

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/geopcap/geopcap/internal/serve"
+	"github.com/geopcap/geopcap/internal/daemon/serve"
 )
 
 // Warn prints warnings to standard error.

@@ -15,7 +15,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 
 	"github.com/geopcap/geopcap/internal/cli"
-	"github.com/geopcap/geopcap/internal/serve"
+	"github.com/geopcap/geopcap/internal/daemon/serve"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 

@@ -15,9 +15,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/geopcap/geopcap/internal/config"
-	"github.com/geopcap/geopcap/internal/pki"
-	"github.com/geopcap/geopcap/internal/transport"
+	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/daemon/pki"
+	"github.com/geopcap/geopcap/internal/daemon/transport"
 )
 
 const (

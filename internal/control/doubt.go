@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/sliding"
+	"github.com/geopcap/geopcap/internal/control/sliding"
 )
 
 // longestPause is, in reports, how long an abrupt worsening may still turn out to be a pause of the store.

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/sliding"
+	"github.com/geopcap/geopcap/internal/control/sliding"
 	"github.com/geopcap/geopcap/pcap"
 	"github.com/geopcap/geopcap/wan"
 )

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/sliding"
+	"github.com/geopcap/geopcap/internal/control/sliding"
 )
 
 const (

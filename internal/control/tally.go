@@ -1,6 +1,6 @@
 package control
 
-import "github.com/geopcap/geopcap/internal/sliding"
+import "github.com/geopcap/geopcap/internal/control/sliding"
 
 // tally is some reports of a series, with the bursts of misses kept apart.
 type tally[T sliding.Mergeable[T]] struct {

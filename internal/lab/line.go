@@ -7,7 +7,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/precise"
+	"github.com/geopcap/geopcap/internal/dataplane/precise"
 )
 
 // Line carries messages along one route, in order and without loss.

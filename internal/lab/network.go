@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/precise"
-	"github.com/geopcap/geopcap/internal/transport"
+	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/dataplane/precise"
 )
 
 // Network returns the network as a daemon in the datacenter sees it. Its sockets

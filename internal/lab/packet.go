@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/precise"
+	"github.com/geopcap/geopcap/internal/dataplane/precise"
 )
 
 // packetsInFlight bounds a socket's queue. Like a router's, it drops when full.

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/precise"
+	"github.com/geopcap/geopcap/internal/dataplane/precise"
 )
 
 // Link describes one direction between two datacenters.

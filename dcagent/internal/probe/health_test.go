@@ -13,7 +13,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/lab"
-	"github.com/geopcap/geopcap/internal/transport/transporttest"
+	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
 // faultyStore fails to prepare while down, and refuses writes while read-only.

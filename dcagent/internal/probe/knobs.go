@@ -10,7 +10,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/internal/knobs"
+	"github.com/geopcap/geopcap/internal/control/knobs"
 	"github.com/geopcap/geopcap/pcap"
 )
 

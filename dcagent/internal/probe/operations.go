@@ -11,7 +11,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/internal/precise"
+	"github.com/geopcap/geopcap/internal/dataplane/precise"
 	"github.com/geopcap/geopcap/pcap"
 )
 

@@ -8,9 +8,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/geopcap/geopcap/dcagent/store"
-	"github.com/geopcap/geopcap/internal/clocksync"
 	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/internal/gossip"
+	"github.com/geopcap/geopcap/internal/control/clocksync"
+	"github.com/geopcap/geopcap/internal/daemon/gossip"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )

@@ -16,8 +16,8 @@ import (
 	"github.com/geopcap/geopcap/dcagent/store/cassandra"
 	"github.com/geopcap/geopcap/internal/lab"
 	server "github.com/geopcap/geopcap/internal/lab/cassandra"
-	"github.com/geopcap/geopcap/internal/lab/cassandra/cassandratest"
-	"github.com/geopcap/geopcap/internal/lab/storetest"
+	"github.com/geopcap/geopcap/internal/testkit/cassandratest"
+	"github.com/geopcap/geopcap/internal/testkit/storetest"
 )
 
 func TestRealThreeDatacenters(t *testing.T) {

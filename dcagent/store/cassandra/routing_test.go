@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/geopcap/geopcap/internal/cqlnode"
-	"github.com/geopcap/geopcap/internal/transport/transporttest"
+	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
+	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
 func TestAKeyspaceWithoutLocalReplicasIsAnErrorAndNoPanic(t *testing.T) {

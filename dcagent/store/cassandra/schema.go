@@ -1,6 +1,6 @@
 package cassandra
 
-import "github.com/geopcap/geopcap/internal/cqlnode"
+import "github.com/geopcap/geopcap/internal/dataplane/cqlnode"
 
 const probeTable = "probes"
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/geopcap/geopcap/internal/cqlnode"
+	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
 )
 
 // setup is the CQL that makes a cluster ready for this datacenter's probes.

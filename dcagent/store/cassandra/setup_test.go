@@ -6,7 +6,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/geopcap/geopcap/internal/cqlnode"
+	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
 )
 
 func TestPlanChangesOnlyWhatIsMissing(t *testing.T) {

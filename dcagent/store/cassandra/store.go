@@ -15,7 +15,7 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/geopcap/geopcap/dcagent/store"
-	"github.com/geopcap/geopcap/internal/cqlnode"
+	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
 )
 
 // Keys below zero are never probed.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/gocql/gocql"
 
-	"github.com/geopcap/geopcap/internal/cqlnode"
+	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
 )
 
 // contact connects to every contact point, since each must be in the datacenter,

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/geopcap/geopcap/federator/internal/state"
-	"github.com/geopcap/geopcap/internal/gossip"
+	"github.com/geopcap/geopcap/internal/daemon/gossip"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/federator/internal/state"
-	"github.com/geopcap/geopcap/internal/transport/transporttest"
+	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
 func TestAVoteIsAskedOfAPeerThatHasRestarted(t *testing.T) {

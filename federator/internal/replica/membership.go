@@ -7,7 +7,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/geopcap/geopcap/internal/gossip"
+	"github.com/geopcap/geopcap/internal/daemon/gossip"
 )
 
 // maxServers leaves a cluster of five room to add replacements.

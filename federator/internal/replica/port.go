@@ -12,8 +12,8 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/geopcap/geopcap/internal/pki"
-	"github.com/geopcap/geopcap/internal/transport"
+	"github.com/geopcap/geopcap/internal/daemon/pki"
+	"github.com/geopcap/geopcap/internal/daemon/transport"
 )
 
 const (

@@ -18,8 +18,8 @@ import (
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
-	"github.com/geopcap/geopcap/internal/gossip"
-	"github.com/geopcap/geopcap/internal/transport"
+	"github.com/geopcap/geopcap/internal/daemon/gossip"
+	"github.com/geopcap/geopcap/internal/daemon/transport"
 )
 
 const (

@@ -20,9 +20,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/federator/internal/state"
-	"github.com/geopcap/geopcap/internal/gossip"
-	"github.com/geopcap/geopcap/internal/pki"
-	"github.com/geopcap/geopcap/internal/transport/transporttest"
+	"github.com/geopcap/geopcap/internal/daemon/gossip"
+	"github.com/geopcap/geopcap/internal/daemon/pki"
+	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 )
 

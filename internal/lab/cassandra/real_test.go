@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
-	"github.com/geopcap/geopcap/internal/lab/cassandra/cassandratest"
+	"github.com/geopcap/geopcap/internal/testkit/cassandratest"
 )
 
 func TestRealFailedStartQuotesTheCauseAndLeavesNothing(t *testing.T) {

@@ -12,8 +12,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/geopcap/geopcap/internal/dataplane/precise"
 	"github.com/geopcap/geopcap/internal/lab"
-	"github.com/geopcap/geopcap/internal/precise"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/memstore"
-	"github.com/geopcap/geopcap/internal/lab/storetest"
+	"github.com/geopcap/geopcap/internal/testkit/storetest"
 )
 
 func start(t *testing.T) (*lab.WAN, *memstore.Cluster) {

@@ -8,8 +8,8 @@ import (
 	"github.com/gocql/gocql"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/geopcap/geopcap/internal/cqlnode"
-	"github.com/geopcap/geopcap/internal/load"
+	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
+	"github.com/geopcap/geopcap/internal/lab/load"
 )
 
 // Table is a table of the application, with its keyspace.

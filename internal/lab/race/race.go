@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/load"
+	"github.com/geopcap/geopcap/internal/lab/load"
 )
 
 type (

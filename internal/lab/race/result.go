@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/load"
+	"github.com/geopcap/geopcap/internal/lab/load"
 )
 
 // Result is what a run counted.

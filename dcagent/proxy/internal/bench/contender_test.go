@@ -24,7 +24,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy"
-	"github.com/geopcap/geopcap/internal/lab/realtest"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/pcap"
 )
 

@@ -14,9 +14,9 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/control/traffic"
 	"github.com/geopcap/geopcap/internal/lab/cassandra"
-	"github.com/geopcap/geopcap/internal/lab/cassandra/cassandratest"
-	"github.com/geopcap/geopcap/internal/traffic"
+	"github.com/geopcap/geopcap/internal/testkit/cassandratest"
 	"github.com/geopcap/geopcap/pcap"
 )
 

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/precise"
+	"github.com/geopcap/geopcap/internal/dataplane/precise"
 )
 
 // Limits bound the bytes of frames that are held, or due but not yet sent.

@@ -13,7 +13,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/geopcap/geopcap/internal/seeded"
+	"github.com/geopcap/geopcap/internal/testkit/seeded"
 )
 
 // script is a connection whose input comes in pieces of a given size.

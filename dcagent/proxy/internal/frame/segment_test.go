@@ -16,7 +16,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/geopcap/geopcap/internal/seeded"
+	"github.com/geopcap/geopcap/internal/testkit/seeded"
 )
 
 const optionsFrame = "\x05\x00\x00\x01\x05\x00\x00\x00\x00"

@@ -1,0 +1,61 @@
+// Package holdfeed carries an agent's holds to the processes that apply them, and
+// their counts of reads back. A [Hub] is the agent's end, a [Follower] the other.
+// Reads meet neither: they consult a [hold.Table], which keeps its rules when the feed stops.
+package holdfeed
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/geopcap/geopcap/dcagent/hold"
+	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/pcap"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
+
+func encodeRules(probeKeyspace string, rules []hold.Rule) *geopcapv1.FollowResponse {
+	message := &geopcapv1.FollowResponse{ProbeKeyspace: probeKeyspace}
+	for _, rule := range rules {
+		m := &geopcapv1.HoldRule{
+			Sla: rule.SLA, Forwarded: rule.Reads == pcap.Forwarded, HoldMs: wire.Milliseconds(rule.Hold),
+			Split: wire.EncodeSplit(control.Split{Short: rule.Short, Share: rule.ShortShare}),
+			Raise: encodeRaise(rule.Raise), RepairRate: rule.Repair,
+		}
+		for _, table := range rule.Tables {
+			m.Tables = append(m.Tables, table.String())
+		}
+		message.Rules = append(message.Rules, m)
+	}
+	return message
+}
+
+// apply sets the table, or leaves it alone if any rule is unusable.
+func apply(message *geopcapv1.FollowResponse, table *hold.Table) (err error) {
+	rules := make([]hold.Rule, len(message.GetRules()))
+	for i, m := range message.GetRules() {
+		if rules[i], err = decodeRule(m); err != nil {
+			return fmt.Errorf("SLA %.140q: %w", m.GetSla(), err)
+		}
+	}
+	table.Set(message.GetProbeKeyspace(), rules)
+	return nil
+}
+
+func decodeRule(m *geopcapv1.HoldRule) (hold.Rule, error) {
+	wait, holdErr := wire.DecodeHold(m.GetHoldMs())
+	split, splitErr := wire.DecodeSplit(m.GetSplit())
+	rule := hold.Rule{SLA: m.GetSla(), Reads: pcap.Local, Hold: wait, Short: split.Short, ShortShare: split.Share}
+	if m.GetForwarded() {
+		rule.Reads = pcap.Forwarded
+	}
+	for _, name := range m.GetTables() {
+		table, err := pcap.ParseTable(name)
+		if err != nil {
+			return hold.Rule{}, err
+		}
+		rule.Tables = append(rule.Tables, table)
+	}
+	knobsErr := decodeKnobs(m, &rule)
+	return rule, errors.Join(holdErr, splitErr, knobsErr)
+}

@@ -1,0 +1,153 @@
+package oplog
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/geopcap/geopcap/internal/text/textfile"
+)
+
+const wantedHeader = "a header with op, key, value, start and end, or JSON Lines"
+
+// layout is the columns of a header.
+type layout []column
+
+// layoutOf returns nil for cells that are nothing like a header.
+func layoutOf(cells []string) (layout, error) {
+	const fewestToRecognise = 3
+	var columns layout
+	var seen [fieldCount]int
+	known := 0
+	for _, cell := range cells {
+		c := columnOf(cell)
+		if columns = append(columns, c); c.field != noField {
+			seen[c.field]++
+			known++
+		}
+	}
+	if known < fewestToRecognise {
+		return nil, nil
+	}
+	for f := range fieldCount {
+		if seen[f] > 1 {
+			return nil, fmt.Errorf("%d columns are named %s: want one", seen[f], f)
+		} else if seen[f] == 0 && f < requiredFields {
+			return nil, fmt.Errorf("no column is named %s, among %.40q: want %s", f, cells[:min(len(cells), 12)], wantedHeader)
+		}
+	}
+	return columns, nil
+}
+
+func findHeader(lines [][]string) (int, error) {
+	faultAt, fault := -1, error(nil)
+	for i, cells := range lines {
+		isOperation := len(cells) >= int(requiredFields) && slices.ContainsFunc(cells, isOp) && !isComment(cells)
+		switch columns, err := layoutOf(cells); {
+		case columns != nil:
+			return i, nil
+		case len(cells) > 0 && strings.HasPrefix(cells[0], `{"`):
+			return i, errors.New("JSON starts here: remove the lines above it")
+		case isOperation && fault != nil:
+			return faultAt, fault
+		case isOperation && slices.ContainsFunc(cells, startsWithDigit):
+			// Taking it for a title would drop it.
+			return i, errors.New("an operation comes before any header: want " + wantedHeader)
+		case err != nil:
+			faultAt, fault = i, err
+		}
+	}
+	return faultAt, fault
+}
+
+func isOp(cell string) bool {
+	_, known := parseOp(cell)
+	return known
+}
+
+func isComment(cells []string) bool { return strings.HasPrefix(cells[0], "#") }
+
+func startsWithDigit(cell string) bool {
+	cell = strings.TrimPrefix(cell, "-")
+	return cell != "" && cell[0] >= '0' && cell[0] <= '9'
+}
+
+func (r *reader) readTable() error {
+	table, err := r.file.Table(findHeader, wantedHeader)
+	if err != nil {
+		return err
+	}
+	r.clock.numbers = &table.Numbers
+	var columns layout
+	for cells := table.Header; err == nil; cells, err = table.Next() {
+		rec := record{line: table.Line()}
+		misfit := columns.fill(&rec, cells)
+		if !isOp(rec.text[fieldOp]) {
+			// Logs that were joined have a header each.
+			header, err := layoutOf(cells)
+			switch {
+			case header != nil:
+				columns = header
+				r.ignoreUnknown(rec.line, columns, cells)
+				continue
+			case isComment(cells) || columns.takeUnits(cells):
+				continue
+			case err != nil:
+				misfit = err
+			}
+		}
+		if misfit != nil {
+			return r.file.ErrorAt(rec.line, misfit)
+		}
+		if err := r.take(&rec); err != nil {
+			return err
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
+
+func (r *reader) ignoreUnknown(line int, columns layout, header []string) {
+	for i, c := range columns {
+		if c.field == noField {
+			r.ignore(line, header[i])
+		}
+	}
+}
+
+// fill copies what it can, even from a row that does not fit.
+func (l layout) fill(rec *record, cells []string) error {
+	fits := true
+	for i, c := range l {
+		switch {
+		case c.field == noField:
+		case i < len(cells):
+			rec.text[c.field], rec.unit[c.field] = cells[i], c.unit
+		default:
+			fits = false
+		}
+	}
+	switch {
+	case !fits:
+		return fmt.Errorf("got %d cells, want %d as in the header: is the line cut short?", len(cells), len(l))
+	case len(cells) > len(l) && strings.Join(cells[len(l):], "") != "":
+		return fmt.Errorf("got %d cells, want %d as in the header: put quotes around a cell that holds the separator", len(cells), len(l))
+	}
+	return nil
+}
+
+// takeUnits reports whether the row holds only the units of the columns, and notes them.
+func (l layout) takeUnits(cells []string) bool {
+	if len(cells) > len(l) || slices.ContainsFunc(cells, func(cell string) bool { return cell != "" && cell != "-" && textfile.Unit(cell) == 0 }) {
+		return false
+	}
+	for i, cell := range cells {
+		l[i].unit = cmp.Or(textfile.Unit(cell), l[i].unit)
+	}
+	return true
+}

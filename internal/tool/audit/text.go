@@ -1,0 +1,111 @@
+package audit
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/geopcap/geopcap/internal/cli"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/pcap"
+)
+
+// Text gives the answer in words, then the tables and the notes.
+func (r Report) Text() string {
+	var out strings.Builder
+	for _, run := range r.Runs {
+		fmt.Fprintf(&out, "%s: %s\n", run.Read, cli.Printable(r.answer(run)))
+	}
+	fmt.Fprintf(&out, "\nWorkload %s. Stale misses a write older than %v; late takes over %v. Intervals are 95%%.\n",
+		r.Workload, r.plan.SLA.FreshWithin, r.plan.SLA.Deadline)
+	for _, rows := range [][][]string{r.pairRows(), r.originRows(), r.addressRows()} {
+		if len(rows) > 1 {
+			out.WriteString("\n" + cli.Table("", rows))
+		}
+	}
+	for _, note := range r.Notes {
+		fmt.Fprintf(&out, "\n%s\n", cli.Printable(note))
+	}
+	return out.String()
+}
+
+func (r Report) pairRows() [][]string {
+	rows := [][]string{{"READ", "WRITTEN IN", "READ IN", "READS", "STALE", "LATE", "MEDIAN", "P99"}}
+	for _, run := range r.Runs {
+		for _, p := range run.Pairs {
+			rows = append(rows, []string{
+				run.Read, p.Writer, p.Reader, strconv.Itoa(p.Late.Samples), p.Stale.String(), p.Late.String(),
+				cli.MeasuredTime(p.MedianMs), cli.MeasuredTime(p.P99Ms),
+			})
+		}
+	}
+	return rows
+}
+
+func (r Report) originRows() [][]string {
+	heading := strings.ToUpper(r.bounded())
+	if r.plan.joinsLegs() {
+		heading += " BY THE RULE " + strings.ToUpper(string(r.plan.SLA.Rule))
+	}
+	rows := [][]string{{"READ", "READ IN", heading, "SLA"}}
+	for _, run := range r.Runs {
+		for _, o := range run.Origins {
+			rows = append(rows, []string{run.Read, o.Datacenter, o.Observed.String(), string(o.Verdict)})
+		}
+	}
+	return rows
+}
+
+func (r Report) addressRows() [][]string {
+	rows := [][]string{{"DATACENTER", "ADDRESS", "ROUND TRIP", "HOLD SEEN"}}
+	for _, a := range r.Addresses {
+		hold := "none"
+		if wire.Duration(a.HoldMs) >= leastHold {
+			hold = cli.MeasuredTime(&a.HoldMs)
+		}
+		rows = append(rows, []string{a.Datacenter, a.Address, cli.MeasuredTime(&a.RoundTripMs), hold})
+	}
+	return rows
+}
+
+// bounded names the fraction that the SLA is about.
+func (r Report) bounded() string {
+	if r.plan.SLA.Kind == pcap.Latency {
+		return "late"
+	}
+	return "stale"
+}
+
+// answer names the datacenter that decided the run or, without a promise, the stalest pair.
+func (r Report) answer(run Result) string {
+	const none = "there is no answer, for want of reads that could be judged."
+	if run.Verdict == Unmeasured || len(run.Pairs) == 0 {
+		return none
+	}
+	if run.Verdict == "" {
+		worst := slices.MaxFunc(run.Pairs, func(a, b Pair) int { return compareEstimates(a.Stale.Estimate, b.Stale.Estimate) })
+		if worst.Stale.Value == nil {
+			return none
+		}
+		return fmt.Sprintf("at worst %v of reads in %s were stale after writes in %s, and they took %s at the median.",
+			worst.Stale, worst.Reader, worst.Writer, cli.MeasuredTime(worst.MedianMs))
+	}
+	worst := slices.MaxFunc(run.Origins, compareOrigins)
+	promise := "the SLA of " + cli.MeasuredPercent(&r.plan.SLA.Target)
+	found := fmt.Sprintf("%v of reads in %s were %s", worst.Observed, worst.Datacenter, r.bounded())
+	switch run.Verdict {
+	case Kept:
+		return fmt.Sprintf("%s is kept. At worst %s.", promise, found)
+	case Broken:
+		return fmt.Sprintf("%s is broken: %s.", promise, found)
+	}
+	return fmt.Sprintf("%s is neither proved nor broken: %s. A longer --duration narrows that.", promise, found)
+}
+
+func (e Estimate) String() string {
+	if e.Value == nil {
+		return "-"
+	}
+	return fmt.Sprintf("%s (%s-%s)", cli.MeasuredPercent(e.Value), strings.TrimSuffix(cli.MeasuredPercent(&e.Lower), "%"), cli.MeasuredPercent(&e.Upper))
+}
