@@ -25,12 +25,14 @@ linters:
       # In lax mode the longer of two prefixes decides.
       rules:
         pure:
-          files: ["**/pcap/*.go", "**/compose/*.go", "**/wan/*.go", "**/pid/*.go", "**/internal/control/*.go", "**/internal/control/sliding/*.go", "**/internal/control/traffic/*.go", "!$test"]
+          files: ["**/pcap/*.go", "**/compose/*.go", "**/wan/*.go", "**/pid/*.go", "**/internal/control/**", "!$test"]
           deny:
             - { pkg: net, desc: "this package has no network" }
             - { pkg: os, desc: "this package has no disk" }
         roots:
-          files: ["**/pcap/*.go", "**/proto/**", "!$test"]
+          list-mode: lax
+          files: ["**/pcap/*.go", "**/proto/**", "**/internal/percent/*.go", "!$test"]
+          allow: [github.com/geopcap/geopcap/internal/percent]
           deny:
             - { pkg: github.com/geopcap/geopcap, desc: "everything else imports this package" }
         mathematics:
@@ -39,22 +41,92 @@ linters:
           allow: [github.com/geopcap/geopcap/pcap]
           deny:
             - { pkg: github.com/geopcap/geopcap, desc: "this package builds on pcap alone" }
-        control:
-          files: ["**/internal/control/*.go", "**/internal/control/sliding/*.go", "**/internal/control/traffic/*.go", "!$test"]
+        # The wings of docs/architecture.md. Each may import only those below it.
+        tool-wing:
+          list-mode: lax
+          files: ["**/internal/tool/**", "!$test"]
           deny:
-            - { pkg: github.com/geopcap/geopcap/dcagent, desc: "the daemons import this package" }
-            - { pkg: github.com/geopcap/geopcap/federator, desc: "the daemons import this package" }
+            - { pkg: github.com/geopcap/geopcap/internal/cli, desc: "imports point down" }
+        lab-wing:
+          list-mode: lax
+          files: ["**/internal/lab/**", "!$test"]
+          deny:
+            - { pkg: github.com/geopcap/geopcap/internal/cli, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/tool, desc: "imports point down" }
+        daemons-wing:
+          list-mode: lax
+          files: ["**/dcagent/**", "**/federator/**", "**/gocqlhold/**", "!$test"]
+          deny:
+            - { pkg: github.com/geopcap/geopcap/internal/cli, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/tool, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/lab, desc: "imports point down" }
+        dataplane-wing:
+          list-mode: lax
+          files: ["**/internal/dataplane/**", "!$test"]
+          allow: [github.com/geopcap/geopcap/dcagent/hold, github.com/geopcap/geopcap/dcagent/store, github.com/geopcap/geopcap/dcagent/proxy]
+          deny:
+            - { pkg: github.com/geopcap/geopcap/internal/cli, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/tool, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/lab, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/dcagent, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/federator, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/gocqlhold, desc: "imports point down" }
+        daemon-wing:
+          list-mode: lax
+          files: ["**/internal/daemon/**", "!$test"]
+          allow: [github.com/geopcap/geopcap/dcagent/hold, github.com/geopcap/geopcap/dcagent/store]
+          deny:
+            - { pkg: github.com/geopcap/geopcap/internal/cli, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/tool, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/lab, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/dcagent, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/federator, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/gocqlhold, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/dataplane, desc: "imports point down" }
+        text-wing:
+          list-mode: lax
+          files: ["**/internal/text/**", "!$test"]
+          allow: [github.com/geopcap/geopcap/dcagent/hold, github.com/geopcap/geopcap/dcagent/store]
+          deny:
+            - { pkg: github.com/geopcap/geopcap/internal/cli, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/tool, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/lab, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/dcagent, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/federator, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/gocqlhold, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/dataplane, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/daemon, desc: "imports point down" }
+        control-wing:
+          list-mode: lax
+          files: ["**/internal/control/**", "!$test"]
+          allow: [github.com/geopcap/geopcap/dcagent/hold, github.com/geopcap/geopcap/dcagent/store]
+          deny:
+            - { pkg: github.com/geopcap/geopcap/internal/cli, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/tool, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/lab, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/dcagent, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/federator, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/gocqlhold, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/dataplane, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/daemon, desc: "imports point down" }
+            - { pkg: github.com/geopcap/geopcap/internal/text, desc: "imports point down" }
+        control:
+          files: ["**/internal/control/**", "!$test"]
+          deny:
             - { pkg: github.com/geopcap/geopcap/proto, desc: "messages stay at the edge" }
         federator:
           files: ["**/federator/**", "!$test"]
           deny:
             - { pkg: github.com/geopcap/geopcap/dcagent, desc: "the daemons meet only through proto" }
-            - { pkg: github.com/geopcap/geopcap/internal/lab, desc: "the lab is for tests and the demo" }
         agent:
           files: ["**/dcagent/**", "**/gocqlhold/**", "!$test"]
           deny:
             - { pkg: github.com/geopcap/geopcap/federator, desc: "the daemons meet only through proto" }
-            - { pkg: github.com/geopcap/geopcap/internal/lab, desc: "the lab is for tests and the demo" }
+        binary:
+          files: ["!$test", "!**/internal/testkit/**"]
+          deny:
+            - { pkg: github.com/geopcap/geopcap/internal/testkit, desc: "only tests import it" }
+            - { pkg: github.com/geopcap/geopcap/test, desc: "only tests import it" }
         read-path:
           files: ["**/dcagent/hold/**", "**/dcagent/proxy/**", "!$test"]
           deny:

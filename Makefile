@@ -8,6 +8,7 @@ SHELL := bash
 # Tools stay out of go.mod, so that importers of this module do not inherit them.
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 BUF := github.com/bufbuild/buf/cmd/buf@v1.75.0
+APIDIFF := golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
 PLUGINS := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12 \
 	google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2 \
 	github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-grpc-gateway@v2.34.0 \
@@ -20,7 +21,7 @@ with = $(foreach tool,$1,dir="$(TOOLS)/$(notdir $(tool))"; \
 	[ -x "$$dir/$(firstword $(subst @, ,$(notdir $(tool))))" ] || { echo "Installing $(tool)"; GOBIN="$$dir" go install $(tool); }; \
 	export PATH="$$dir:$$PATH";)
 
-.PHONY: build generate lint test test-race test-real soak bench bench-simulator check-generated check-breaking renew-api-image
+.PHONY: build generate lint test test-race test-real soak bench bench-simulator check-generated check-breaking check-released renew-api-image
 
 build:
 	go build -trimpath -o bin/geopcap ./cmd/geopcap
@@ -51,8 +52,21 @@ check-breaking:
 renew-api-image:
 	@$(call with,$(BUF)) cd proto; buf build --exclude-source-info -o $(API_IMAGE)
 
+# The last release. Its Go names come from git, so a shallow clone must fetch it.
+RELEASE := $(shell cat test/released/commit)
+RELEASED_GO_API := $(CACHE)/geopcap/api-$(RELEASE)-$(shell go env GOVERSION)
+MODULE := github.com/geopcap/geopcap
+$(RELEASED_GO_API):
+	@$(call with,$(APIDIFF)) tree=$$(mktemp -d); trap 'rm -rf "$$tree"' EXIT; \
+	git archive $(RELEASE) | tar -xC "$$tree"; (cd "$$tree"; apidiff -m -w api $(MODULE)); mv "$$tree/api" "$@"
+
+check-released: $(RELEASED_GO_API)
+	@echo "apidiff"; $(call with,$(APIDIFF)) breaks=$$(apidiff -m -incompatible "$<" $(MODULE) 2> >(grep -v '^Ignoring internal' >&2)); \
+	[ -z "$$breaks" ] || { echo "$$breaks"; echo "These break programs written against $(RELEASE)." >&2; exit 1; }
+	go test -count 1 ./test/released
+
 # The build for macOS is only a type check, so it skips the optimiser.
-lint: check-generated check-breaking
+lint: check-generated check-breaking check-released
 	@echo "buf lint"; $(call with,$(BUF)) cd proto; buf lint
 	go mod tidy -diff
 	@echo "golangci-lint run"; $(call with,$(GOLANGCI_LINT)) golangci-lint run
@@ -90,13 +104,18 @@ SOAK = TestSoakUnderFaults
 soak:
 	go test ./test/faults -count 1 -v -timeout 0 -run '^$(SOAK)$$' -soak $(DURATION) -seed $(SEED)
 
+# $(call listing_misses,COMMAND) runs benchmarks, ends with the targets that they missed, and fails on any.
+listing_misses = log=$$(mktemp); trap 'rm -f "$$log"' EXIT; status=0; $1 2>&1 | tee "$$log" || status=$$?; \
+	if grep -qE 'MISSED|--- FAIL' "$$log"; then printf '\nMissed:\n'; grep -E 'MISSED|--- FAIL' "$$log"; exit 1; fi; exit $$status
+
 # BENCH picks among them, as in `make bench BENCH=Headline`. All of them take well over an hour.
 BENCH = .
 bench:
-	GEOPCAP_REAL=1 go test -p 1 -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 0 \
-		./test/e2e/... ./dcagent/proxy/internal/bench ./test/faults ./internal/tool/analyze ./internal/control
+	@$(call listing_misses,GEOPCAP_REAL=1 go test -p 1 -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 0 \
+		./test/e2e/... ./dcagent/proxy/internal/bench ./test/faults ./internal/tool/analyze ./internal/control)
 
 # The simulator's figures do not depend on the machine. LAW=. adds the paper's laws, and takes hours.
+SIMULATED = Geo|Steady|Status|StorePauses|Clocks
 LAW = ^pid$$
 bench-simulator:
-	go test -run '^$$' -bench '(Geo|Steady|Status|StorePauses|Clocks)/$(LAW)' -benchtime 1x -timeout 0 ./internal/tool/sim
+	@$(call listing_misses,go test -run '^$$' -bench '($(SIMULATED))/$(LAW)' -benchtime 1x -timeout 0 ./internal/tool/sim)

@@ -13,6 +13,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
 	"github.com/geopcap/geopcap/internal/lab"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -27,6 +28,7 @@ func (s slowWrites) Write(ctx context.Context, key int, stamp store.Stamp) error
 }
 
 func TestAnAgentAloneKeepsItsOwnSLA(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	a := startAgent(t, testConfig(t, "dc1", slowWrites{newCluster(t, lab.NewWAN(1), "dc1").Probes("dc1")}, cartsSLA()))
 	a.awaitMet(t, 45*ms, 200*ms, "dc1")
@@ -38,6 +40,7 @@ func TestAnAgentAloneKeepsItsOwnSLA(t *testing.T) {
 }
 
 func TestTwoAgentsKeepAnSLAWithoutAFederator(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	wan := lab.NewWAN(1)
 	wan.Set("dc1", "dc2", lab.Link{Delay: 80 * ms})
@@ -56,6 +59,7 @@ func TestTwoAgentsKeepAnSLAWithoutAFederator(t *testing.T) {
 }
 
 func TestARestartKeepsTheFederatorsSLAsAndHolds(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	config := testConfig(t, "dc1", slowWrites{newCluster(t, lab.NewWAN(1), "dc1").Probes("dc1")})
 	conn := joinFederator(t, &config)

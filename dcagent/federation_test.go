@@ -14,6 +14,7 @@ import (
 	"github.com/geopcap/geopcap/internal/daemon/transport"
 	"github.com/geopcap/geopcap/internal/dataplane/holdfeed"
 	"github.com/geopcap/geopcap/internal/lab"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -37,6 +38,7 @@ func joinFederator(t *testing.T, config *Config) *grpc.ClientConn {
 }
 
 func TestASidecarIsListedAndFollowsAPause(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	config := testConfig(t, "dc1", slowWrites{newCluster(t, lab.NewWAN(1), "dc1").Probes("dc1")}, cartsSLA())
 	conn := joinFederator(t, &config)
@@ -80,6 +82,7 @@ func TestASidecarIsListedAndFollowsAPause(t *testing.T) {
 }
 
 func TestASecondAgentOfADatacenterStopsWithTheReason(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	config := testConfig(t, "dc1", newCluster(t, lab.NewWAN(1), "dc1").Probes("dc1"))
 	leader := testAgent{client: geopcapv1.NewStatusServiceClient(joinFederator(t, &config))}

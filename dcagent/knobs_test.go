@@ -15,6 +15,7 @@ import (
 	"github.com/geopcap/geopcap/internal/daemon/wire"
 	"github.com/geopcap/geopcap/internal/dataplane/holdfeed"
 	"github.com/geopcap/geopcap/internal/lab"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -40,6 +41,7 @@ func (s *fastQuorum) ReadAt(_ context.Context, key int, _ pcap.Level) (map[strin
 }
 
 func TestARaisedLevelReachesSidecarsAndTheFederatorsStatus(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	quorum := &fastQuorum{slowWrites: slowWrites{newCluster(t, lab.NewWAN(1), "dc1").Probes("dc1")}}
 	config := testConfig(t, "dc1", quorum)

@@ -14,6 +14,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
 	"github.com/geopcap/geopcap/internal/lab"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -42,6 +43,7 @@ func (a testAgent) awaitSeries(t *testing.T, want map[string]int) {
 }
 
 func TestAnAgentExportsOnlyTheSLAsThatNoLeaderDoes(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	config := testConfig(t, "dc1", newCluster(t, lab.NewWAN(1), "dc1").Probes("dc1"), cartsSLA())
 	slas := geopcapv1.NewSLAServiceClient(joinFederator(t, &config))
@@ -73,6 +75,7 @@ func (s *lostCanaries) ReadCanary(_ context.Context, key int, level pcap.Level) 
 }
 
 func TestTheKnobsAreExportedForTheSLAsThatHaveThem(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	plain, raised, repaired := cartsSLA(), cartsSLA(), cartsSLA()
 	raised.Name, raised.MaxLevel = "raised", pcap.LocalQuorum

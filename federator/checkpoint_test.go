@@ -4,10 +4,12 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
 func TestTheLogGrowsByAtMostAnEntryATickAndNotWhileHoldsAreSteady(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	const slas, steadyTicks, mostTicks = 20, 4, 30
 	n := startCluster(t, 1, Config{})[0]

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -42,6 +43,7 @@ func TestAnyNodeTakesAnyCall(t *testing.T) {
 }
 
 func TestDefaultTimeoutsHoldAt300msRoundTrips(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	wan := &transporttest.Link{Delay: 150 * time.Millisecond}
 	_, followers := awaitLeader(t, startCluster(t, 3, Config{BootstrapExpect: 3, speedup: 1, Network: wan}))
@@ -66,6 +68,7 @@ func TestJSONThroughFollowers(t *testing.T) {
 }
 
 func TestLeaderLossThenQuorumLoss(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	first, rest := awaitLeader(t, startCluster(t, 3, Config{BootstrapExpect: 3}))
 	rest[0].set(t, staleSLA("a"))
@@ -88,6 +91,7 @@ func TestLeaderLossThenQuorumLoss(t *testing.T) {
 }
 
 func TestRestartsOnNewAddresses(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	nodes := startCluster(t, 3, Config{BootstrapExpect: 3})
 	nodes[0].set(t, staleSLA("a"))

@@ -18,6 +18,7 @@ import (
 	"github.com/geopcap/geopcap/federator/internal/state"
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -122,6 +123,7 @@ func TestBadReportsAreRefusedAndCounted(t *testing.T) {
 }
 
 func TestADatacenterJoinsOnceItsAgentCanMeasure(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	n := startCluster(t, 1, Config{})[0]
 	// It sorts first, so it would be the first to join.
@@ -133,6 +135,7 @@ func TestADatacenterJoinsOnceItsAgentCanMeasure(t *testing.T) {
 }
 
 func TestHoldsAreOrderedAndRecordedEvenWhenANewcomerFindsNoRoom(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	n := startCluster(t, 1, Config{})[0]
 	sla := staleSLA("carts")
@@ -172,6 +175,7 @@ func TestALateReportIsDroppedAndItsStreamKept(t *testing.T) {
 }
 
 func TestASecondAgentIsRefusedUntilTheFirstIsGone(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	n := startCluster(t, 1, Config{})[0]
 	first := n.startReporter(t, stamped(1, 0, "the first"))
@@ -189,6 +193,7 @@ func TestASecondAgentIsRefusedUntilTheFirstIsGone(t *testing.T) {
 }
 
 func TestARetiredDatacenterIsForgotten(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	n := startCluster(t, 1, Config{})[0]
 	stays, leaves := n.startReporter(t, laggingReport("dc1", "")), n.startReporter(t, laggingReport("dc2", ""))

@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -36,6 +37,7 @@ func awaitSeries(t *testing.T, nodes []*testNode, phrase string, want int) {
 }
 
 func TestAnSLAIsExportedOnceAndTakesItsSeriesWithIt(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	nodes := startCluster(t, 3, Config{})
 	for _, n := range nodes {

@@ -19,6 +19,7 @@ import (
 	"github.com/geopcap/geopcap/internal/daemon/gossip"
 	"github.com/geopcap/geopcap/internal/daemon/pki"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -68,6 +69,7 @@ func (n *testNode) awaitMembers(t *testing.T, want ...string) (first *geopcapv1.
 }
 
 func TestOperatingASecuredCluster(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	authority := transporttest.NewAuthority(t)
 	nodes := startCluster(t, 3, Config{BootstrapExpect: 3, Security: authority.Security(t, pki.Federator, "f")})
@@ -120,6 +122,7 @@ func TestOperatingASecuredCluster(t *testing.T) {
 }
 
 func TestARollingRestartDropsNoRetriedCall(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	nodes := startCluster(t, 3, Config{BootstrapExpect: 3})
 	var clients atomic.Pointer[[]*testNode]
@@ -164,6 +167,7 @@ func TestARollingRestartDropsNoRetriedCall(t *testing.T) {
 }
 
 func TestRecoveryFromALostMajority(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	nodes := startCluster(t, 3, Config{BootstrapExpect: 3})
 	survivor, lost := awaitLeader(t, nodes)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -56,6 +57,7 @@ func (n *testNode) awaitContract(t *testing.T, want func(statusContract) bool) {
 }
 
 func TestStatusWithALeaderAndWithout(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	nodes := startCluster(t, 3, Config{})
 	nodes[0].set(t, staleSLA("carts"))

@@ -12,6 +12,7 @@ import (
 	"github.com/geopcap/geopcap/gocqlhold"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
 	"github.com/geopcap/geopcap/internal/testkit/holdfeedtest"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -23,6 +24,7 @@ func startAgent(wait time.Duration) holdfeedtest.Agent {
 }
 
 func TestReadsAreNeverEarlyAndAreCounted(t *testing.T) {
+	realtest.Slow(t)
 	const wait, reads = 15 * time.Millisecond, 500
 	agent := startAgent(wait)
 	defer agent.Kill()

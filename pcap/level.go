@@ -1,6 +1,10 @@
 package pcap
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/geopcap/geopcap/internal/percent"
+)
 
 // Level is a consistency level to which an SLA's reads may be raised.
 type Level string
@@ -35,7 +39,7 @@ func (s SLA) validateMaxLevel() error {
 func (s SLA) validateMaxRepair() error {
 	// Written so that NaN fails too.
 	if valid := s.MaxRepair >= 0 && s.MaxRepair <= 1; !valid {
-		return &FieldError{"max-repair", percent(s.MaxRepair), "a share of reads from 0 to 100%, such as 10%"}
+		return &FieldError{"max-repair", percent.Exact(s.MaxRepair), "a share of reads from 0 to 100%, such as 10%"}
 	}
 	return nil
 }

@@ -8,6 +8,8 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/geopcap/geopcap/internal/percent"
 )
 
 const (
@@ -77,10 +79,10 @@ func (s SLA) validateTarget() error {
 	}
 	// Written so that NaN fails too.
 	if valid := s.Target > 0 && s.Target < 1; !valid {
-		return &FieldError{field, percent(s.Target), "a fraction above 0 and below 100%, such as 1% or 0.01"}
+		return &FieldError{field, percent.Exact(s.Target), "a fraction above 0 and below 100%, such as 1% or 0.01"}
 	}
 	if valid := s.Laxity == nil || (*s.Laxity >= 0 && *s.Laxity < s.Target); !valid {
-		return &FieldError{"laxity", percent(*s.Laxity), "at least 0 and below the target of " + percent(s.Target)}
+		return &FieldError{"laxity", percent.Exact(*s.Laxity), "at least 0 and below the target of " + percent.Exact(s.Target)}
 	}
 	return nil
 }
@@ -144,8 +146,4 @@ func oneOf[T ~string](field string, value T, allowed ...T) error {
 		names[i] = string(name)
 	}
 	return &FieldError{field, fmt.Sprintf("%.140q", value), "one of " + strings.Join(names, ", ")}
-}
-
-func percent(fraction float64) string {
-	return fmt.Sprintf("%.6g%%", 100*fraction)
 }

@@ -22,4 +22,7 @@ jobs:
     timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
+        # The guards compare with the last release.
+        with: { fetch-depth: 0 }
+      - run: git config --global --add safe.directory "$PWD"
       - run: .ci/run

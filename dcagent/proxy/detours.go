@@ -39,7 +39,7 @@ func (p *requestPump) raise(h frame.Header, raw []byte, table pcap.Table, plan h
 			return true, err
 		}
 	case err == nil && p.held.Hold(raised, now.Add(plan.Raise.Hold)) == nil:
-		p.proxy.metrics.held(plan.Raise.Hold)
+		p.proxy.metrics.Held(plan.Raise.Hold)
 	default:
 		p.detours.End(stream, hold.Skipped)
 	}

@@ -41,7 +41,7 @@ type Proxy struct {
 	nodePorts portRange
 	limits    limits
 	log       *slog.Logger
-	metrics   *metrics
+	metrics   *proxymetrics.Metrics
 	upstreams *upstream.Dialer
 	prepared  *preparedStatements
 	buffers   frame.Budget
@@ -75,10 +75,7 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 	if p.prepared, err = newPreparedStatements(limits.prepared); err != nil {
 		return nil, err
 	}
-	if p.metrics, err = newMetrics(config.Registerer, config.Upstreams); err != nil {
-		return nil, err
-	}
-	if err = proxymetrics.Register(config.Registerer, config.Holds); err != nil {
+	if p.metrics, err = newMetrics(config); err != nil {
 		return nil, err
 	}
 	p.upstreams = upstream.NewDialer(config.Upstreams, config.UpstreamTLS, p.reportUpstream)
@@ -86,7 +83,7 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 }
 
 func (p *Proxy) reportUpstream(f upstream.Failure) {
-	p.metrics.upstreamFailures.WithLabelValues(f.Address).Inc()
+	p.metrics.UpstreamFailures.WithLabelValues(f.Address).Inc()
 	if !f.Repeated {
 		p.log.Warn("cannot use upstream", "upstream", f.Address, "error", f.Cause)
 	}
@@ -102,7 +99,7 @@ func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
 	if !at.main.IsValid() && (!p.advertise.IsValid() || p.nodePorts.isSet()) {
 		return fmt.Errorf("proxy: the listener has no IP address to advertise: got %q", listener.Addr())
 	}
-	at.scheduler = delay.NewScheduler(p.limits.held, p.metrics.released)
+	at.scheduler = delay.NewScheduler(p.limits.held, p.metrics.Released)
 	defer at.scheduler.Close()
 	var running sync.WaitGroup
 	defer running.Wait()
@@ -147,17 +144,17 @@ func (p *Proxy) serveClient(ctx context.Context, at *site, node netip.AddrPort, 
 	defer conn.Close()
 	defer p.connections.Add(-1)
 	if p.connections.Add(1) > int64(p.limits.connections) {
-		p.metrics.refuse(tooManyConnections)
+		p.metrics.Refuse(proxymetrics.TooManyConnections)
 		return
 	}
-	p.metrics.connections.Inc()
-	defer p.metrics.connections.Dec()
+	p.metrics.Connections.Inc()
+	defer p.metrics.Connections.Dec()
 
 	held := at.scheduler.NewQueue()
 	defer held.Close()
 	err := newSession(at, node, conn, held).run(ctx)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
-		p.metrics.refuse(stalled)
+		p.metrics.Refuse(stalled)
 	}
 	p.log.Debug("client left", "client", conn.RemoteAddr(), "cause", err)
 }

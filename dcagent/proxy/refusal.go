@@ -6,15 +6,16 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
+	"github.com/geopcap/geopcap/internal/dataplane/proxymetrics"
 )
 
 // refusal is the proxy's own answer to a request that Cassandra will not see.
 type refusal struct {
-	reason   reason
+	reason   proxymetrics.Reason
 	response []byte
 }
 
-func refuse(request frame.Header, why reason, code message.Code, text string) *refusal {
+func refuse(request frame.Header, why proxymetrics.Reason, code message.Code, text string) *refusal {
 	return &refusal{why, message.Error(request, code, text)}
 }
 

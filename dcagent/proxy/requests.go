@@ -12,6 +12,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/statement"
+	"github.com/geopcap/geopcap/internal/dataplane/proxymetrics"
 )
 
 // requestPump passes, holds or refuses each request of a session.
@@ -226,7 +227,7 @@ func (p *requestPump) read(ctx context.Context, h frame.Header, raw []byte, s kn
 	case s.Table.Keyspace == "", s.OptedOut && parameters.Continued:
 		return p.relay.Pass()
 	case s.OptedOut:
-		p.proxy.metrics.optedOut.Inc()
+		p.proxy.metrics.OptedOut.Inc()
 		return p.relay.Pass()
 	case parameters.Continued:
 		plan, p.drawn = p.proxy.holds.PlanLaterPage(s.Table, parameters.Level), nil
@@ -254,9 +255,9 @@ func (p *requestPump) passOrHold(h frame.Header, raw []byte, hold time.Duration,
 	}
 	if err := p.held.Hold(raw, time.Now().Add(hold)); err != nil {
 		p.watched.remove(h.Stream)
-		return p.reject(refuse(h, tooMuchHeld, message.Overloaded, err.Error()))
+		return p.reject(refuse(h, proxymetrics.TooMuchHeld, message.Overloaded, err.Error()))
 	}
-	p.proxy.metrics.held(hold)
+	p.proxy.metrics.Held(hold)
 	return p.relay.Drop()
 }
 
@@ -283,7 +284,7 @@ func (p *requestPump) settle(ctx context.Context) error {
 
 // passUnclassified leaves the verdict on a request to the node.
 func (p *requestPump) passUnclassified() error {
-	p.proxy.metrics.unclassified.Inc()
+	p.proxy.metrics.Unclassified.Inc()
 	return p.relay.Pass()
 }
 

@@ -31,7 +31,7 @@ func (p *responsePump) run() error {
 		if err := errors.Join(err, p.relay.Flush()); err != nil {
 			return err
 		}
-		p.proxy.metrics.requests.Add(float64(answers))
+		p.proxy.metrics.Requests.Add(float64(answers))
 		p.answered(answers)
 	}
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/socket"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
+	"github.com/geopcap/geopcap/internal/dataplane/proxymetrics"
 )
 
 // linger is how long a client has to read its last answers. Closing a socket with
@@ -114,7 +115,7 @@ func (s *session) open(shutdown context.Context) (*requestPump, frame.Header, er
 		if s.node.IsValid() {
 			text = "the Cassandra node behind this address cannot be reached"
 		}
-		return nil, first, s.turnAway(refuse(first, noUpstream, message.ServerError, text))
+		return nil, first, s.turnAway(refuse(first, proxymetrics.NoUpstream, message.ServerError, text))
 	}
 	s.upstream.Conn = socket.Direct(s.upstream.Conn)
 	return requests, first, nil
@@ -128,7 +129,7 @@ func (s *session) secure(ctx context.Context) error {
 	s.client.Conn = conn
 	err := conn.HandshakeContext(ctx)
 	if err != nil && !errors.Is(err, io.EOF) {
-		s.proxy.metrics.refuse(badTLS)
+		s.proxy.metrics.Refuse(badTLS)
 	}
 	return err
 }
@@ -146,7 +147,7 @@ func (s *session) turnAway(r *refusal) error {
 }
 
 func (s *session) answer(r *refusal) error {
-	s.proxy.metrics.refuse(r.reason)
+	s.proxy.metrics.Refuse(r.reason)
 	return s.client.Send(r.response)
 }
 

@@ -116,7 +116,7 @@ func (s *session) viewOf(ring discovery.Ring, reached netip.AddrPort) *discovery
 func (s *session) entranceOf(node netip.AddrPort) (netip.AddrPort, bool) {
 	listener, err := s.site.entrances.Open(node)
 	if err != nil {
-		s.proxy.metrics.refuse(noListener)
+		s.proxy.metrics.Refuse(noListener)
 		s.proxy.log.Warn("cannot listen for a node, so drivers will not see it", "node", node, "error", err)
 		return listener, false
 	}

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/gocql/gocql"
+
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 )
 
 // expectRoute checks that a read sent to an address is held, and reaches one node.
@@ -157,6 +159,7 @@ func TestEventsNameEntrances(t *testing.T) {
 }
 
 func TestDriverFollowsNodesThatJoinAndDie(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	cluster, nodes := newCluster(t, false, "dc1", "dc1", "dc2")
 	r := startProxy(t, setup{}, nodes[0].address(), nodes[1].address())

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -14,9 +14,9 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent"
 	"github.com/geopcap/geopcap/dcagent/store/cassandra"
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/config"
 	"github.com/geopcap/geopcap/internal/dataplane/riak"
+	"github.com/geopcap/geopcap/internal/text/show"
 )
 
 type agentFlags struct {
@@ -68,14 +68,14 @@ and, with --proxy, holds the application's reads. It also keeps the SLAs that it
 
 	return daemon{required: []string{"dc"}, slas: &c.SLAs, run: func(ctx context.Context, logger *slog.Logger) error {
 		if err := a.checkStore(flags); err != nil {
-			return cli.Usage(err)
+			return Usage(err)
 		}
 		c.Logger = logger
 		if *printCQL {
 			return a.printSetup(ctx, command)
 		}
 		if err := requireFlags(flags, "data-dir"); err != nil {
-			return cli.Usage(err)
+			return Usage(err)
 		}
 		return a.run(ctx)
 	}}.attach(command)
@@ -155,7 +155,7 @@ func (a *agentFlags) printSetup(ctx context.Context, command *cobra.Command) err
 	defer store.Close()
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
-	done := cli.Waiting(command.ErrOrStderr(), "Cassandra")
+	done := show.Waiting(command.ErrOrStderr(), "Cassandra")
 	cql, err := store.SetupCQL(ctx)
 	done()
 	if err != nil {

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"errors"
@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/text/chart"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/internal/tool/analyze"
-	"github.com/geopcap/geopcap/internal/tool/sim/present"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -36,7 +36,7 @@ empty for a read that found nothing.
 With --stale or --late, it exits with 3 if the log is above that bound.`,
 		Example: `  geopcap analyze ops.csv --fresh-within 10ms --deadline 100ms
   geopcap analyze ops.jsonl.gz --fresh-within 0 --deadline 1s --stale 1% --plot stale.svg`,
-		Args: cli.Arguments("FILE"),
+		Args: Arguments("FILE"),
 		RunE: func(command *cobra.Command, args []string) error { return o.analyze(command, args[0]) },
 	}
 	flags := command.Flags()
@@ -56,7 +56,7 @@ With --stale or --late, it exits with 3 if the log is above that bound.`,
 func (o analyzeOptions) analyze(command *cobra.Command, path string) error {
 	format, err := checkPlot(o.plot, path)
 	if err := errors.Join(o.check(command), err); err != nil {
-		return cli.Usage(err)
+		return Usage(err)
 	}
 	o.question.Metric = pcap.Metric(o.metric)
 	lastWord := time.Now()
@@ -69,14 +69,14 @@ func (o analyzeOptions) analyze(command *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
-	cli.Warn(command, result.Warnings)
+	Warn(command, result.Warnings)
 	write := result.WriteText
 	if o.asJSON {
 		write = result.WriteJSON
 	}
 	if err := errors.Join(
 		write(command.OutOrStdout()),
-		writeOutput(o.plot, func(w io.Writer) error { return present.Draw(w, format, result.Chart()) }),
+		writeOutput(o.plot, func(w io.Writer) error { return chart.Draw(w, format, result.Chart()) }),
 	); err != nil {
 		return err
 	}
@@ -108,10 +108,10 @@ func (o analyzeOptions) verdict(counts pcap.Counts) error {
 		if bound == nil || share <= *bound {
 			return nil
 		}
-		return fmt.Errorf("%s of reads are %s, above the bound of %s", cli.MeasuredPercent(&share), name, cli.MeasuredPercent(bound))
+		return fmt.Errorf("%s of reads are %s, above the bound of %s", show.MeasuredPercent(&share), name, show.MeasuredPercent(bound))
 	}
 	if err := errors.Join(above("stale", o.stale, counts.StaleFraction()), above("late", o.late, counts.LateFraction())); err != nil {
-		return cli.Verdict(err)
+		return Verdict(err)
 	}
 	return nil
 }

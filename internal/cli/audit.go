@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -11,10 +11,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/config"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
 	"github.com/geopcap/geopcap/internal/text/oplog"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/internal/tool/audit"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -32,7 +32,7 @@ type auditFlags struct {
 	slaName      string
 	promise      *geopcapv1.SLA
 	promiseFlags []*pflag.Flag
-	client       *cli.Client
+	client       *Client
 }
 
 func newAuditCommand() *cobra.Command {
@@ -50,7 +50,7 @@ It exits with 3 if the SLA is broken.`,
 		Example: `  geopcap audit --cassandra 10.0.1.5,10.1.1.5 --fresh-within 10ms --deadline 100ms \
       --read LOCAL_ONE,LOCAL_ONE+30ms,QUORUM,ALL
   geopcap audit --cassandra 10.0.1.9:9043,10.1.1.9:9043 --sla carts --server fed1:7400`,
-		Args: cli.Arguments(),
+		Args: Arguments(),
 	}
 	a := auditFlags{plan: audit.Plan{Workload: audit.Race, Keys: 1000, Rate: 200, Duration: time.Minute}, reads: []string{"LOCAL_ONE"}}
 	p, flags := &a.plan, command.Flags()
@@ -77,7 +77,7 @@ It exits with 3 if the SLA is broken.`,
 	flags.StringVar(&a.logFile, "log", "", "write every operation to this new .csv or .jsonl `file`, for analyze")
 	flags.StringVar(&a.keyspace, "keyspace", audit.DefaultKeyspace, "the `keyspace` for the audit's table, and nothing else")
 	flags.BoolVar(&a.printCQL, "print-cql", false, "print the CQL with which an administrator sets up the table, and exit")
-	a.client = cli.NewClient(command)
+	a.client = NewClient(command)
 	command.RunE = func(command *cobra.Command, _ []string) error { return a.run(command) }
 	return command
 }
@@ -89,14 +89,14 @@ func (a *auditFlags) run(command *cobra.Command) error {
 		return err
 	}
 	if len(endpoints) == 0 {
-		return cli.Usage(errors.New("--cassandra is missing: give one node or proxy in each datacenter"))
+		return Usage(errors.New("--cassandra is missing: give one node or proxy in each datacenter"))
 	}
 	writeLevel, err := audit.ParseLevel(a.writeLevel)
 	if err != nil {
-		return cli.Usage(fmt.Errorf("--write: %w", err))
+		return Usage(fmt.Errorf("--write: %w", err))
 	}
 	if a.plan.Table, err = audit.TableIn(a.keyspace); err != nil {
-		return cli.Usage(fmt.Errorf("--keyspace: %w", err))
+		return Usage(fmt.Errorf("--keyspace: %w", err))
 	}
 	if !a.printCQL {
 		if err := a.completePlan(ctx); err != nil {
@@ -107,12 +107,12 @@ func (a *auditFlags) run(command *cobra.Command) error {
 	finishLog := func(bool) error { return nil }
 	if a.logFile != "" && !a.printCQL {
 		if log, finishLog, err = createLog(a.logFile); err != nil {
-			return cli.Usage(fmt.Errorf("--log: %w", err))
+			return Usage(fmt.Errorf("--log: %w", err))
 		}
 	}
 
 	var report audit.Report
-	done := cli.Waiting(command.ErrOrStderr(), "Cassandra")
+	done := show.Waiting(command.ErrOrStderr(), "Cassandra")
 	cluster, err := audit.Connect(ctx, endpoints, a.plan.Table, writeLevel)
 	done()
 	if err == nil {
@@ -122,6 +122,9 @@ func (a *auditFlags) run(command *cobra.Command) error {
 			return err
 		}
 		report, err = cluster.Audit(ctx, a.plan, command.ErrOrStderr(), log)
+	}
+	if _, mistyped := errors.AsType[audit.NameError](err); mistyped {
+		err = Usage(err)
 	}
 	ran := len(report.Runs) > 0
 	if err = errors.Join(err, finishLog(ran)); ran {
@@ -137,12 +140,12 @@ func (a *auditFlags) completePlan(ctx context.Context) (err error) {
 	for _, text := range a.reads {
 		setting, err := audit.ParseSetting(text)
 		if err != nil {
-			return cli.Usage(fmt.Errorf("--read: %w", err))
+			return Usage(fmt.Errorf("--read: %w", err))
 		}
 		a.plan.Settings = append(a.plan.Settings, setting)
 	}
 	if a.logFile != "" && len(a.reads) > 1 {
-		return cli.Usage(errors.New("--log: one log would mix the ways to read: give --read just one"))
+		return Usage(errors.New("--log: one log would mix the ways to read: give --read just one"))
 	}
 	if a.plan.Enforced = a.slaName != ""; a.plan.Enforced {
 		a.plan.SLA, err = a.fetchSLA(ctx)
@@ -153,18 +156,18 @@ func (a *auditFlags) completePlan(ctx context.Context) (err error) {
 		return err
 	}
 	if a.strict && a.plan.SLA.Kind == "" {
-		return cli.Usage(errors.New("--strict needs a promise: add --stale, --late or --sla"))
+		return Usage(errors.New("--strict needs a promise: add --stale, --late or --sla"))
 	}
-	return cli.Usage(a.plan.Validate())
+	return Usage(a.plan.Validate())
 }
 
 func (a *auditFlags) fetchSLA(ctx context.Context) (pcap.SLA, error) {
 	for _, flag := range a.promiseFlags {
 		if flag.Changed {
-			return pcap.SLA{}, cli.Usage(fmt.Errorf("give --sla or --%s, not both", flag.Name))
+			return pcap.SLA{}, Usage(fmt.Errorf("give --sla or --%s, not both", flag.Name))
 		}
 	}
-	answer, err := cli.Invoke(ctx, a.client, geopcapv1.NewSLAServiceClient, geopcapv1.SLAServiceClient.GetSLA, &geopcapv1.GetSLARequest{Name: a.slaName})
+	answer, err := Invoke(ctx, a.client, geopcapv1.NewSLAServiceClient, geopcapv1.SLAServiceClient.GetSLA, &geopcapv1.GetSLARequest{Name: a.slaName})
 	if err != nil {
 		return pcap.SLA{}, err
 	}
@@ -186,7 +189,7 @@ func (a *auditFlags) statedSLA() (pcap.SLA, error) {
 	if onlyCount {
 		sla.Kind, sla.Target = "", 0
 	}
-	return sla, cli.Usage(err)
+	return sla, Usage(err)
 }
 
 // createLog returns a finish that removes the new file, unless told to keep it.
@@ -206,9 +209,9 @@ func createLog(path string) (write func(oplog.Entry) error, finish func(keep boo
 func (a *auditFlags) outcome(verdict audit.Verdict) error {
 	switch {
 	case verdict == audit.Broken:
-		return cli.Verdict(errors.New("the SLA is broken"))
+		return Verdict(errors.New("the SLA is broken"))
 	case verdict == audit.Undecided && a.strict:
-		return cli.Verdict(errors.New("the SLA is not proved: raise --duration"))
+		return Verdict(errors.New("the SLA is not proved: raise --duration"))
 	case verdict == audit.Unmeasured:
 		return errors.New("there was no read that the SLA could be judged by, in some datacenter or in any: see the notes, and check --write-in and --read-in")
 	}

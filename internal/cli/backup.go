@@ -14,11 +14,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/geopcap/geopcap/internal/daemon/serve"
+	"github.com/geopcap/geopcap/internal/text/show"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
-// NewBackupCommand returns `geopcap backup`.
-func NewBackupCommand() *cobra.Command {
+func newBackupCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:     "backup FILE",
 		Short:   "Save the SLAs, their holds and their history to a new file",
@@ -38,13 +38,12 @@ func NewBackupCommand() *cobra.Command {
 			return err
 		}
 		answer.Backup = nil
-		return c.report(command, answer, fmt.Sprintf("Saved %s to %s.\n", Counted(int(answer.GetSlaCount()), "SLA"), Printable(args[0])))
+		return c.report(command, answer, fmt.Sprintf("Saved %s to %s.\n", show.Counted(int(answer.GetSlaCount()), "SLA"), show.Printable(args[0])))
 	}
 	return command
 }
 
-// NewRestoreCommand returns `geopcap restore`.
-func NewRestoreCommand() *cobra.Command {
+func newRestoreCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:     "restore FILE",
 		Short:   "Give a running cluster the SLAs and holds of a backup",
@@ -63,7 +62,7 @@ func NewRestoreCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return c.report(command, answer, fmt.Sprintf("Restored %s.\n", Counted(int(answer.GetSlaCount()), "SLA")))
+		return c.report(command, answer, fmt.Sprintf("Restored %s.\n", show.Counted(int(answer.GetSlaCount()), "SLA")))
 	}
 	return command
 }

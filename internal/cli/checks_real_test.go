@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"encoding/json"
@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/gocql/gocql"
+
+	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/dcagent"
 	probes "github.com/geopcap/geopcap/dcagent/store/cassandra"
@@ -180,7 +182,7 @@ func (c sickCluster) testWithAFederation(t *testing.T) {
 			return f.Check == "clock" && strings.Contains(f.What, "ahead of that in dc1")
 		})
 	})
-	// That false offset would leave the hold short. The laxity lets an audit of 50 reads prove the SLA.
+	// That false offset would leave the hold short. The laxity lets a short audit prove the SLA.
 	c.wan.SetOneWay("dc1", "dc2", lab.Link{Delay: 10 * time.Millisecond, ReplicationDelay: 150 * time.Millisecond})
 	const set = "sla set carts --stale 20% --laxity 15% --fresh-within 0 --deadline 5s --max-hold 2s --tables shop.carts"
 	geopcap(t, "", set+server).wantOutput(t, "carts")
@@ -207,10 +209,13 @@ func (c sickCluster) testWithAFederation(t *testing.T) {
 	// A busy node's own latency can pass for a short hold, but not for this SLA's.
 	uncovered := decodeAudit(t, geopcap(t, "", proxied+" --fresh-within 0 --deadline 5s"))
 	geopcap(t, "", set+",geopcap_audit.audit_operations"+server).wantOutput(t, "carts")
-	var covered audit.Report
-	for deadline := time.Now().Add(time.Minute); covered.Verdict != audit.Kept && time.Now().Before(deadline); {
-		covered = decodeAudit(t, geopcap(t, "", proxied+server+" --sla carts"))
+	for _, state := range []string{`"state": "met"`, `"enforced": true`} {
+		require.Eventually(t, func() bool {
+			status := geopcap(t, "", "status --json"+server).stdout
+			return strings.Contains(status, "geopcap_audit") && strings.Count(status, state) >= len(c.Datacenters())
+		}, 2*time.Minute, 200*time.Millisecond, state)
 	}
+	covered := decodeAudit(t, geopcap(t, "", proxied+server+" --sla carts --duration 5s"))
 	t.Log(uncovered.Addresses, uncovered.Notes, covered.Addresses)
 	if uncovered.Addresses[1].HoldMs > 50 || covered.Verdict != audit.Kept || covered.Addresses[1].HoldMs < 100 {
 		t.Errorf("not covered: %+v\ncovered: %+v", uncovered, covered)

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -19,6 +19,7 @@ import (
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/federation"
 	"github.com/geopcap/geopcap/internal/lab/memstore"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/internal/tool/doctor"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -112,6 +113,7 @@ func startAgent(t *testing.T, config dcagent.Config) *dcagent.Agent {
 }
 
 func TestDoctorSeesAllFederatorsInOneRegion(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	wan := lab.NewWAN(1)
 	wan.Set("east", "west", lab.Link{Delay: 20 * time.Millisecond})
@@ -129,6 +131,7 @@ func TestDoctorSeesAllFederatorsInOneRegion(t *testing.T) {
 }
 
 func TestDoctorNamesTheDaemonsThatHaveStopped(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	wan := lab.ThreeDatacenters(1)
 	cluster := memstore.New(wan)

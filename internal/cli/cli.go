@@ -1,5 +1,4 @@
-// Package cli holds what all commands share (exit codes, and ways to print and wait),
-// and the commands that administer a federation.
+// Package cli is every command: its flags, its wiring and its exit code.
 package cli
 
 import (
@@ -11,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/text/show"
 )
 
 const (
@@ -50,7 +49,7 @@ func Execute(ctx context.Context, root *cobra.Command) int {
 		return 0
 	}
 	for line := range strings.SplitSeq(err.Error(), "\n") {
-		fmt.Fprintf(root.ErrOrStderr(), "%s: %s\n", root.Name(), Printable(line))
+		fmt.Fprintf(root.ErrOrStderr(), "%s: %s\n", root.Name(), show.Printable(line))
 	}
 	if _, misused := errors.AsType[usageError](err); misused && ctx.Err() == nil {
 		fmt.Fprintf(root.ErrOrStderr(), "Run '%s --help' for usage and an example.\n", command.CommandPath())
@@ -89,7 +88,7 @@ func explainFlagError(command *cobra.Command, err error) error {
 	} else if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok && unknown.GetSpecifiedShortnames() == "" {
 		var names []string
 		command.Flags().VisitAll(func(flag *pflag.Flag) { names = append(names, flag.Name) })
-		err = fmt.Errorf("%w: the nearest known one is --%s", err, config.Nearest(unknown.GetSpecifiedName(), names))
+		err = fmt.Errorf("%w: the nearest known one is --%s", err, show.Nearest(unknown.GetSpecifiedName(), names))
 	}
 	return Usage(err)
 }
@@ -114,7 +113,7 @@ func Group(parent *cobra.Command, children ...*cobra.Command) *cobra.Command {
 
 func unknownCommand(parent *cobra.Command, typed string) error {
 	if near := parent.SuggestionsFor(typed); len(near) > 0 {
-		return Usage(fmt.Errorf("unknown command %q: did you mean %s?", typed, config.Nearest(typed, near)))
+		return Usage(fmt.Errorf("unknown command %q: did you mean %s?", typed, show.Nearest(typed, near)))
 	}
 	var known []string
 	for _, child := range parent.Commands() {

@@ -19,6 +19,7 @@ import (
 
 	"github.com/geopcap/geopcap/internal/daemon/config"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/text/show"
 )
 
 // DefaultServer is where a federator listens unless told otherwise.
@@ -119,7 +120,7 @@ func (c *Client) callOne(ctx context.Context, server string, request func(contex
 		return err
 	}
 	defer conn.Close()
-	defer Waiting(c.notices, server)()
+	defer show.Waiting(c.notices, server)()
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	if c.token != "" {

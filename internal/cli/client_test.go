@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"encoding/json"
@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 )
 
 const setCarts = "sla set carts --stale 1.1% --fresh-within 10ms --deadline 100ms --tables shop.carts"
@@ -64,6 +66,7 @@ func TestTheLifeOfAnSLA(t *testing.T) {
 }
 
 func TestTheClientFailsOverAndSaysWhy(t *testing.T) {
+	realtest.Slow(t)
 	live, silent, closed := startFederator(t), silentServer(t).Addr().String(), silentServer(t)
 	_ = closed.Close()
 	dead := closed.Addr().String()

@@ -8,11 +8,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/geopcap/geopcap/internal/text/show"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
-// NewClusterCommand returns `geopcap cluster`.
-func NewClusterCommand() *cobra.Command {
+func newClusterCommand() *cobra.Command {
 	return Group(&cobra.Command{
 		Use:     "cluster",
 		Short:   "Show and change the federators and datacenters",
@@ -49,13 +49,13 @@ must have equal hashes. It needs no leader.`,
 func memberTable(answer *geopcapv1.ListMembersResponse) string {
 	rows := [][]string{{"ID", "ROLE", "ADDRESS", "LOG", "APPLIED", "STATE HASH"}}
 	for _, member := range answer.GetMembers() {
-		progress := []string{absent, absent, absent}
+		progress := []string{show.Absent, show.Absent, show.Absent}
 		if member.GetProblem() == "" {
 			progress = []string{fmt.Sprint(member.GetLastIndex()), fmt.Sprint(member.GetAppliedIndex()), fmt.Sprintf("%.16s", member.GetStateHash())}
 		}
-		rows = append(rows, append([]string{member.GetId(), member.GetRole(), cmp.Or(member.GetAddress(), absent)}, progress...))
+		rows = append(rows, append([]string{member.GetId(), member.GetRole(), cmp.Or(member.GetAddress(), show.Absent)}, progress...))
 	}
-	return "Cluster " + Printable(cmp.Or(answer.GetClusterId(), absent)) + "\n" + Table("", rows)
+	return "Cluster " + show.Printable(cmp.Or(answer.GetClusterId(), show.Absent)) + "\n" + show.Table("", rows)
 }
 
 func memberWarnings(members []*geopcapv1.Member) (warnings []string) {
@@ -86,7 +86,7 @@ func newRemoveCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return c.report(command, answer, "Removed "+Printable(args[0])+". It is added again if it is started again.\n")
+		return c.report(command, answer, "Removed "+show.Printable(args[0])+". It is added again if it is started again.\n")
 	}
 	return command
 }
@@ -105,7 +105,7 @@ func newTransferCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return c.report(command, answer, "Handed the lead to "+Printable(answer.GetId())+".\n")
+		return c.report(command, answer, "Handed the lead to "+show.Printable(answer.GetId())+".\n")
 	}
 	return command
 }
@@ -128,7 +128,7 @@ func newRetireCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return c.report(command, answer, "Retired "+Printable(args[0])+". It joins again if its agent is started again.\n")
+		return c.report(command, answer, "Retired "+show.Printable(args[0])+". It joins again if its agent is started again.\n")
 	}
 	return command
 }

@@ -1,18 +1,16 @@
-package main
+package cli
 
 import (
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-
-	"github.com/geopcap/geopcap/internal/cli"
 )
 
 // withCompletion adds `geopcap completion` to a finished tree of commands.
 func withCompletion(root *cobra.Command) *cobra.Command {
 	offerChoices(root)
-	root.AddCommand(cli.Group(&cobra.Command{
+	root.AddCommand(Group(&cobra.Command{
 		Use:     "completion",
 		Short:   "Print the script with which a shell completes commands and flags",
 		Example: "  source <(geopcap completion bash)",
@@ -32,7 +30,7 @@ func newShellCommand(shell, example string, printScript func() error) *cobra.Com
 		Use:     shell,
 		Short:   "Print the completion script for " + shell,
 		Example: "  " + example,
-		Args:    cli.Arguments(),
+		Args:    Arguments(),
 		RunE:    func(*cobra.Command, []string) error { return printScript() },
 	}
 }

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -14,7 +14,6 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/config"
 	"github.com/geopcap/geopcap/internal/daemon/serve"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
@@ -43,7 +42,7 @@ func (d daemon) attach(command *cobra.Command) *cobra.Command {
 
 Each flag can also be a key of the --config file, or a variable: --log-level is
 GEOPCAP_LOG_LEVEL. A flag beats a variable, which beats the file.`
-	command.Args = cli.Arguments()
+	command.Args = Arguments()
 	command.PreRunE = func(command *cobra.Command, _ []string) error {
 		err := config.FromEnvironment(flags)
 		if err == nil && *path != "" {
@@ -52,7 +51,7 @@ GEOPCAP_LOG_LEVEL. A flag beats a variable, which beats the file.`
 		if err == nil {
 			err = errors.Join(requireFlags(flags, d.required...), checkAddresses(flags))
 		}
-		return cli.Usage(err)
+		return Usage(err)
 	}
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		logger, err := newLogger(command.ErrOrStderr(), level, format)
@@ -108,7 +107,7 @@ func badSetting(err error) error {
 	if _, unresolved := errors.AsType[*net.DNSError](err); unresolved {
 		return err
 	}
-	return cli.Usage(err)
+	return Usage(err)
 }
 
 // withAdvice says what to do about the system's refusals, and marks a daemon's own.

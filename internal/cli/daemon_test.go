@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"fmt"
@@ -11,8 +11,6 @@ import (
 	"testing"
 
 	"github.com/spf13/cobra"
-
-	"github.com/geopcap/geopcap/internal/cli"
 )
 
 func TestVersionNamesTheToolchain(t *testing.T) {
@@ -21,7 +19,7 @@ func TestVersionNamesTheToolchain(t *testing.T) {
 
 func TestTheExampleConfigurationsLoad(t *testing.T) {
 	for name, want := range map[string]string{"federator": "fed1.example.com", "agent": "agent.us-east.example.com"} {
-		command, _, err := newRootCommand().Find([]string{name})
+		command, _, err := NewRootCommand().Find([]string{name})
 		if err == nil {
 			err = command.ParseFlags([]string{"--config", "../../deploy/" + name + ".yaml"})
 		}
@@ -107,7 +105,7 @@ func TestASignalStopsADaemonCleanly(t *testing.T) {
 	// The test binary runs again, as the daemon.
 	if dir := os.Getenv("DAEMON_DATA_DIR"); dir != "" {
 		os.Args = append(strings.Fields("geopcap "+federatorOnAnyPorts+" --log-format json --data-dir"), dir)
-		main()
+		os.Exit(Main())
 	}
 	for _, signal := range []os.Signal{syscall.SIGINT, syscall.SIGTERM} {
 		daemon := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$") //nolint:gosec // this very binary
@@ -137,7 +135,7 @@ func TestANameThatDoesNotResolveIsNoBadSetting(t *testing.T) {
 	}}
 	root.SetArgs([]string{})
 	root.SetErr(io.Discard)
-	if code := cli.Execute(t.Context(), root); code != 1 {
+	if code := Execute(t.Context(), root); code != 1 {
 		t.Errorf("got exit %d, want 1", code)
 	}
 }

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"errors"
@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/geopcap/geopcap/internal/cli"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/internal/tool/dashboards"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -25,13 +25,13 @@ func newDashboardsCommand() *cobra.Command {
 the files of an earlier run, and deletes none. The global dashboard, and one that
 chooses its region by a variable, are in deploy/grafana/dashboards.`,
 		Example: "  geopcap dashboards --out /var/lib/grafana/dashboards --server fed1:7400",
-		Args:    cli.Arguments(),
+		Args:    Arguments(),
 	}
 	dir := command.Flags().String("out", "", "`directory` for the files, made if it is missing (required)")
-	client := cli.NewClient(command)
+	client := NewClient(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if *dir == "" {
-			return cli.Usage(errors.New("--out is missing: name a directory for the dashboards"))
+			return Usage(errors.New("--out is missing: name a directory for the dashboards"))
 		}
 		status, err := client.Status(command.Context())
 		if err != nil {
@@ -42,13 +42,13 @@ chooses its region by a variable, are in deploy/grafana/dashboards.`,
 			return err
 		}
 		if client.JSON {
-			return cli.WriteJSON(command.OutOrStdout(), map[string][]dashboardFile{"dashboards": files})
+			return show.WriteJSON(command.OutOrStdout(), map[string][]dashboardFile{"dashboards": files})
 		}
 		rows := [][]string{{"DATACENTER", "FILE"}}
 		for _, f := range files {
 			rows = append(rows, []string{f.Datacenter, f.File})
 		}
-		_, err = fmt.Fprint(command.OutOrStdout(), cli.Table("", rows))
+		_, err = fmt.Fprint(command.OutOrStdout(), show.Table("", rows))
 		return err
 	}
 	return command

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -13,8 +13,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/internal/tool/demo"
 )
 
@@ -29,7 +29,7 @@ stale reads before an SLA, under it, after a link slows, and at ALL. Then the de
 stays up for you to play with, on a status page whose address it prints. It needs
 nothing else; --store cassandra needs Java 17, Maven and about 4 GB of memory.`,
 		Example: "  geopcap demo\n  geopcap demo --store cassandra\n  geopcap demo --duration 45s --json",
-		Args:    cli.Arguments(),
+		Args:    Arguments(),
 	}
 	var duration time.Duration
 	flags, store := command.Flags(), string(demo.Memory)
@@ -41,15 +41,15 @@ nothing else; --store cassandra needs Java 17, Maven and about 4 GB of memory.`,
 
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if flags.Changed("duration") && duration == 0 {
-			return cli.Usage(errors.New("--duration: got 0, want a time such as 45s; leave it out to run until Ctrl-C"))
+			return Usage(errors.New("--duration: got 0, want a time such as 45s; leave it out to run until Ctrl-C"))
 		}
 		c := demo.Config{
-			Store: demo.Store(store), Duration: duration, Listen: cli.DefaultServer, PageListen: demoPageAddress,
+			Store: demo.Store(store), Duration: duration, Listen: DefaultServer, PageListen: demoPageAddress,
 			Shell: userShell(), Out: command.OutOrStdout(),
 		}
 		if *asJSON {
 			c.Out = command.ErrOrStderr()
-			c.Told = func(report demo.Report) error { return cli.WriteJSON(command.OutOrStdout(), report) }
+			c.Told = func(report demo.Report) error { return show.WriteJSON(command.OutOrStdout(), report) }
 		}
 		if *verbose {
 			c.Logger = slog.New(slog.NewTextHandler(command.ErrOrStderr(), nil))

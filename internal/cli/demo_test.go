@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"bufio"
@@ -13,6 +13,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/tool/demo"
 )
 
@@ -97,6 +98,7 @@ func wantEmpty(t *testing.T, dir string) {
 }
 
 func TestTheDemoTellsItsStoryAndItsCommandsWork(t *testing.T) {
+	realtest.Slow(t)
 	temp := t.TempDir()
 	t.Setenv("TMPDIR", temp)
 	t.Setenv("GEOPCAP_SERVER", silentServer(t).Addr().String()) // no printed command may go here
@@ -144,6 +146,7 @@ func TestTheDemoTellsItsStoryAndItsCommandsWork(t *testing.T) {
 }
 
 func TestTheDemoEndsAfterItsDurationWhereverItIs(t *testing.T) {
+	realtest.Slow(t)
 	temp := t.TempDir()
 	t.Setenv("TMPDIR", temp)
 	geopcap(t, "", "demo --duration 1ns").wantOutput(t, "Stopped before the end")

@@ -1,12 +1,12 @@
-package main
+package cli
 
 import (
 	"os"
 	"path/filepath"
 	"regexp"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/internal/tool/demo"
 )
 
@@ -15,7 +15,7 @@ func userShell() demo.Shell {
 	shell := demo.Shell{Program: programAsTyped(os.Args[0], err == nil)}
 	// Where the variable is set, a command without --server could change a real federation.
 	if os.Getenv(config.Variable("server")) == "" {
-		shell.Server = cli.DefaultServer
+		shell.Server = DefaultServer
 	}
 	return shell
 }
@@ -28,5 +28,5 @@ func programAsTyped(path string, inRepository bool) string {
 	if inRepository && builtByGoRun.MatchString(filepath.Dir(path)) {
 		return "go run ./cmd/geopcap"
 	}
-	return cli.ShellWord(path)
+	return show.ShellWord(path)
 }

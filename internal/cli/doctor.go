@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/config"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/internal/tool/doctor"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -27,7 +27,7 @@ nothing itself. With --cassandra and no --server it needs no daemon of GeoPCAP.
 It exits with 3 if it finds a problem, and with 0 if it finds only warnings.`,
 		Example: `  geopcap doctor --cassandra 10.0.1.5,10.1.1.5 --file slas.yaml
   geopcap doctor --cassandra 10.0.1.5,10.1.1.5 --server fed1:7400 --json`,
-		Args: cli.Arguments(),
+		Args: Arguments(),
 	}
 	// The DataStax Java driver 4 has the shortest default of the common ones.
 	patient := doctor.Patient{DriverTimeout: 2 * time.Second}
@@ -37,17 +37,17 @@ It exits with 3 if it finds a problem, and with 0 if it finds only warnings.`,
 	flags.StringVar(&patient.ProbeKeyspace, "probe-keyspace", defaultProbeKeyspace, "the agents' `keyspace` for probes")
 	file := flags.StringP("file", "f", "", "check the SLAs in this `file` too, or - for standard input")
 	flags.Var(config.Duration(&patient.DriverTimeout), "driver-timeout", "how long the application's driver waits for a read")
-	client := cli.NewClient(command)
+	client := NewClient(command)
 	command.RunE = func(command *cobra.Command, _ []string) (err error) {
 		if patient.DriverTimeout < time.Millisecond {
-			return cli.Usage(fmt.Errorf("--driver-timeout: got %v, want a time such as 2s", patient.DriverTimeout))
+			return Usage(fmt.Errorf("--driver-timeout: got %v, want a time such as 2s", patient.DriverTimeout))
 		}
 		if patient.Nodes, err = nodes.endpoints(); err != nil {
 			return err
 		}
 		if *file != "" {
 			if patient.SLAs, err = config.ReadSLAs(*file, command.InOrStdin()); err != nil {
-				return cli.Usage(err)
+				return Usage(err)
 			}
 		}
 		if flags.Changed("server") || len(patient.Nodes) == 0 && *file == "" {
@@ -55,7 +55,7 @@ It exits with 3 if it finds a problem, and with 0 if it finds only warnings.`,
 				return fmt.Errorf("%w\nto check a cluster alone, give --cassandra and no --server", err)
 			}
 		}
-		done := cli.Waiting(command.ErrOrStderr(), "Cassandra")
+		done := show.Waiting(command.ErrOrStderr(), "Cassandra")
 		report, err := doctor.Examine(command.Context(), patient)
 		done()
 		if err != nil {
@@ -64,13 +64,13 @@ It exits with 3 if it finds a problem, and with 0 if it finds only warnings.`,
 		if err := printReport(command.OutOrStdout(), report, client.JSON); err != nil || report.Problems == 0 {
 			return err
 		}
-		return cli.Verdict(errors.New("found " + report.Summary()))
+		return Verdict(errors.New("found " + report.Summary()))
 	}
 	return command
 }
 
 // askFederation adds its status, members and SLAs. An SLA from a file stands for the one of its name.
-func askFederation(ctx context.Context, client *cli.Client, patient *doctor.Patient) (err error) {
+func askFederation(ctx context.Context, client *Client, patient *doctor.Patient) (err error) {
 	if patient.Status, err = client.Status(ctx); err != nil {
 		return err
 	}
@@ -86,7 +86,7 @@ func askFederation(ctx context.Context, client *cli.Client, patient *doctor.Pati
 	// A pause can lengthen one round trip, but hardly three.
 	shortest := map[string]*float64{}
 	for range 3 {
-		answer, err := cli.Invoke(ctx, client, geopcapv1.NewClusterServiceClient, geopcapv1.ClusterServiceClient.ListMembers, &geopcapv1.ListMembersRequest{})
+		answer, err := Invoke(ctx, client, geopcapv1.NewClusterServiceClient, geopcapv1.ClusterServiceClient.ListMembers, &geopcapv1.ListMembersRequest{})
 		if err != nil {
 			return err
 		}

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/geopcap/geopcap/federator"
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/config"
 )
 
@@ -27,7 +26,7 @@ tell each datacenter's agent how long to hold reads. Reads never wait for them.`
 	flags := command.Flags()
 	flags.StringVar(&c.ID, "id", "", "this federator's `name`, for life (required)")
 	flags.StringVar(&c.DataDir, "data-dir", "", "`directory` for its copy of the SLAs (required)")
-	flags.StringVar(&c.Listen, "listen", cli.DefaultServer, "`HOST:PORT` for the API, metrics and health checks")
+	flags.StringVar(&c.Listen, "listen", DefaultServer, "`HOST:PORT` for the API, metrics and health checks")
 	flags.StringVar(&c.Gossip, "gossip", "127.0.0.1:7401", "`HOST:PORT` for gossip, TCP and UDP")
 	flags.StringVar(&c.Raft, "raft", "127.0.0.1:7402", "`HOST:PORT` for Raft")
 	flags.StringVar(&c.Advertise, "advertise", "", "the `HOST` at which peers reach those ports; needed with 0.0.0.0")

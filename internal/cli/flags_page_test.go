@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"flag"
@@ -11,15 +11,13 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-
-	"github.com/geopcap/geopcap/internal/cli"
 )
 
 var updateFlagsPage = flag.Bool("update-flags", false, "rewrite docs/flags.md")
 
 const flagsPageStart = `# Flags
 
-<!-- Generated: go test ./cmd/geopcap -run TestTheFlagsPage -update-flags -->
+<!-- Generated: go test ./internal/cli -run TestTheFlagsPage -update-flags -->
 
 This is what ` + "`--help`" + ` prints. [Command line](cli.md) and [configuration](configuration.md) say how the flags work together.
 `
@@ -33,7 +31,7 @@ func everyCommand(root *cobra.Command) iter.Seq[*cobra.Command] {
 }
 
 func TestEveryHelpHasAnExample(t *testing.T) {
-	for command := range everyCommand(newRootCommand()) {
+	for command := range everyCommand(NewRootCommand()) {
 		if !strings.Contains(command.Example, command.CommandPath()) {
 			t.Errorf("%s --help has no example of it", command.CommandPath())
 		}
@@ -56,10 +54,10 @@ func TestTheFlagsPageIsCurrent(t *testing.T) {
 // flagsPage lists the flags that reach a federator once, and not under each command that has them.
 func flagsPage() string {
 	const header = "\n| Flag | Default | Meaning |\n|---|---|---|\n"
-	shared := slices.DeleteFunc(flagRows(cli.NewPauseCommand()), func(row string) bool { return strings.HasPrefix(row, "| `--json") })
+	shared := slices.DeleteFunc(flagRows(newPauseCommand()), func(row string) bool { return strings.HasPrefix(row, "| `--json") })
 	var page strings.Builder
 	page.WriteString(flagsPageStart + "\n## Client flags\n" + header + strings.Join(shared, ""))
-	for command := range everyCommand(newRootCommand()) {
+	for command := range everyCommand(NewRootCommand()) {
 		if command.HasSubCommands() {
 			continue
 		}

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"bufio"
@@ -17,8 +17,6 @@ import (
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/geopcap/geopcap/internal/cli"
 )
 
 const anyPort = "127.0.0.1:0"
@@ -29,12 +27,12 @@ type outcome struct {
 }
 
 func execute(ctx context.Context, stdin string, stdout, stderr io.Writer, args []string) int {
-	root := newRootCommand()
+	root := NewRootCommand()
 	root.SetArgs(args)
 	root.SetIn(strings.NewReader(stdin))
 	root.SetOut(stdout)
 	root.SetErr(stderr)
-	return cli.Execute(ctx, root)
+	return Execute(ctx, root)
 }
 
 // geopcap runs a command that is expected to end: the words of line, then more.

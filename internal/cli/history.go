@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/geopcap/geopcap/internal/text/show"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -65,7 +66,7 @@ func historyTable(changes []*geopcapv1.Change) string {
 		when := time.UnixMilli(int64(change.GetTimeMs())).UTC().Format(time.RFC3339)
 		rows = append(rows, []string{fmt.Sprint(change.GetRevision()), when, change.GetAuthor(), what})
 	}
-	return Table("", rows)
+	return show.Table("", rows)
 }
 
 // difference names the settings that changed or, with nothing to compare, gives the promise.

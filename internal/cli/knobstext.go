@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
+	"github.com/geopcap/geopcap/internal/text/show"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -16,12 +17,12 @@ func knobsText(datacenters []*geopcapv1.DatacenterStatus) string {
 		if knobs == nil {
 			continue
 		}
-		old := absent
+		old := show.Absent
 		if f := knobs.GetOldStale(); f != nil {
-			old = fmt.Sprintf("%s (n=%d)", MeasuredPercent(&f.Value), f.GetSamples())
+			old = fmt.Sprintf("%s (n=%d)", show.MeasuredPercent(&f.Value), f.GetSamples())
 		}
 		rows = append(rows, []string{
-			dc.GetName(), cmp.Or(knobs.GetLevel(), "the client's"), MeasuredTime(&knobs.OwnLevelHoldMs), MeasuredPercent(&knobs.RepairRate), old,
+			dc.GetName(), cmp.Or(knobs.GetLevel(), "the client's"), show.MeasuredTime(&knobs.OwnLevelHoldMs), show.MeasuredPercent(&knobs.RepairRate), old,
 		})
 		for _, problem := range knobs.GetProblems() {
 			problems = append(problems, dc.GetName()+": "+problem)
@@ -30,7 +31,7 @@ func knobsText(datacenters []*geopcapv1.DatacenterStatus) string {
 	if len(rows) == 1 {
 		return ""
 	}
-	return "\n" + Table("  ", rows) + notes(problems)
+	return "\n" + show.Table("  ", rows) + notes(problems)
 }
 
 // knobCounts is empty until a proxy has raised or repaired a read.
@@ -48,5 +49,5 @@ func knobCounts(agents []*geopcapv1.AgentStatus) string {
 	if len(rows) == 1 {
 		return ""
 	}
-	return "\n" + Table("", rows)
+	return "\n" + show.Table("", rows)
 }

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"errors"
@@ -23,7 +23,7 @@ func TestTheManualsCommandLinesAreAccepted(t *testing.T) {
 	for path, text := range manual(t) {
 		snippets = append(snippets, commandsIn(path, text)...)
 	}
-	for command := range everyCommand(newRootCommand()) {
+	for command := range everyCommand(NewRootCommand()) {
 		snippets = append(snippets, commandsIn("the example of "+command.CommandPath(), command.Example)...)
 	}
 	if len(snippets) < 80 {
@@ -72,7 +72,7 @@ var flagName = regexp.MustCompile(`(?:^|[ (\[])--([a-z][a-z-]*)`)
 
 // check does all that the binary does before it runs the command.
 func (s snippet) check() error {
-	command, rest, err := newRootCommand().Find(s.arguments())
+	command, rest, err := NewRootCommand().Find(s.arguments())
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/text/show"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -31,7 +32,7 @@ func matrixText(paths []*geopcapv1.PathMeasurement) string {
 			}
 			rows = append(rows, row)
 		}
-		text.WriteString(Table("  ", rows))
+		text.WriteString(show.Table("  ", rows))
 	}
 	return text.String()
 }
@@ -56,5 +57,5 @@ func medianText(d *geopcapv1.Durations) string {
 	if d == nil || d.MedianMs == nil {
 		return "never"
 	}
-	return MeasuredTime(d.MedianMs)
+	return show.MeasuredTime(d.MedianMs)
 }

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"flag"
@@ -22,7 +22,7 @@ const (
 	metricsPage      = "../../docs/metrics.md"
 	metricsPageStart = `# Metrics
 
-<!-- Generated from running daemons: GEOPCAP_REAL=1 go test ./cmd/geopcap -run TestRealMonitoring -update-metrics -->
+<!-- Generated from running daemons: GEOPCAP_REAL=1 go test ./internal/cli -run TestRealMonitoring -update-metrics -->
 
 [Monitoring](monitoring.md) says how to scrape them. The label ` + "`dc`" + ` is the datacenter that reads, and ` + "`from`" + ` the one that writes.
 Ratios run from 0 to 1. Every daemon also exports the standard ` + "`go_*` and `process_*`" + ` metrics.

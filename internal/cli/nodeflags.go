@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"errors"
@@ -6,7 +6,6 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/config"
 	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
 )
@@ -34,14 +33,14 @@ func (n *nodeFlags) endpoints() ([]cqlnode.Endpoint, error) {
 	password, unread := config.Secret("cassandra-password", n.passwordFile)
 	clientTLS, unusable := n.cql.upstreamTLS()
 	if err := errors.Join(fromEnvironment, unread, unusable); err != nil {
-		return nil, cli.Usage(err)
+		return nil, Usage(err)
 	}
 	if password != "" && n.username == "" {
-		return nil, cli.Usage(errors.New("a Cassandra password is given without --cassandra-username"))
+		return nil, Usage(errors.New("a Cassandra password is given without --cassandra-username"))
 	}
 	addresses, err := n.cql.addresses()
 	if err != nil {
-		return nil, cli.Usage(fmt.Errorf("--cassandra: %w", err))
+		return nil, Usage(fmt.Errorf("--cassandra: %w", err))
 	}
 	var endpoints []cqlnode.Endpoint
 	for _, address := range addresses {

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"bytes"
@@ -7,8 +7,8 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/geopcap/geopcap/internal/cli"
-	"github.com/geopcap/geopcap/internal/tool/sim/present"
+	"github.com/geopcap/geopcap/internal/text/chart"
+	"github.com/geopcap/geopcap/internal/text/show"
 )
 
 // checkOutput finds a mistyped path before a long run, not after it.
@@ -38,14 +38,14 @@ func writeOutput(path string, write func(io.Writer) error) error {
 }
 
 // checkPlot returns the format that --plot asks for, if it is set.
-func checkPlot(path, source string) (present.Format, error) {
+func checkPlot(path, source string) (chart.Format, error) {
 	if path == "" {
 		return "", nil
 	}
 	if err := checkOutput("plot", path, source); err != nil {
 		return "", err
 	}
-	format, err := present.FormatOf(path)
+	format, err := chart.FormatOf(path)
 	if err != nil {
 		return "", fmt.Errorf("--plot: %w", err)
 	}
@@ -54,7 +54,7 @@ func checkPlot(path, source string) (present.Format, error) {
 
 func printReport(out io.Writer, report interface{ Text() string }, asJSON bool) error {
 	if asJSON {
-		return cli.WriteJSON(out, report)
+		return show.WriteJSON(out, report)
 	}
 	_, err := io.WriteString(out, report.Text())
 	return err

@@ -10,20 +10,14 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/geopcap/geopcap/internal/daemon/serve"
+	"github.com/geopcap/geopcap/internal/text/show"
 )
 
 // Warn prints warnings to standard error.
 func Warn(command *cobra.Command, warnings []string) {
 	for _, warning := range warnings {
-		fmt.Fprintln(command.ErrOrStderr(), "warning:", Printable(warning))
+		fmt.Fprintln(command.ErrOrStderr(), "warning:", show.Printable(warning))
 	}
-}
-
-// WriteJSON writes a report for --json.
-func WriteJSON(w io.Writer, report any) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(report)
 }
 
 // writeMessage writes a message as the API does, but with stable white space: on one

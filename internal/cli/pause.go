@@ -8,8 +8,7 @@ import (
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
-// NewPauseCommand returns `geopcap pause`.
-func NewPauseCommand() *cobra.Command {
+func newPauseCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "pause",
 		Short: "Set every hold to zero, until 'geopcap resume'",
@@ -29,8 +28,7 @@ meanwhile. An agent that cannot reach the leader pauses when it next does.`,
 	return command
 }
 
-// NewResumeCommand returns `geopcap resume`.
-func NewResumeCommand() *cobra.Command {
+func newResumeCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:     "resume",
 		Short:   "Bring the holds back after 'geopcap pause'",

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"errors"
@@ -8,11 +8,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/config"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/text/chart"
 	"github.com/geopcap/geopcap/internal/tool/plan"
-	"github.com/geopcap/geopcap/internal/tool/sim/present"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -21,7 +20,7 @@ type planOptions struct {
 	sla          *geopcapv1.SLA
 	pings        plan.Pings
 	matrix, plot string
-	client       *cli.Client
+	client       *Client
 }
 
 func newPlanCommand() *cobra.Command {
@@ -41,11 +40,11 @@ It exits with 3 if, in some datacenter, no hold can keep the SLA.`,
 		Args: func(command *cobra.Command, args []string) error {
 			switch {
 			case len(args) == 1:
-				return cli.Usage(fmt.Errorf("unexpected argument %.140q: give a file with --matrix, and write times as 10ms, without spaces", args[0]))
+				return Usage(fmt.Errorf("unexpected argument %.140q: give a file with --matrix, and write times as 10ms, without spaces", args[0]))
 			case fromPings(command) && command.Flags().Changed("server"):
-				return cli.Usage(errors.New("--server gives measurements, so leave out --rtt and --matrix, or leave it out"))
+				return Usage(errors.New("--server gives measurements, so leave out --rtt and --matrix, or leave it out"))
 			}
-			return cli.Arguments()(command, args)
+			return Arguments()(command, args)
 		},
 		RunE: func(command *cobra.Command, _ []string) error { return o.plan(command) },
 	}
@@ -58,7 +57,7 @@ It exits with 3 if, in some datacenter, no hold can keep the SLA.`,
 	flags.Var(&o.pings, "rtt", "the round-trip time between two datacenters; repeat it for each pair")
 	flags.StringVar(&o.matrix, "matrix", "", "a `file` of round-trip times, as a grid or as from,to,rtt; - for standard input")
 	flags.StringVar(&o.plot, "plot", "", "draw stale and late against the hold in this .svg or .png `file`")
-	o.client = cli.NewClient(command)
+	o.client = NewClient(command)
 	return command
 }
 
@@ -71,7 +70,7 @@ func (o *planOptions) plan(command *cobra.Command) error {
 	sla, invalid := wire.DecodeSLA(o.sla)
 	format, err := checkPlot(o.plot, o.matrix)
 	if err := errors.Join(invalid, err); err != nil {
-		return cli.Usage(err)
+		return Usage(err)
 	}
 	find := o.measuredNetwork
 	if fromPings(command) {
@@ -81,16 +80,16 @@ func (o *planOptions) plan(command *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	cli.Warn(command, network.Warnings)
+	Warn(command, network.Warnings)
 	result := plan.New(network, sla)
 	if o.client.JSON {
 		err = result.WriteJSON(command.OutOrStdout(), network.Warnings)
 	} else {
 		err = result.WriteText(command.OutOrStdout())
 	}
-	err = errors.Join(err, writeOutput(o.plot, func(w io.Writer) error { return present.Draw(w, format, result.Charts()...) }))
+	err = errors.Join(err, writeOutput(o.plot, func(w io.Writer) error { return chart.Draw(w, format, result.Charts()...) }))
 	if err == nil && !result.Feasible() {
-		return cli.Verdict(errors.New("no hold keeps this SLA in every datacenter"))
+		return Verdict(errors.New("no hold keeps this SLA in every datacenter"))
 	}
 	return err
 }
@@ -104,16 +103,16 @@ func (o *planOptions) pingedNetwork(command *cobra.Command, sla pcap.SLA) (plan.
 			return plan.Network{}, err
 		}
 		if err := pings.Override(&o.pings); err != nil {
-			return plan.Network{}, cli.Usage(err)
+			return plan.Network{}, Usage(err)
 		}
 	}
 	network, err := pings.Network(sla.Datacenters)
 	network.Warnings = append(warnings, network.Warnings...)
-	return network, cli.Usage(err)
+	return network, Usage(err)
 }
 
 func (o *planOptions) measuredNetwork(command *cobra.Command, sla pcap.SLA) (plan.Network, error) {
-	response, err := cli.Invoke(command.Context(), o.client, geopcapv1.NewStatusServiceClient,
+	response, err := Invoke(command.Context(), o.client, geopcapv1.NewStatusServiceClient,
 		geopcapv1.StatusServiceClient.GetMeasurements, &geopcapv1.GetMeasurementsRequest{})
 	if err != nil {
 		return plan.Network{}, fmt.Errorf("%w\nto plan without a federation, give --rtt or --matrix", err)

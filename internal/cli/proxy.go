@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"cmp"
@@ -18,7 +18,6 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy"
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/config"
 	"github.com/geopcap/geopcap/internal/daemon/serve"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
@@ -70,7 +69,7 @@ pause reaches it.`,
 			p.riak.urls = p.cql.hosts
 		}
 		if err := errors.Join(p.check(flags.Lookup("hold").Value.String() != ""), p.riak.checkFlags(flags)); err != nil {
-			return cli.Usage(err)
+			return Usage(err)
 		}
 		return p.run(ctx, logger)
 	}}.attach(command)

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"fmt"
@@ -6,7 +6,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/geopcap/geopcap/federator"
-	"github.com/geopcap/geopcap/internal/cli"
 )
 
 func newRecoverCommand() *cobra.Command {
@@ -16,13 +15,13 @@ func newRecoverCommand() *cobra.Command {
 		Long: `Make a stopped federator the only voter of a new cluster, with every change in its log.
 Run it on one survivor only. Changes that only the lost federators held are gone.`,
 		Example: "  geopcap recover --id fed1 --data-dir /var/lib/geopcap/federator",
-		Args:    cli.Arguments(),
+		Args:    Arguments(),
 	}
 	id := command.Flags().String("id", "", "the survivor's `name` (required)")
 	dataDir := command.Flags().String("data-dir", "", "its `directory` (required)")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if *id == "" || *dataDir == "" {
-			return cli.Usage(fmt.Errorf("want both --id and --data-dir: got %q and %q", *id, *dataDir))
+			return Usage(fmt.Errorf("want both --id and --data-dir: got %q and %q", *id, *dataDir))
 		}
 		copied, err := federator.Recover(command.Context(), *id, *dataDir)
 		if err != nil {

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"errors"
@@ -7,11 +7,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/riakserver"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
 func TestAnAgentProbesRiakAndItsProxiesHoldReads(t *testing.T) {
+	realtest.Slow(t)
 	server, err := riakserver.Start(riakserver.Config{})
 	if err != nil {
 		t.Fatal(err)
@@ -43,6 +45,7 @@ func TestAnAgentProbesRiakAndItsProxiesHoldReads(t *testing.T) {
 }
 
 func TestStatusSaysThatRiaksTrafficIsNotSampled(t *testing.T) {
+	realtest.Slow(t)
 	server, err := riakserver.Start(riakserver.Config{})
 	if err != nil {
 		t.Fatal(err)

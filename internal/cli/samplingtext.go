@@ -1,6 +1,9 @@
 package cli
 
-import geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+import (
+	"github.com/geopcap/geopcap/internal/text/show"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
+)
 
 // samplingLines say how far the figures of a passive or hybrid SLA come from the application's traffic.
 func samplingLines(datacenters []*geopcapv1.DatacenterStatus) string {
@@ -10,7 +13,7 @@ func samplingLines(datacenters []*geopcapv1.DatacenterStatus) string {
 		if sampling == nil {
 			continue
 		}
-		coverages = append(coverages, dc.GetName()+" "+MeasuredPercent(&sampling.Coverage))
+		coverages = append(coverages, dc.GetName()+" "+show.MeasuredPercent(&sampling.Coverage))
 		switch cause := sampling.GetFallback(); {
 		case cause == "":
 		case sampling.GetRealLatency():
@@ -22,5 +25,5 @@ func samplingLines(datacenters []*geopcapv1.DatacenterStatus) string {
 	if len(coverages) == 0 {
 		return ""
 	}
-	return "  Coverage of the application's traffic: " + Printable(firstFew(coverages)) + "\n" + notes(fallbacks)
+	return "  Coverage of the application's traffic: " + show.Printable(firstFew(coverages)) + "\n" + notes(fallbacks)
 }

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"errors"
@@ -9,8 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/text/chart"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/internal/tool/sim"
 	"github.com/geopcap/geopcap/internal/tool/sim/present"
 	"github.com/geopcap/geopcap/pcap"
@@ -48,7 +49,7 @@ built-in one, a YAML file, or - for standard input. Without it, list the built-i
 		if len(args) == 0 && (flags.NFlag() == 0 || (flags.NFlag() == 1 && o.asJSON)) {
 			return listScenarios(command.OutOrStdout(), o.asJSON)
 		}
-		if err := cli.Arguments("SCENARIO")(command, args); err != nil {
+		if err := Arguments("SCENARIO")(command, args); err != nil {
 			return err
 		}
 		return o.simulate(command, args[0])
@@ -59,13 +60,13 @@ built-in one, a YAML file, or - for standard input. Without it, list the built-i
 func (o simulateOptions) simulate(command *cobra.Command, source string) error {
 	scenario, err := sim.Load(source, command.InOrStdin())
 	if err != nil {
-		return cli.Usage(err)
+		return Usage(err)
 	}
 	format, err := checkPlot(o.plot, source)
 	if err := errors.Join(o.suit(scenario), checkOutput("csv", o.csv, source), err); err != nil {
-		return cli.Usage(err)
+		return Usage(err)
 	}
-	done := cli.Waiting(command.ErrOrStderr(), "the simulation")
+	done := show.Waiting(command.ErrOrStderr(), "the simulation")
 	result, err := present.Play(command.Context(), sim.New(scenario), sim.Law{Controller: pcap.Controller(o.controller)}, uint64(o.seed), o.seeds)
 	done()
 	if err != nil {
@@ -78,7 +79,7 @@ func (o simulateOptions) simulate(command *cobra.Command, source string) error {
 	return errors.Join(
 		summarise(command.OutOrStdout()),
 		writeOutput(o.csv, result.WriteCSV),
-		writeOutput(o.plot, func(w io.Writer) error { return present.Draw(w, format, result.Charts()...) }))
+		writeOutput(o.plot, func(w io.Writer) error { return chart.Draw(w, format, result.Charts()...) }))
 }
 
 func (o simulateOptions) suit(scenario sim.Scenario) error {
@@ -112,8 +113,8 @@ func listScenarios(w io.Writer, asJSON bool) error {
 		entries, rows = append(entries, entry{name, scenario.Description}), append(rows, []string{name, scenario.Description})
 	}
 	if asJSON {
-		return cli.WriteJSON(w, map[string][]entry{"scenarios": entries})
+		return show.WriteJSON(w, map[string][]entry{"scenarios": entries})
 	}
-	_, err := io.WriteString(w, cli.Table("", rows))
+	_, err := io.WriteString(w, show.Table("", rows))
 	return err
 }

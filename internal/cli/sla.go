@@ -15,14 +15,14 @@ import (
 
 	"github.com/geopcap/geopcap/internal/daemon/config"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
 const exampleSLA = "geopcap sla set carts --stale 1% --fresh-within 10ms --deadline 100ms --tables shop.carts"
 
-// NewSLACommand returns `geopcap sla`.
-func NewSLACommand() *cobra.Command {
+func newSLACommand() *cobra.Command {
 	return Group(&cobra.Command{
 		Use:     "sla",
 		Short:   "Set, show and delete SLAs",
@@ -81,7 +81,7 @@ to its default. A read that several SLAs cover waits for the longest of their ho
 func confirmation(slas ...*geopcapv1.SLA) string {
 	var text strings.Builder
 	for _, sla := range slas {
-		fmt.Fprintf(&text, "Set %s: %s\n", Printable(sla.GetName()), promise(sla))
+		fmt.Fprintf(&text, "Set %s: %s\n", show.Printable(sla.GetName()), promise(sla))
 	}
 	return text.String() + "Follow with 'geopcap status --watch'.\n"
 }

@@ -4,9 +4,13 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/percent"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -48,7 +52,7 @@ func promise(sla *geopcapv1.SLA) string {
 	if sampled(sla) {
 		miss += ", " + sla.GetMeasure() + " measurement"
 	}
-	return Printable(fmt.Sprintf("at most %s of %s %s).", setPercent(target), reads, miss))
+	return show.Printable(fmt.Sprintf("at most %s of %s %s).", percent.Exact(target), reads, miss))
 }
 
 func sampled(sla *geopcapv1.SLA) bool {
@@ -70,14 +74,14 @@ func settings(sla *geopcapv1.SLA) []setting {
 	name, _, target := bounded(sla)
 	laxity := ""
 	if sla != nil && sla.Laxity != nil {
-		laxity = setPercent(sla.GetLaxity())
+		laxity = percent.Exact(sla.GetLaxity())
 	}
 	maxRepair := ""
 	if sla.GetMaxRepair() > 0 {
-		maxRepair = setPercent(sla.GetMaxRepair())
+		maxRepair = percent.Exact(sla.GetMaxRepair())
 	}
 	return []setting{
-		{name, setPercent(target)},
+		{name, percent.Exact(target)},
 		{"fresh-within", setTime(sla.GetFreshWithinMs())},
 		{"deadline", setTime(sla.GetDeadlineMs())},
 		{"tables", strings.Join(sla.GetTables(), ",")},
@@ -103,14 +107,14 @@ func setCommand(sla *geopcapv1.SLA) string {
 	var flags strings.Builder
 	for _, s := range settings(sla) {
 		if !slices.Contains(defaults, s) {
-			fmt.Fprintf(&flags, " --%s %s", s.flag, ShellWord(s.value))
+			fmt.Fprintf(&flags, " --%s %s", s.flag, show.ShellWord(s.value))
 		}
 	}
-	name := ShellWord(sla.GetName())
+	name := show.ShellWord(sla.GetName())
 	if strings.HasPrefix(name, "-") || strings.HasPrefix(name, "'-") {
-		return Printable("geopcap sla set" + flags.String() + " -- " + name)
+		return show.Printable("geopcap sla set" + flags.String() + " -- " + name)
 	}
-	return Printable("geopcap sla set " + name + flags.String())
+	return show.Printable("geopcap sla set " + name + flags.String())
 }
 
 func slaDetails(sla *geopcapv1.SLA) string {
@@ -122,7 +126,7 @@ func slaDetails(sla *geopcapv1.SLA) string {
 		rows = append(rows, []string{s.flag, cmp.Or(s.value, whenLeftOut[s.flag])})
 	}
 	rows = append(rows, []string{"revision", fmt.Sprint(sla.GetRevision())})
-	return fmt.Sprintf("%s: %s\n%s", Printable(sla.GetName()), promise(sla), Table("  ", rows))
+	return fmt.Sprintf("%s: %s\n%s", show.Printable(sla.GetName()), promise(sla), show.Table("  ", rows))
 }
 
 func slaTable(slas []*geopcapv1.SLA) string {
@@ -133,9 +137,21 @@ func slaTable(slas []*geopcapv1.SLA) string {
 	for _, sla := range slas {
 		name, _, target := bounded(sla)
 		rows = append(rows, []string{
-			sla.GetName(), setPercent(target) + " " + name, setTime(sla.GetFreshWithinMs()), setTime(sla.GetDeadlineMs()),
+			sla.GetName(), percent.Exact(target) + " " + name, setTime(sla.GetFreshWithinMs()), setTime(sla.GetDeadlineMs()),
 			sla.GetRule(), sla.GetReads(), cmp.Or(firstFew(sla.GetTables()), "(all)"), cmp.Or(firstFew(sla.GetDatacenters()), "(all)"),
 		})
 	}
-	return Table("", rows)
+	return show.Table("", rows)
+}
+
+// setTime writes a time that someone chose, so that a flag reads it back.
+func setTime(milliseconds float64) string {
+	switch d := wire.Duration(milliseconds); {
+	case d > 0 && d%time.Minute == 0:
+		return fmt.Sprintf("%dm", d/time.Minute)
+	case d >= time.Second:
+		return strconv.FormatFloat(float64(d)/float64(time.Second), 'f', -1, 64) + "s"
+	default:
+		return strconv.FormatFloat(wire.Milliseconds(d), 'f', -1, 64) + "ms"
+	}
 }

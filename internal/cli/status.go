@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/geopcap/geopcap/internal/text/show"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -21,8 +22,7 @@ const (
 	clearScreen   = "\x1b[H\x1b[2J"
 )
 
-// NewStatusCommand returns `geopcap status`.
-func NewStatusCommand() *cobra.Command {
+func newStatusCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "status",
 		Short: "Show how each SLA is doing in each datacenter",
@@ -89,7 +89,7 @@ func (c *Client) watch(ctx context.Context, out, errOut io.Writer, legs bool) er
 		case ctx.Err() != nil:
 			return nil //nolint:nilerr // an interrupt is how a watch ends
 		case err != nil:
-			_, err = fmt.Fprintln(errOut, now, "no status:", Printable(strings.ReplaceAll(err.Error(), "\n", "; ")))
+			_, err = fmt.Fprintln(errOut, now, "no status:", show.Printable(strings.ReplaceAll(err.Error(), "\n", "; ")))
 		case c.JSON:
 			err = writeMessage(out, answer, "")
 		default:

@@ -165,8 +165,8 @@ func serveStatus(t *testing.T, answers ...*geopcapv1.GetStatusResponse) string {
 }
 
 func runStatus(ctx context.Context, out, errOut io.Writer, args ...string) int {
-	command := cli.NewStatusCommand()
-	command.SetArgs(args)
+	command := cli.NewRootCommand()
+	command.SetArgs(append([]string{"status"}, args...))
 	command.SetOut(out)
 	command.SetErr(errOut)
 	return cli.Execute(ctx, command)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -79,19 +80,19 @@ func membersText(status *geopcapv1.GetStatusResponse) string {
 	if leaderless(status) {
 		problems = append(problems, "SLAs cannot change until most federators reach each other; agents carry on with those they have")
 	}
-	return Printable(summary) + "\n" + notes(problems)
+	return show.Printable(summary) + "\n" + notes(problems)
 }
 
 func notes(lines []string) string {
 	var text strings.Builder
 	for _, line := range lines {
-		text.WriteString("  ! " + Printable(line) + "\n")
+		text.WriteString("  ! " + show.Printable(line) + "\n")
 	}
 	return text.String()
 }
 
 func slaStatusText(status *geopcapv1.SLAStatus, legs bool) string {
-	text := Printable(status.GetName()+": "+status.GetState()) + "\n  Promise: " + promise(status.GetSla()) + "\n"
+	text := show.Printable(status.GetName()+": "+status.GetState()) + "\n  Promise: " + promise(status.GetSla()) + "\n"
 	if len(status.GetDatacenters()) == 0 {
 		return text + notes([]string{"no datacenter is measuring it yet"})
 	}
@@ -110,33 +111,33 @@ func datacenterTable(status *geopcapv1.SLAStatus) string {
 		"LAST " + setTime(status.GetSla().GetWindowMs()), strings.ToUpper(cost), "WORST LEG", "ENFORCED",
 	}}
 	for _, dc := range status.GetDatacenters() {
-		observed, lastWindow, enforced := absent, absent, "no"
+		observed, lastWindow, enforced := show.Absent, show.Absent, "no"
 		if f := dc.GetObserved(); dc.GetModelOnly() {
 			observed = "model only"
 		} else if f.GetSamples() > 0 {
-			observed = fmt.Sprintf("%s (<=%s, n=%d)", MeasuredPercent(&f.Value), MeasuredPercent(&f.Upper), f.GetSamples())
+			observed = fmt.Sprintf("%s (<=%s, n=%d)", show.MeasuredPercent(&f.Value), show.MeasuredPercent(&f.Upper), f.GetSamples())
 		}
 		if f := dc.GetLastWindow(); f.GetSamples() > 0 {
-			lastWindow = MeasuredPercent(&f.Value)
+			lastWindow = show.MeasuredPercent(&f.Value)
 		}
 		if dc.GetEnforced() {
 			enforced = "yes"
 		}
 		rows = append(rows, []string{
-			dc.GetName(), dc.GetState(), holdText(dc), observed, MeasuredPercent(dc.Composed),
-			lastWindow, MeasuredPercent(dc.Cost), cmp.Or(dc.GetWorstLeg(), absent), enforced,
+			dc.GetName(), dc.GetState(), holdText(dc), observed, show.MeasuredPercent(dc.Composed),
+			lastWindow, show.MeasuredPercent(dc.Cost), cmp.Or(dc.GetWorstLeg(), show.Absent), enforced,
 		})
 	}
-	return Table("  ", rows)
+	return show.Table("  ", rows)
 }
 
 func holdText(dc *geopcapv1.DatacenterStatus) string {
-	text := MeasuredTime(&dc.HoldMs)
+	text := show.MeasuredTime(&dc.HoldMs)
 	if split := dc.GetSplit(); split != nil {
-		return fmt.Sprintf("%s (%s: %s)", text, MeasuredPercent(&split.Share), MeasuredTime(&split.ShortMs))
+		return fmt.Sprintf("%s (%s: %s)", text, show.MeasuredPercent(&split.Share), show.MeasuredTime(&split.ShortMs))
 	}
 	if dc.ResumeHoldMs != nil {
-		return fmt.Sprintf("%s (%s on resume)", text, MeasuredTime(dc.ResumeHoldMs))
+		return fmt.Sprintf("%s (%s on resume)", text, show.MeasuredTime(dc.ResumeHoldMs))
 	}
 	return text
 }
@@ -146,13 +147,13 @@ func envelopeLine(datacenters []*geopcapv1.DatacenterStatus) string {
 	var distances []string
 	for _, dc := range datacenters {
 		if dc.AboveEnvelope != nil {
-			distances = append(distances, dc.GetName()+" "+MeasuredPercent(dc.AboveEnvelope))
+			distances = append(distances, dc.GetName()+" "+show.MeasuredPercent(dc.AboveEnvelope))
 		}
 	}
 	if len(distances) == 0 {
 		return ""
 	}
-	return "  Stale + late above the envelope: " + Printable(firstFew(distances)) + "\n"
+	return "  Stale + late above the envelope: " + show.Printable(firstFew(distances)) + "\n"
 }
 
 // proxyTable has a row for each datacenter, which may have hundreds of sidecars.
@@ -172,7 +173,7 @@ func proxyTable(agents []*geopcapv1.AgentStatus) string {
 	if len(rows) == 1 {
 		return ""
 	}
-	return Table("", rows)
+	return show.Table("", rows)
 }
 
 func datacenterNotes(datacenters []*geopcapv1.DatacenterStatus) []string {
@@ -199,13 +200,13 @@ func legTable(datacenters []*geopcapv1.DatacenterStatus) string {
 	for _, dc := range datacenters {
 		for _, leg := range dc.GetLegs() {
 			rows = append(rows, []string{
-				dc.GetName(), leg.GetDatacenter(), leg.GetCondition(), MeasuredPercent(leg.ObservedStale),
-				MeasuredPercent(leg.ComposedStale), MeasuredTime(leg.MedianLagMs), MeasuredTime(leg.LinkMs),
+				dc.GetName(), leg.GetDatacenter(), leg.GetCondition(), show.MeasuredPercent(leg.ObservedStale),
+				show.MeasuredPercent(leg.ComposedStale), show.MeasuredTime(leg.MedianLagMs), show.MeasuredTime(leg.LinkMs),
 			})
 		}
 	}
 	if len(rows) == 1 {
 		return ""
 	}
-	return "\n" + Table("  ", rows)
+	return "\n" + show.Table("  ", rows)
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/geopcap/geopcap/internal/daemon/config"
 	"github.com/geopcap/geopcap/internal/daemon/pki"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/text/show"
 )
 
 const (
@@ -26,8 +27,7 @@ const (
 	gossipKeyFile = "gossip.key"
 )
 
-// NewTLSCommand returns `geopcap tls`.
-func NewTLSCommand() *cobra.Command {
+func newTLSCommand() *cobra.Command {
 	return Group(&cobra.Command{
 		Use:     "tls",
 		Short:   "Make the CA, certificates, tokens and gossip key of a federation",
@@ -206,6 +206,6 @@ func (o *order) fill(command *cobra.Command, authority *pki.Authority, issue iss
 		}
 		rows = append(rows, []string{path, file.use})
 	}
-	_, err := fmt.Fprint(command.OutOrStdout(), Table("", rows))
+	_, err := fmt.Fprint(command.OutOrStdout(), show.Table("", rows))
 	return err
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -74,6 +75,7 @@ func TestEveryKindRuleAndReadModeIsKeptWithLittleWaste(t *testing.T) {
 }
 
 func TestEveryWindowKeepsItsExactFraction(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	for _, sla := range []pcap.SLA{staleSLA(0.05, 10*ms), lateSLA(0.05, 43*ms)} {
 		w := newWorld(t, 2, sla)
@@ -145,6 +147,7 @@ func TestPausesThatFitTheBudgetAreNotChased(t *testing.T) {
 }
 
 func TestALongPauseIsForgottenOnceItHasPassed(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	for _, pause := range []time.Duration{time.Second, 2 * time.Second, 4 * time.Second} {
 		for seed := range uint64(4) {

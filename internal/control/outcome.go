@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/geopcap/geopcap/internal/percent"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -151,7 +152,7 @@ func (l *loop) judgeConsistency(hold time.Duration, o *Outcome) Estimate {
 	default:
 		o.State = Infeasible
 		o.Cause = fmt.Sprintf("even at the max-hold of %v, %s of reads miss a write (%s)",
-			l.sla.MaxHold, percent(v.solved.stale(longest)), strings.Join(l.dropped, ", "))
+			l.sla.MaxHold, percent.Of(v.solved.stale(longest)), strings.Join(l.dropped, ", "))
 		o.Nearest = cmp.Or(laterFreshness(v), looserTarget(v), without(v, v.named(l.dropped)))
 	}
 	return figure
@@ -169,7 +170,7 @@ func (l *loop) judgeLatency(a applied, o *Outcome) Estimate {
 	switch unheld := v.late(0); {
 	case unheld.Lower > l.sla.Target:
 		o.State = Infeasible
-		o.Cause = fmt.Sprintf("even with no hold, %s of reads fail or take over %v", percent(unheld.Value), l.sla.Deadline)
+		o.Cause = fmt.Sprintf("even with no hold, %s of reads fail or take over %v", percent.Of(unheld.Value), l.sla.Deadline)
 		o.Nearest = laterDeadline(v)
 	case o.State != Met && a.by != "":
 		o.Cause = fmt.Sprintf("the SLA %q covers the same reads and holds them longer; %s", a.by, o.Cause)
@@ -182,9 +183,9 @@ func (l *loop) compare(figure Estimate, miss string) (State, string) {
 	case figure.Upper <= l.sla.Target:
 		return Met, ""
 	case figure.Lower > l.sla.Target:
-		return Violated, fmt.Sprintf("%s of reads are %s at this hold", percent(figure.Value), miss)
+		return Violated, fmt.Sprintf("%s of reads are %s at this hold", percent.Of(figure.Value), miss)
 	}
-	return Converging, fmt.Sprintf("%.0f samples show only that at most %s of reads are %s", figure.Samples, percent(figure.Upper), miss)
+	return Converging, fmt.Sprintf("%.0f samples show only that at most %s of reads are %s", figure.Samples, percent.Of(figure.Upper), miss)
 }
 
 func (l *loop) legOutcomes(hold time.Duration) (outcomes []LegOutcome, worst string) {
@@ -223,5 +224,3 @@ func median(d pcap.Distribution) *time.Duration {
 }
 
 func (s *scene) list(set legSet) string { return strings.Join(names(s.legsOf(set)), ", ") }
-
-func percent(fraction float64) string { return fmt.Sprintf("%.3g%%", 100*fraction) }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/compose"
+	"github.com/geopcap/geopcap/internal/percent"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -96,7 +97,7 @@ func (l *loop) judgeTraffic(hold time.Duration, probed Estimate, o *Outcome) Est
 	o.State, o.Cause = l.compare(figure, "stale")
 	if best := l.view.exposure.estimate(l.sla.MaxHold); best.Lower > l.sla.Target {
 		o.State = Infeasible
-		o.Cause = fmt.Sprintf("even at the max-hold of %v, %s of the application's reads would miss a write", l.sla.MaxHold, percent(best.Value))
+		o.Cause = fmt.Sprintf("even at the max-hold of %v, %s of the application's reads would miss a write", l.sla.MaxHold, percent.Of(best.Value))
 	}
 	return figure
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/geopcap/geopcap/internal/percent"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -136,7 +137,7 @@ func (log *trafficLog) flaw() string {
 		return fmt.Sprintf("fewer than %d of its reads a second pass through a proxy", enoughReads)
 	case !log.covered:
 		return fmt.Sprintf("only %s of reads and %s of writes are covered: prepare statements that name one partition, and send every write through a proxy",
-			percent(log.readCoverage), percent(log.writeCoverage))
+			percent.Of(log.readCoverage), percent.Of(log.writeCoverage))
 	}
 	return ""
 }

@@ -8,9 +8,9 @@ import (
 
 	"github.com/gocql/gocql"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
 	"github.com/geopcap/geopcap/internal/testkit/realtest"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/internal/tool/audit"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -74,7 +74,7 @@ func printHeadline(runs []audit.Result) {
 	for _, run := range runs {
 		for _, p := range run.Pairs {
 			fmt.Printf("| %s | %s | %d | %v | %s | %s | %s |\n", run.Read, p.Writer, p.Late.Samples, p.Stale,
-				cli.MeasuredPercent(p.Late.Value), cli.MeasuredTime(p.MedianMs), cli.MeasuredTime(p.P99Ms))
+				show.MeasuredPercent(p.Late.Value), show.MeasuredTime(p.MedianMs), show.MeasuredTime(p.P99Ms))
 		}
 	}
 	fmt.Println()

@@ -8,8 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/spf13/cobra"
-
 	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/lab/federation"
 )
@@ -104,7 +102,7 @@ func tracing() bool { return os.Getenv("GEOPCAP_TRACE") == "1" }
 func (o operator) try(line string) (stdout, stderr string, ok bool) {
 	line += " --server " + strings.Join(o.Servers(), ",")
 	var out, errOut strings.Builder
-	root := cli.Group(&cobra.Command{Use: "geopcap"}, cli.NewSLACommand(), cli.NewStatusCommand())
+	root := cli.NewRootCommand()
 	root.SetArgs(strings.Fields(line))
 	root.SetOut(&out)
 	root.SetErr(&errOut)

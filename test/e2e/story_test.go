@@ -82,11 +82,11 @@ func (s story) judge(t testing.TB, l limits) {
 
 // The margins are wide, since a shared machine stalls for seconds at a time. That goes for
 // the deadline too: 50 ms leave a read 12 ms beside the hold, and nodes that have only just
-// started often take longer. The exact fractions are asserted on virtual time, in internal/control.
+// started often take longer. The exact fractions are asserted on virtual time, in internal/tool/sim.
 func TestRealAnSLAIsKeptAcrossThreeDatacenters(t *testing.T) {
 	const patience = 4 * time.Minute
 	d := deploy(t, nil)
-	tellStory(d, 15*time.Second, 150*ms, patience).judge(t, limits{stale: 0.3, late: 0.4, ofAll: 0.75, metWithin: patience})
+	tellStory(d, 15*time.Second, 150*ms, patience).judge(t, limits{stale: 0.3, late: 0.4, ofAll: 0.75, metWithin: 2 * time.Minute})
 	followTraffic(d, patience)
 }
 

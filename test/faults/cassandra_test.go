@@ -155,7 +155,7 @@ func (s realStore) cutOffDC2() {
 	mainland, island := s.agents[0], s.agents[1]
 	near, far := s.openShop(mainland), s.openShop(island)
 	watched := s.watchHolds(s.agents...)
-	s.awaitKept("before the cut", near, far)
+	s.wantKept("before the cut", near, far)
 	// The hardest case: the leader is on the island.
 	s.operate("cluster transfer-leader " + s.federators[1].name)
 	before, stopReading := watched(), s.keepReading(near, far)
@@ -197,7 +197,7 @@ func (s realStore) cutOffDC2() {
 		}
 		return nil
 	})
-	s.awaitKept("after the hints", near, far)
+	s.wantKept("after the hints", near, far)
 	s.awaitMet(s.leader())
 	for i, after := range watched() {
 		// Hints are seconds old, so a hold that chased them would reach the SLA's limit.

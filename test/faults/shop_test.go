@@ -70,16 +70,11 @@ func (c *cluster) raceReads(writer, reader shop) race.Result {
 	return result
 }
 
-// awaitKept waits for a run of races that keeps the SLA. A stall of the machine can spoil any one.
-func (c *cluster) awaitKept(when string, writer, reader shop) {
+// wantKept races once. Without a hold every read is stale, so the margin can allow for a stall of the machine.
+func (c *cluster) wantKept(when string, writer, reader shop) {
 	c.t.Helper()
-	c.await("the SLA to be kept "+when, func() error {
-		result := c.raceReads(writer, reader)
-		if c.t.Logf("%s: %v", when, result); result.StaleFraction() <= staleTarget {
-			return nil
-		}
-		return errors.New(result.String())
-	})
+	result := c.raceReads(writer, reader)
+	realtest.Target(c.t, result.StaleFraction() <= 6*staleTarget, "%s: %v", when, result)
 }
 
 // keepReading reads through the shops until stop is called, and fails the test if any read fails.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/geopcap/geopcap/internal/percent"
 	"github.com/geopcap/geopcap/internal/tool/sim"
 	"github.com/geopcap/geopcap/internal/tool/sim/present"
 	"github.com/geopcap/geopcap/pcap"
@@ -29,8 +30,8 @@ func (p *page) repair(ctx context.Context) error {
 		}
 		last := len(r.Phases) - 1
 		s := r.Summarise(r.Runs...)[last].Knobs
-		p.row("repair", present.Percent(most), present.Percent(s.PeakOldStale),
-			until(r, last, func(t sim.Tick) bool { return t.OldStale <= r.SLA.Target }), present.Percent(s.OldStale),
+		p.row("repair", percent.Of(most), percent.Of(s.PeakOldStale),
+			until(r, last, func(t sim.Tick) bool { return t.OldStale <= r.SLA.Target }), percent.Of(s.OldStale),
 			until(r, last, func(t sim.Tick) bool { return t.Repair == 0 }))
 	}
 	return nil
@@ -59,7 +60,7 @@ func (p *page) level(ctx context.Context) error {
 	held := without.Summarise(without.Runs...)
 	for i, s := range with.Summarise(with.Runs...) {
 		p.row("level", fmt.Sprintf("%gs", s.From.Seconds()), present.Level(s.Knobs.Level), present.Milliseconds(s.Hold),
-			present.Percent(s.Stale), present.Wait(s.Kept), present.Milliseconds(held[i].Hold))
+			percent.Of(s.Stale), present.Wait(s.Kept), present.Milliseconds(held[i].Hold))
 	}
 	return nil
 }

@@ -15,7 +15,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/geopcap/geopcap/internal/tool/sim/present"
+	"github.com/geopcap/geopcap/internal/text/chart"
 )
 
 func main() {
@@ -32,7 +32,7 @@ type page struct {
 	seeds int
 	// blocks are by the name of their marker, plots by that of their file.
 	blocks map[string]string
-	plots  map[string][]present.Chart
+	plots  map[string][]chart.Chart
 }
 
 func rewrite(ctx context.Context, folder string, seeds int, names []string) error {
@@ -40,7 +40,7 @@ func rewrite(ctx context.Context, folder string, seeds int, names []string) erro
 	if _, err := os.Stat(path); err != nil {
 		return err
 	}
-	p := &page{seeds: seeds, blocks: map[string]string{}, plots: map[string][]present.Chart{}}
+	p := &page{seeds: seeds, blocks: map[string]string{}, plots: map[string][]chart.Chart{}}
 	p.blocks["seeds"] = fmt.Sprintf("Each figure is over %d seeds; plots and sweeps show the first.\n", seeds)
 	sections := map[string]func(context.Context) error{
 		"geo": p.geo, "single": p.single, "passive": p.passive, "split": p.split, "repair": p.repair, "level": p.level, "sweeps": p.sweeps,
@@ -75,7 +75,7 @@ func (p *page) write(path string) error {
 	files := map[string][]byte{path: []byte(text)}
 	for name, charts := range p.plots {
 		var image bytes.Buffer
-		if err := present.Draw(&image, present.PNG, charts...); err != nil {
+		if err := chart.Draw(&image, chart.PNG, charts...); err != nil {
 			return err
 		}
 		files[filepath.Join(filepath.Dir(path), "paper-"+name+".png")] = image.Bytes()

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/percent"
 	"github.com/geopcap/geopcap/internal/tool/sim/present"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -21,7 +22,7 @@ func (p *page) passive(ctx context.Context) error {
 		for phase, s := range r.Summarise(r.Runs...) {
 			unheld, _ := r.Truth(phase).At(0, control.Split{})
 			p.row("passive", label, fmt.Sprintf("%gs", s.From.Seconds()), present.Milliseconds(s.Hold), present.Milliseconds(widestRange(r, phase)),
-				present.Milliseconds(s.BestHold), present.Percent(s.Stale), present.Percent(unheld), present.Wait(s.Kept))
+				present.Milliseconds(s.BestHold), percent.Of(s.Stale), percent.Of(unheld), present.Wait(s.Kept))
 			label = ""
 		}
 	}

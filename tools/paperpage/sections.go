@@ -6,6 +6,8 @@ import (
 	"os"
 	"slices"
 
+	"github.com/geopcap/geopcap/internal/percent"
+	"github.com/geopcap/geopcap/internal/text/chart"
 	"github.com/geopcap/geopcap/internal/tool/sim"
 	"github.com/geopcap/geopcap/internal/tool/sim/present"
 	"github.com/geopcap/geopcap/pcap"
@@ -41,7 +43,7 @@ func contenderNames() (names []string) {
 }
 
 // asPublished sets the default law's holds beside those of the paper's laws with their published gains.
-func asPublished(title string, results []present.Result) present.Chart {
+func asPublished(title string, results []present.Result) chart.Chart {
 	var names []string
 	var runs []sim.Run
 	for i, law := range sim.Contenders() {
@@ -49,9 +51,9 @@ func asPublished(title string, results []present.Result) present.Chart {
 			names, runs = append(names, law.Name), append(runs, results[i].Runs[0])
 		}
 	}
-	chart := present.HoldChart(names, runs...)
-	chart.Title = title
-	return chart
+	drawn := present.HoldChart(names, runs...)
+	drawn.Title = title
+	return drawn
 }
 
 func (p *page) geo(ctx context.Context) error {
@@ -100,16 +102,16 @@ func (p *page) single(ctx context.Context) error {
 		label, target, reported := e.label(), targetOf(ours.SLA), e.reported
 		for _, s := range ours.Summarise(ours.Runs...) {
 			p.row("single", label, target, fmt.Sprintf("%gs", s.From.Seconds()), present.Milliseconds(s.Hold), present.Milliseconds(s.BestHold),
-				present.Percent(s.Stale), present.Percent(s.Late), present.Percent(s.Envelope), present.Wait(s.Kept), reported)
+				percent.Of(s.Stale), percent.Of(s.Late), percent.Of(s.Envelope), present.Wait(s.Kept), reported)
 			label, target, reported = "", "", ""
 		}
 		cells := []string{e.label()}
 		for _, r := range results {
-			cells = append(cells, present.Percent(overTarget(r)))
+			cells = append(cells, percent.Of(overTarget(r)))
 		}
 		p.row("single-laws", cells...)
 		if e.name == "single-lognormal" {
-			p.plots["single"] = slices.Concat([]present.Chart{asPublished(e.name, results)}, ours.Charts()[1:])
+			p.plots["single"] = slices.Concat([]chart.Chart{asPublished(e.name, results)}, ours.Charts()[1:])
 		}
 	}
 	return nil
@@ -144,7 +146,7 @@ func (p *page) split(ctx context.Context) error {
 		}
 		r := results[0]
 		s := r.Summarise(r.Runs...)[0]
-		p.row("split", e.label(), present.Milliseconds(s.Hold), present.Percent(s.Stale), present.Percent(s.Late), present.Percent(s.Envelope-r.SLA.Target))
+		p.row("split", e.label(), present.Milliseconds(s.Hold), percent.Of(s.Stale), percent.Of(s.Late), percent.Of(s.Envelope-r.SLA.Target))
 	}
 	return nil
 }
@@ -159,15 +161,15 @@ func (p *page) sweeps(ctx context.Context) error {
 			return err
 		}
 		r := results[0]
-		chart := r.Charts()[0]
-		chart.Title = sweep.name
-		p.plots[sweep.plot] = append(p.plots[sweep.plot], chart)
+		drawn := r.Charts()[0]
+		drawn.Title = sweep.name
+		p.plots[sweep.plot] = append(p.plots[sweep.plot], drawn)
 		if r.Sweep.Late {
 			continue
 		}
 		label := experiment{name: sweep.name}.label()
 		for _, curve := range r.Curves {
-			p.row("sweeps", label, curve.Label(), present.Percent(curve.Shares[0]))
+			p.row("sweeps", label, curve.Label(), percent.Of(curve.Shares[0]))
 			label = ""
 		}
 	}

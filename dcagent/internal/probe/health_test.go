@@ -13,6 +13,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/lab"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
@@ -66,6 +67,7 @@ func TestAStoreThatIsDownIsTriedLessAndLessOften(t *testing.T) {
 }
 
 func TestAProblemLastsUntilProbesWorkAgain(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	s := &faultyStore{Store: newCluster(t, lab.NewWAN(1), "dc1").Probes("dc1")}
 	s.down.Store(true)
@@ -90,6 +92,7 @@ func TestAProblemLastsUntilProbesWorkAgain(t *testing.T) {
 }
 
 func TestASilentPeerIsCutOffOnlyIfTheStoreIs(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	wan := lab.NewWAN(1)
 	wan.Cut("dc1", "dc2")

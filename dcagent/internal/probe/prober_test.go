@@ -14,6 +14,7 @@ import (
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/memstore"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -63,6 +64,7 @@ type lagCase struct {
 
 // The lag is 200 ms both ways, of which pings see a half.
 func TestProbersRecoverAKnownLag(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	trusting, wary := Config{TrustClocks: true}, Config{ClockMargin: 100 * ms}
 	// The cases mostly wait, so all run at once, however few cores there are.

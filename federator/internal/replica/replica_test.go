@@ -22,6 +22,7 @@ import (
 	"github.com/geopcap/geopcap/federator/internal/state"
 	"github.com/geopcap/geopcap/internal/daemon/gossip"
 	"github.com/geopcap/geopcap/internal/daemon/pki"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -133,6 +134,7 @@ func without(nodes []*node, gone *node) []*node {
 }
 
 func TestDeposedLeaderNeitherReadsNorWrites(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	nodes := startThree(t, new(room))
 	old := commit(t, state.AddDatacenter("dc1"), nodes...)

@@ -18,6 +18,7 @@ import (
 
 	"github.com/geopcap/geopcap/federator/internal/state"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
@@ -82,6 +83,7 @@ func (c thinConn) Write(data []byte) (int, error) {
 }
 
 func TestANewcomerCatchesUpOverAThinLink(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	// A megabyte takes 6 s, which is more than Raft allows one exchange.
 	const entries, entryBytes, perByte = 10, 100_000, 6 * time.Microsecond
@@ -95,6 +97,7 @@ func TestANewcomerCatchesUpOverAThinLink(t *testing.T) {
 }
 
 func TestLeadersDeposedUnderLoadCanStop(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	in := new(room)
 	wan := tweakedNetwork{tweak: func(conn net.Conn) net.Conn { return farConn{conn} }}

@@ -11,6 +11,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/internal/text/textfile"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -110,7 +111,7 @@ func ReadSLAs(path string, stdin io.Reader) ([]pcap.SLA, error) {
 
 func hasKey(mapping *yaml.Node, anyOf ...string) bool {
 	for i, node := range mapping.Content {
-		if i%2 == 0 && slices.Contains(anyOf, canonical(node.Value)) {
+		if i%2 == 0 && slices.Contains(anyOf, show.Canonical(node.Value)) {
 			return true
 		}
 	}

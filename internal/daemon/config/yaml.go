@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 	"go.yaml.in/yaml/v3"
 
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/internal/text/textfile"
 )
 
@@ -125,11 +126,6 @@ func (s source) errorf(at *yaml.Node, format string, args ...any) error {
 // keys says how to read the value of each known key.
 type keys map[string]func(*yaml.Node) error
 
-// canonical lets Max_Hold and "Max hold" stand for max-hold.
-func canonical(key string) string {
-	return strings.ReplaceAll(strings.ToLower(strings.Join(strings.Fields(key), "-")), "_", "-")
-}
-
 // readMapping refuses a key that is unknown, repeated or without a value.
 func (s source) readMapping(mapping *yaml.Node, known keys) error {
 	if mapping = followed(mapping); mapping.Kind != yaml.MappingNode {
@@ -137,12 +133,12 @@ func (s source) readMapping(mapping *yaml.Node, known keys) error {
 	}
 	seen := map[string]int{}
 	for pair := range slices.Chunk(mapping.Content, 2) {
-		key, value, name := pair[0], followed(pair[1]), canonical(followed(pair[0]).Value)
+		key, value, name := pair[0], followed(pair[1]), show.Canonical(followed(pair[0]).Value)
 		read, ok := known[name]
 		switch {
 		case !ok:
 			return s.errorf(key, "unknown key %.80q: the nearest known one is %q",
-				key.Value, Nearest(name, slices.Sorted(maps.Keys(known))))
+				key.Value, show.Nearest(name, slices.Sorted(maps.Keys(known))))
 		case seen[name] != 0:
 			return s.errorf(key, "%s is already set on line %d", name, seen[name])
 		case isNull(value):

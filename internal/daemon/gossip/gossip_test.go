@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
@@ -97,6 +98,7 @@ func TestSeedMayBeDownAtStart(t *testing.T) {
 }
 
 func TestPartitionHealsWithoutSeeds(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	key, link := transporttest.GossipKey(), new(transporttest.Link)
 	seed := start(t, "a", Config{Key: key})

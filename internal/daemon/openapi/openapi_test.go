@@ -16,6 +16,7 @@ import (
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/lab/federation"
 	"github.com/geopcap/geopcap/internal/lab/memstore"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
@@ -78,6 +79,7 @@ func (c client) until(text, route, parameter, body string) (answer string) {
 }
 
 func TestTheDocumentDescribesWhatAFederationSends(t *testing.T) {
+	realtest.Slow(t)
 	wan := lab.ThreeDatacenters(1)
 	cluster := memstore.New(wan)
 	daemons, err := federation.Start(t.Context(), federation.Config{

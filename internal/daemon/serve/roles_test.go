@@ -28,6 +28,7 @@ import (
 	"github.com/geopcap/geopcap/internal/daemon/pki"
 	"github.com/geopcap/geopcap/internal/daemon/serve"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -263,6 +264,7 @@ func TestOnlyAFederatorCallsInAnothersName(t *testing.T) {
 }
 
 func TestCertificatesAreRenewedWithoutARestart(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	s := startSecured(t)
 	replace := func(path, with string) {

@@ -23,6 +23,7 @@ import (
 
 	"github.com/geopcap/geopcap/internal/daemon/serve"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -212,6 +213,7 @@ func TestHealthAndMetrics(t *testing.T) {
 }
 
 func TestStreamFlowsAndDoesNotBlockShutdown(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	d := start(t, serve.Config{})
 	stream, err := grpc_reflection_v1.NewServerReflectionClient(d.dial(t, nil)).ServerReflectionInfo(t.Context())

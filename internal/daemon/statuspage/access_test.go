@@ -11,6 +11,7 @@ import (
 	"github.com/geopcap/geopcap/internal/daemon/pki"
 	"github.com/geopcap/geopcap/internal/daemon/statuspage"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
@@ -74,6 +75,7 @@ func TestASecuredPageGivesItsFilesToAnyoneAndItsFiguresToEveryRole(t *testing.T)
 }
 
 func TestAFollowerShowsTheLeadersFiguresAndThenItsOwn(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	authority := transporttest.NewAuthority(t)
 	leading, following := saying(federationOf(3, 1)), saying(federationOf(1, 0))

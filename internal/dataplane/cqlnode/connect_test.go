@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
@@ -34,6 +35,7 @@ func TestASecondChallengeIsAnError(t *testing.T) {
 }
 
 func TestAFrozenNodeDoesNotKeepATLSSessionFromOpening(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	security := transporttest.Security(t)
 	config, err := security.ServerTLS()
@@ -59,6 +61,7 @@ func TestAFrozenNodeDoesNotKeepATLSSessionFromOpening(t *testing.T) {
 }
 
 func TestAFrozenNodeDoesNotKeepASessionFromClosing(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	n := &node{}
 	session, err := Endpoint{Address: n.start(t)}.Connect(t.Context())

@@ -8,10 +8,12 @@ import (
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
 	"github.com/geopcap/geopcap/internal/dataplane/holdfeed"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
 func TestAFollowerSavesATurnOfAKnobThatLeavesTheHoldAlone(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	agent := startAgent(t, "127.0.0.1:0", transport.Security{})
 	config := holdfeed.Config{Agent: agent.Addr, DataDir: t.TempDir()}

@@ -15,6 +15,7 @@ import (
 	"github.com/geopcap/geopcap/internal/daemon/serve"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
 	"github.com/geopcap/geopcap/internal/dataplane/holdfeed"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -77,6 +78,7 @@ func TestASidecarSamplesWhileItsAgentListens(t *testing.T) {
 
 // This agent has no SampleService, which a follower meets as it does a refusal.
 func TestReadsOfAFollowerThatDoesNotSampleAreKnownAsSuch(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	agent := startAgent(t, "127.0.0.1:0", transport.Security{}, rule(ms), hold.Rule{SLA: "idle", Tables: []pcap.Table{{Keyspace: "a", Name: "b"}}})
 	f := follow(t, holdfeed.Config{Agent: agent.Addr})

@@ -1,19 +1,15 @@
-// Package proxymetrics shows what became of the reads that a proxy raised or repeated.
 package proxymetrics
 
 import (
-	"fmt"
-
 	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 )
 
-// Register adds the table's counts to a registerer, which may be nil.
-func Register(registerer prometheus.Registerer, holds *hold.Table) error {
-	if registerer == nil {
-		return nil
-	}
+// countKnobs shows what became of the reads that were raised or repeated.
+func countKnobs(with promauto.Factory, holds *hold.Table) {
 	results := map[hold.Result]string{hold.Answered: "answered", hold.Unavailable: "unavailable", hold.Failed: "failed", hold.Skipped: "skipped"}
 	for knob, options := range map[hold.Knob]prometheus.CounterOpts{
 		hold.Raising:   {Name: "geopcap_proxy_raised_reads_total", Help: "Reads that were to be raised. Unless answered, they went at their own level."},
@@ -21,10 +17,7 @@ func Register(registerer prometheus.Registerer, holds *hold.Table) error {
 	} {
 		for result, name := range results {
 			options.ConstLabels = prometheus.Labels{"result": name}
-			if err := registerer.Register(prometheus.NewCounterFunc(options, func() float64 { return float64(holds.Count(knob, result)) })); err != nil {
-				return fmt.Errorf("registering metrics: %w", err)
-			}
+			with.NewCounterFunc(options, func() float64 { return float64(holds.Count(knob, result)) })
 		}
 	}
-	return nil
 }

@@ -43,7 +43,7 @@ type httpProxy struct {
 	tls     *tls.Config
 	limits  limits
 	log     *slog.Logger
-	metrics *metrics
+	metrics *proxymetrics.Metrics
 	nodes   *nodes
 	forward *httputil.ReverseProxy
 
@@ -72,14 +72,15 @@ func newProxy(config proxy.Config, limits limits) (p *httpProxy, err error) {
 	if p.nodes, err = newNodes(config.Upstreams, config.UpstreamTLS); err != nil {
 		return nil, fmt.Errorf("upstream: %w", err)
 	}
-	if p.metrics, err = newMetrics(config.Registerer, p.nodes.all); err != nil {
-		return nil, err
+	var addresses []string
+	for _, n := range p.nodes.all {
+		addresses = append(addresses, n.address)
 	}
-	if err = proxymetrics.Register(config.Registerer, config.Holds); err != nil {
+	if p.metrics, err = proxymetrics.New(config.Registerer, config.Holds, addresses); err != nil {
 		return nil, err
 	}
 	p.nodes.failed = func(address string, repeated bool, cause error) {
-		p.metrics.upstreamFailures.WithLabelValues(address).Inc()
+		p.metrics.UpstreamFailures.WithLabelValues(address).Inc()
 		if !repeated {
 			p.log.Warn("cannot use upstream", "upstream", address, "error", cause)
 		}
@@ -88,7 +89,7 @@ func newProxy(config proxy.Config, limits limits) (p *httpProxy, err error) {
 		Transport: p.nodes, Rewrite: rewrite, ErrorHandler: p.unanswered,
 		ErrorLog: slog.NewLogLogger(p.log.Handler(), slog.LevelDebug),
 		ModifyResponse: func(*http.Response) error {
-			p.metrics.requests.Inc()
+			p.metrics.Requests.Inc()
 			return nil
 		},
 	}
@@ -125,13 +126,13 @@ func (p *httpProxy) serve(ctx context.Context, listener net.Listener) error {
 func (p *httpProxy) admit(conn net.Conn, state http.ConnState) {
 	switch state {
 	case http.StateNew:
-		p.metrics.connections.Inc()
+		p.metrics.Connections.Inc()
 		if p.connections.Add(1) > p.limits.connections {
-			p.metrics.refuse(tooManyConnections)
+			p.metrics.Refuse(proxymetrics.TooManyConnections)
 			_ = conn.Close()
 		}
 	case http.StateClosed, http.StateHijacked:
-		p.metrics.connections.Dec()
+		p.metrics.Connections.Dec()
 		p.connections.Add(-1)
 	}
 }
@@ -166,21 +167,20 @@ func (p *httpProxy) wait(w http.ResponseWriter, r *http.Request, since time.Time
 	}
 	cost := heldCost(r)
 	if !p.held.TryAcquire(cost) {
-		p.refuse(w, tooMuchHeld, fmt.Sprintf("held reads would pass the limit of %d bytes", p.limits.heldBytes))
+		p.refuse(w, proxymetrics.TooMuchHeld, fmt.Sprintf("held reads would pass the limit of %d bytes", p.limits.heldBytes))
 		return false
 	}
 	defer p.held.Release(cost)
-	p.metrics.holds.Observe(wait.Seconds())
-	p.metrics.waiting.Inc()
-	defer p.metrics.waiting.Dec()
+	p.metrics.Held(wait)
 
 	timer, due := precise.NewTimer(), since.Add(wait)
 	defer timer.Close()
 	if timer.SleepUntil(r.Context(), due) != nil {
+		p.metrics.Waiting.Dec()
 		// Returning would answer 200 with no value to a client that has only stopped sending.
 		panic(http.ErrAbortHandler)
 	}
-	p.metrics.overshoot.Observe(time.Since(due).Seconds())
+	p.metrics.Released(time.Since(due))
 	return true
 }
 
@@ -205,11 +205,11 @@ func (p *httpProxy) unanswered(w http.ResponseWriter, r *http.Request, err error
 	if r.Context().Err() != nil {
 		panic(http.ErrAbortHandler)
 	}
-	p.refuse(w, noUpstream, "no answer from Riak: "+err.Error())
+	p.refuse(w, proxymetrics.NoUpstream, "no answer from Riak: "+err.Error())
 }
 
 // refuse answers as Riak does when it is overloaded, which clients know.
-func (p *httpProxy) refuse(w http.ResponseWriter, why reason, message string) {
-	p.metrics.refuse(why)
+func (p *httpProxy) refuse(w http.ResponseWriter, why proxymetrics.Reason, message string) {
+	p.metrics.Refuse(why)
 	http.Error(w, "geopcap: "+message, http.StatusServiceUnavailable)
 }

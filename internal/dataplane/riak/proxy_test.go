@@ -90,15 +90,15 @@ func TestOnlyCoveredReadsWait(t *testing.T) {
 	p := startProxy(t, defaultLimits(), time.Hour, server.URLs("dc1")...)
 	ctx, leave := context.WithCancel(t.Context())
 	go try(ctx, http.DefaultClient, "GET", p.url+cart, "") //nolint:errcheck // it is never answered
-	awaitMetric(t, p.metrics.waiting, 1)
+	awaitMetric(t, p.metrics.Waiting, 1)
 
 	send(t, 204, "PUT", p.url+cart, "1")
 	send(t, 404, "GET", p.url+"/types/shop"+cart, "")
 	send(t, 404, "GET", p.url+"/buckets/orders/keys/alice", "")
 	send(t, 400, "GET", p.url+cart+"?r=most", "")
-	awaitMetric(t, p.metrics.requests, 4)
+	awaitMetric(t, p.metrics.Requests, 4)
 	leave()
-	awaitMetric(t, p.metrics.waiting, 0)
+	awaitMetric(t, p.metrics.Waiting, 0)
 	if problems, err := testutil.GatherAndLint(p.registry); err != nil || len(problems) > 0 {
 		t.Errorf("metrics: %v, %v", problems, err)
 	}
@@ -161,14 +161,14 @@ func TestHeldReadsAreBounded(t *testing.T) {
 		for range 2 {
 			go try(ctx, http.DefaultClient, "GET", p.url+cart, "") //nolint:errcheck // it is never answered
 		}
-		awaitMetric(t, p.metrics.waiting, 2)
+		awaitMetric(t, p.metrics.Waiting, 2)
 		if got := send(t, 503, "GET", p.url+cart, "").body; !strings.Contains(string(got), "limit of 66536 bytes") {
 			t.Errorf("got %s", got)
 		}
-		awaitMetric(t, p.metrics.refused.WithLabelValues("held_bytes"), float64(round+1))
+		awaitMetric(t, p.metrics.Refused.WithLabelValues("held_bytes"), float64(round+1))
 		send(t, 204, "PUT", p.url+cart, "1")
 		leave()
-		awaitMetric(t, p.metrics.waiting, 0)
+		awaitMetric(t, p.metrics.Waiting, 0)
 	}
 }
 
@@ -177,13 +177,13 @@ func TestConnectionsAndHeadersAreBounded(t *testing.T) {
 	limits.connections, limits.headerBytes = 1, 1000
 	p := startProxy(t, limits, 0, closedPort())
 	first := dial(t, p)
-	awaitMetric(t, p.metrics.connections, 1)
+	awaitMetric(t, p.metrics.Connections, 1)
 	if got, err := io.ReadAll(dial(t, p)); len(got) > 0 || err != nil {
 		t.Errorf("the second connection got %q and %v", got, err)
 	}
-	awaitMetric(t, p.metrics.refused.WithLabelValues("connections"), 1)
+	awaitMetric(t, p.metrics.Refused.WithLabelValues("connections"), 1)
 	require.NoError(t, first.Close())
-	awaitMetric(t, p.metrics.connections, 0)
+	awaitMetric(t, p.metrics.Connections, 0)
 	send(t, 431, "GET", p.url+cart, "", "X-Riak-Meta-Long", strings.Repeat("x", 10_000))
 }
 
@@ -213,9 +213,9 @@ func TestShutdownDoesNotWaitForever(t *testing.T) {
 	limits.drain = 10 * time.Millisecond
 	p := startProxy(t, limits, time.Hour, closedPort())
 	go try(t.Context(), http.DefaultClient, "GET", p.url+cart, "") //nolint:errcheck // it is never answered
-	awaitMetric(t, p.metrics.waiting, 1)
+	awaitMetric(t, p.metrics.Waiting, 1)
 	p.stop()
-	awaitMetric(t, p.metrics.waiting, 0)
+	awaitMetric(t, p.metrics.Waiting, 0)
 }
 
 func TestAWriteMovesToAnotherNodeOnlyIfItWasNeverSent(t *testing.T) {
@@ -226,7 +226,7 @@ func TestAWriteMovesToAnotherNodeOnlyIfItWasNeverSent(t *testing.T) {
 			t.Errorf("write %d stored %q", i, got)
 		}
 	}
-	if testutil.ToFloat64(p.metrics.upstreamFailures.WithLabelValues(strings.TrimPrefix(down, "http://"))) == 0 {
+	if testutil.ToFloat64(p.metrics.UpstreamFailures.WithLabelValues(strings.TrimPrefix(down, "http://"))) == 0 {
 		t.Error("the node that is down was not counted")
 	}
 

@@ -29,3 +29,11 @@ func Lacks(t testing.TB, cause error) {
 	}
 	end("%v: CONTRIBUTING.md lists what the tests need", cause)
 }
+
+// Slow marks a test that takes over a second, which -short leaves out.
+func Slow(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
+}

@@ -11,8 +11,11 @@ func Target(t testing.TB, reached bool, format string, args ...any) {
 	switch _, isBenchmark := t.(*testing.B); {
 	case isBenchmark:
 		// A benchmark's log is cut at ten lines.
-		if fmt.Printf("  "+format+"\n", args...); !reached {
-			t.Errorf("missed: "+format, args...)
+		if reached {
+			fmt.Printf("  "+format+"\n", args...)
+		} else {
+			fmt.Printf("  "+format+"  MISSED\n", args...)
+			t.Fail()
 		}
 	case reached:
 		t.Logf(format, args...)

@@ -1,4 +1,5 @@
-package present
+// Package chart draws lines and dots as SVG or PNG.
+package chart
 
 import (
 	"fmt"

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/internal/text/textfile"
 )
 
@@ -132,6 +132,6 @@ func (r *reader) ignore(line int, heading string) {
 	const most = 10
 	if heading != "" && len(r.ignored) < most && !slices.Contains(r.ignored, heading) {
 		r.ignored = append(r.ignored, strings.Clone(heading))
-		r.file.Warn(line, "%.80q is ignored: the nearest known name is %q, and only \"ok\" marks a failure", heading, config.Nearest(heading, fieldNames()))
+		r.file.Warn(line, "%.80q is ignored: the nearest known name is %q, and only \"ok\" marks a failure", heading, show.Nearest(heading, fieldNames()))
 	}
 }

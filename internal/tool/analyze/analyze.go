@@ -9,8 +9,8 @@ import (
 	"runtime/debug"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/text/oplog"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -66,10 +66,10 @@ func doubts(c pcap.Counts) (warnings []string) {
 	case c.Writes == c.FailedWrites:
 		warnings = append(warnings, "the log has no write that succeeded, so no read can be stale: join the writers' logs to it")
 	case c.UnknownReads > 0:
-		warnings = append(warnings, fmt.Sprintf("%s returned a value that no write has: check that the log has every writer, and that reads and writes spell values alike", cli.Counted(c.UnknownReads, "read")))
+		warnings = append(warnings, fmt.Sprintf("%s returned a value that no write has: check that the log has every writer, and that reads and writes spell values alike", show.Counted(c.UnknownReads, "read")))
 	}
 	if c.FutureReads > 0 {
-		warnings = append(warnings, fmt.Sprintf("%s ended before the returned write started: the log's clocks disagree", cli.Counted(c.FutureReads, "read")))
+		warnings = append(warnings, fmt.Sprintf("%s ended before the returned write started: the log's clocks disagree", show.Counted(c.FutureReads, "read")))
 	}
 	return warnings
 }

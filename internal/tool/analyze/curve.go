@@ -7,9 +7,10 @@ import (
 	"gonum.org/v1/plot/plotter"
 
 	"github.com/geopcap/geopcap/compose"
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
-	"github.com/geopcap/geopcap/internal/tool/sim/present"
+	"github.com/geopcap/geopcap/internal/percent"
+	"github.com/geopcap/geopcap/internal/text/chart"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -44,19 +45,19 @@ func (r Result) bounds() []time.Duration {
 }
 
 // Chart draws stale against fresh-within. A few very stale reads do not stretch its axis.
-func (r Result) Chart() present.Chart {
+func (r Result) Chart() chart.Chart {
 	const steps = 400
 	asked := r.Question.FreshWithin
 	end := max(r.settled(0.02), asked, time.Millisecond) / 4 * 5
 	at := func(t time.Duration) plotter.XY {
 		return plotter.XY{X: wire.Milliseconds(t), Y: 100 * r.Staleness.Tail(t)}
 	}
-	line := present.Series{Name: metricName(r.Question.Metric)}
+	line := chart.Series{Name: metricName(r.Question.Metric)}
 	for step := range time.Duration(steps + 1) {
 		line.Points = append(line.Points, at(end/steps*step))
 	}
-	dot := present.Series{Name: percent(r.StaleFraction()) + " at " + asked.String(), Points: plotter.XYs{at(asked)}, Style: present.Dots, Colour: 1}
-	return present.Chart{Title: cli.Counted(r.Reads, "read"), X: "fresh-within (ms)", Y: "stale (%)", Percent: true, Series: []present.Series{line, dot}}
+	dot := chart.Series{Name: percent.Of(r.StaleFraction()) + " at " + asked.String(), Points: plotter.XYs{at(asked)}, Style: chart.Dots, Colour: 1}
+	return chart.Chart{Title: show.Counted(r.Reads, "read"), X: "fresh-within (ms)", Y: "stale (%)", Percent: true, Series: []chart.Series{line, dot}}
 }
 
 func metricName(metric pcap.Metric) string { return "the " + string(metric) + " metric" }

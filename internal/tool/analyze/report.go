@@ -5,20 +5,19 @@ import (
 	"io"
 	"strconv"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/percent"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 )
-
-func percent(share float64) string { return cli.MeasuredPercent(&share) }
 
 // WriteText writes the answer, the odd cases with their rules, the curve and the worst keys.
 func (r Result) WriteText(w io.Writer) error {
 	q := r.Question
 	text := fmt.Sprintf("Of %s, %s (%d) are stale at a fresh-within of %v, and %s (%d) are late at a deadline of %v.\nThe log has %s. Stale is by %s.\n",
-		cli.Counted(r.Reads, "read"), percent(r.StaleFraction()), r.Stale, q.FreshWithin, percent(r.LateFraction()), r.Late, q.Deadline,
-		cli.Counted(r.Writes, "write"), metricName(q.Metric))
-	text += "\n" + cli.Table("", [][]string{
+		show.Counted(r.Reads, "read"), percent.Of(r.StaleFraction()), r.Stale, q.FreshWithin, percent.Of(r.LateFraction()), r.Late, q.Deadline,
+		show.Counted(r.Writes, "write"), metricName(q.Metric))
+	text += "\n" + show.Table("", [][]string{
 		{"CASE", "COUNT", "RULE"},
 		{"failed read", strconv.Itoa(r.FailedReads), "late, and not stale"},
 		{"failed write", strconv.Itoa(r.FailedWrites), "a read may return it, but none has to"},
@@ -28,15 +27,15 @@ func (r Result) WriteText(w io.Writer) error {
 	})
 	curve := [][]string{{"FRESH-WITHIN", "STALE"}}
 	for _, bound := range r.bounds() {
-		curve = append(curve, []string{bound.String(), percent(r.Staleness.Tail(bound))})
+		curve = append(curve, []string{bound.String(), percent.Of(r.Staleness.Tail(bound))})
 	}
-	text += "\n" + cli.Table("", curve)
+	text += "\n" + show.Table("", curve)
 	if len(r.WorstKeys) > 0 {
 		keys := [][]string{{"WORST KEYS", "READS", "STALE", "LATE"}}
 		for _, k := range r.WorstKeys {
 			keys = append(keys, []string{shortened(k.Key), strconv.Itoa(k.Reads), strconv.Itoa(k.Stale), strconv.Itoa(k.Late)})
 		}
-		text += "\n" + cli.Table("", keys)
+		text += "\n" + show.Table("", keys)
 	}
 	_, err := io.WriteString(w, text)
 	return err
@@ -96,5 +95,5 @@ func (r Result) WriteJSON(w io.Writer) error {
 	for _, key := range r.WorstKeys {
 		out.WorstKeys = append(out.WorstKeys, keyJSON(key))
 	}
-	return cli.WriteJSON(w, out)
+	return show.WriteJSON(w, out)
 }

@@ -12,10 +12,10 @@ import (
 	"github.com/gocql/gocql"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
 	"github.com/geopcap/geopcap/internal/lab/load"
 	"github.com/geopcap/geopcap/internal/text/oplog"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -79,11 +79,14 @@ func Connect(ctx context.Context, endpoints []cqlnode.Endpoint, table pcap.Table
 // SetupCQL returns the statements with which an administrator creates the table and lets the role use it.
 func (c *Cluster) SetupCQL() []string { return c.setup.script }
 
+// NameError is a plan that names a datacenter which no address is in.
+type NameError struct{ error }
+
 // Audit prepares the table, and then does what [Run] does.
 func (c *Cluster) Audit(ctx context.Context, plan Plan, progress io.Writer, log func(oplog.Entry) error) (Report, error) {
 	// A mistyped name should not cost a schema change.
 	if _, _, err := plan.roles(c.sites); err != nil {
-		return Report{}, cli.Usage(err)
+		return Report{}, NameError{err}
 	}
 	if err := c.prepare(ctx, progress); err != nil {
 		return Report{}, err
@@ -95,13 +98,13 @@ func (c *Cluster) Audit(ctx context.Context, plan Plan, progress io.Writer, log 
 // prepare creates what is missing, warms every address up and measures its distance.
 func (c *Cluster) prepare(ctx context.Context, progress io.Writer) error {
 	for _, statement := range c.setup.missing {
-		fmt.Fprintln(progress, cli.Printable(statement))
+		fmt.Fprintln(progress, show.Printable(statement))
 		if err := c.stores[0].session.Query(statement).WithContext(ctx).Exec(); err != nil {
 			return c.setup.explain("create the audit's table", err)
 		}
 	}
 	fmt.Fprintln(progress, "Measuring the distance to each address")
-	defer cli.Waiting(progress, "the audit's table to answer at each")()
+	defer show.Waiting(progress, "the audit's table to answer at each")()
 	group, ctx := errgroup.WithContext(ctx)
 	for i, store := range c.stores {
 		group.Go(func() (err error) {

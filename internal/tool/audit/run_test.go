@@ -15,6 +15,7 @@ import (
 	"github.com/geopcap/geopcap/internal/lab/load"
 	"github.com/geopcap/geopcap/internal/lab/memstore"
 	"github.com/geopcap/geopcap/internal/lab/race"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/text/oplog"
 	"github.com/geopcap/geopcap/internal/tool/audit"
 	"github.com/geopcap/geopcap/pcap"
@@ -87,6 +88,7 @@ func wantText(t *testing.T, report audit.Report, parts ...string) {
 }
 
 func TestAHoldKeepsTheSLAThatABareReadBreaks(t *testing.T) {
+	realtest.Slow(t)
 	report := run(t, newPlan(0, 700*ms), twoSites(t, 0))
 	if report.Verdict != audit.Broken || len(report.Runs[1].Pairs) != 4 {
 		t.Fatal(report.Text())
@@ -101,6 +103,7 @@ func TestAHoldKeepsTheSLAThatABareReadBreaks(t *testing.T) {
 
 // Uncorrected, reads in the far datacenter would all be fresh and late.
 func TestDistanceToTheReaderDoesNotFlatter(t *testing.T) {
+	realtest.Slow(t)
 	sites, plan := twoSites(t, 600*ms), newPlan(0)
 	plan.Writers, plan.Readers = []string{"east"}, []string{"west"}
 	report := run(t, plan, sites)
@@ -118,6 +121,7 @@ func TestDistanceToTheReaderDoesNotFlatter(t *testing.T) {
 
 // Uncorrected, a write in the far datacenter would come too late for this hold.
 func TestDistanceToTheWriterDoesNotBlame(t *testing.T) {
+	realtest.Slow(t)
 	sites, plan := twoSites(t, 600*ms), newPlan(700*ms)
 	plan.Writers, plan.Readers = []string{"west"}, []string{"east"}
 	wantText(t, run(t, plan, sites), "is kept")

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -41,7 +41,7 @@ func Covers(sla pcap.SLA, table pcap.Table) error {
 		tables = append(tables, t.String())
 	}
 	return fmt.Errorf("SLA %q does not cover %s, so no proxy would hold the audit's reads for it.\n"+
-		"Set it again with --tables %s", sla.Name, table, cli.ShellWord(strings.Join(tables, ",")))
+		"Set it again with --tables %s", sla.Name, table, show.ShellWord(strings.Join(tables, ",")))
 }
 
 func quoted(table pcap.Table) string { return cqlnode.QuoteName(table.Keyspace) + "." + table.Name }

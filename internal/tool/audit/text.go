@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -15,17 +15,17 @@ import (
 func (r Report) Text() string {
 	var out strings.Builder
 	for _, run := range r.Runs {
-		fmt.Fprintf(&out, "%s: %s\n", run.Read, cli.Printable(r.answer(run)))
+		fmt.Fprintf(&out, "%s: %s\n", run.Read, show.Printable(r.answer(run)))
 	}
 	fmt.Fprintf(&out, "\nWorkload %s. Stale misses a write older than %v; late takes over %v. Intervals are 95%%.\n",
 		r.Workload, r.plan.SLA.FreshWithin, r.plan.SLA.Deadline)
 	for _, rows := range [][][]string{r.pairRows(), r.originRows(), r.addressRows()} {
 		if len(rows) > 1 {
-			out.WriteString("\n" + cli.Table("", rows))
+			out.WriteString("\n" + show.Table("", rows))
 		}
 	}
 	for _, note := range r.Notes {
-		fmt.Fprintf(&out, "\n%s\n", cli.Printable(note))
+		fmt.Fprintf(&out, "\n%s\n", show.Printable(note))
 	}
 	return out.String()
 }
@@ -36,7 +36,7 @@ func (r Report) pairRows() [][]string {
 		for _, p := range run.Pairs {
 			rows = append(rows, []string{
 				run.Read, p.Writer, p.Reader, strconv.Itoa(p.Late.Samples), p.Stale.String(), p.Late.String(),
-				cli.MeasuredTime(p.MedianMs), cli.MeasuredTime(p.P99Ms),
+				show.MeasuredTime(p.MedianMs), show.MeasuredTime(p.P99Ms),
 			})
 		}
 	}
@@ -62,9 +62,9 @@ func (r Report) addressRows() [][]string {
 	for _, a := range r.Addresses {
 		hold := "none"
 		if wire.Duration(a.HoldMs) >= leastHold {
-			hold = cli.MeasuredTime(&a.HoldMs)
+			hold = show.MeasuredTime(&a.HoldMs)
 		}
-		rows = append(rows, []string{a.Datacenter, a.Address, cli.MeasuredTime(&a.RoundTripMs), hold})
+		rows = append(rows, []string{a.Datacenter, a.Address, show.MeasuredTime(&a.RoundTripMs), hold})
 	}
 	return rows
 }
@@ -89,10 +89,10 @@ func (r Report) answer(run Result) string {
 			return none
 		}
 		return fmt.Sprintf("at worst %v of reads in %s were stale after writes in %s, and they took %s at the median.",
-			worst.Stale, worst.Reader, worst.Writer, cli.MeasuredTime(worst.MedianMs))
+			worst.Stale, worst.Reader, worst.Writer, show.MeasuredTime(worst.MedianMs))
 	}
 	worst := slices.MaxFunc(run.Origins, compareOrigins)
-	promise := "the SLA of " + cli.MeasuredPercent(&r.plan.SLA.Target)
+	promise := "the SLA of " + show.MeasuredPercent(&r.plan.SLA.Target)
 	found := fmt.Sprintf("%v of reads in %s were %s", worst.Observed, worst.Datacenter, r.bounded())
 	switch run.Verdict {
 	case Kept:
@@ -107,5 +107,5 @@ func (e Estimate) String() string {
 	if e.Value == nil {
 		return "-"
 	}
-	return fmt.Sprintf("%s (%s-%s)", cli.MeasuredPercent(e.Value), strings.TrimSuffix(cli.MeasuredPercent(&e.Lower), "%"), cli.MeasuredPercent(&e.Upper))
+	return fmt.Sprintf("%s (%s-%s)", show.MeasuredPercent(e.Value), strings.TrimSuffix(show.MeasuredPercent(&e.Lower), "%"), show.MeasuredPercent(&e.Upper))
 }

@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 )
 
 func startWithPage(t *testing.T, config Config) *world {
@@ -26,6 +28,7 @@ func startWithPage(t *testing.T, config Config) *world {
 }
 
 func TestOnlyTheDemosOwnPageChangesALink(t *testing.T) {
+	realtest.Slow(t)
 	taken, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -98,7 +98,7 @@ func (r *Report) skip(format string, args ...any) {
 
 // Summary is the answer in a few words.
 func (r Report) Summary() string {
-	return cli.Counted(r.Problems, "problem") + " and " + cli.Counted(r.Warnings, "warning")
+	return show.Counted(r.Problems, "problem") + " and " + show.Counted(r.Warnings, "warning")
 }
 
 // Text gives the summary, a table of the findings, and then each with its cure.
@@ -111,16 +111,16 @@ func (r Report) Text() string {
 		for i, f := range r.Findings {
 			rows = append(rows, []string{fmt.Sprint(i + 1), string(f.Severity), f.Check, f.Subject})
 		}
-		fmt.Fprintf(&out, "Found %s.\n\n%s", r.Summary(), cli.Table("", rows))
+		fmt.Fprintf(&out, "Found %s.\n\n%s", r.Summary(), show.Table("", rows))
 	}
 	for i, f := range r.Findings {
-		fmt.Fprintf(&out, "\n%d. %s\n   Fix: %s\n", i+1, cli.Printable(f.What), cli.Printable(f.Fix))
+		fmt.Fprintf(&out, "\n%d. %s\n   Fix: %s\n", i+1, show.Printable(f.What), show.Printable(f.Fix))
 	}
 	if len(r.NotChecked) > 0 {
 		out.WriteString("\nNot checked:\n")
 	}
 	for _, what := range r.NotChecked {
-		fmt.Fprintf(&out, "- %s\n", cli.Printable(what))
+		fmt.Fprintf(&out, "- %s\n", show.Printable(what))
 	}
 	return out.String()
 }

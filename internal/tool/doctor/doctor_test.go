@@ -12,7 +12,7 @@ import (
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
-// Real clusters and daemons provoke the findings in cmd/geopcap. These are their edges.
+// Real clusters and daemons provoke the findings in internal/cli. These are their edges.
 func TestFindingsOnEitherSideOfTheirLimits(t *testing.T) {
 	path := func(fields string) string {
 		return `"paths": [{"from": "a", "to": "b", "link": {"median_ms": 40}, ` + fields + `}]`

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/text/show"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -71,11 +71,11 @@ func (r *Report) checkFederators(members []*geopcapv1.Member, paths []*geopcapv1
 	if len(voters) > 0 && farthest < regionMs && widest > 2*regionMs {
 		what := "There is one federator"
 		if len(voters) > 1 {
-			what = "The federators are all within a round trip of " + cli.MeasuredTime(&farthest)
+			what = "The federators are all within a round trip of " + show.MeasuredTime(&farthest)
 		}
 		r.add(Warning, "one-region", "federation",
 			fmt.Sprintf("%s, and the datacenters are up to %s apart. If that one region is cut off, no SLA can change, "+
-				"and the other agents steer their holds alone.", what, cli.MeasuredTime(&widest)),
+				"and the other agents steer their holds alone.", what, show.MeasuredTime(&widest)),
 			"Run three federators, each in another region.")
 	}
 }
@@ -96,7 +96,7 @@ func (r *Report) checkHolds(p Patient) {
 		if longest := holding[sla.Name]; wire.Duration(longest.GetHoldMs()) >= limit {
 			r.add(Problem, "driver-timeout", "SLA "+sla.Name,
 				fmt.Sprintf("SLA %s holds reads in %s for %s, and a driver gives up after %v.",
-					sla.Name, longest.GetName(), cli.MeasuredTime(new(longest.GetHoldMs())), p.DriverTimeout), fix)
+					sla.Name, longest.GetName(), show.MeasuredTime(new(longest.GetHoldMs())), p.DriverTimeout), fix)
 		} else if sla.MaxHold >= limit {
 			r.add(Warning, "driver-timeout", "SLA "+sla.Name,
 				fmt.Sprintf("SLA %s may hold a read for %v, and a driver gives up after %v.", sla.Name, sla.MaxHold, p.DriverTimeout), fix)

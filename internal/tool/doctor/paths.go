@@ -5,7 +5,7 @@ import (
 	"math"
 	"strings"
 
-	"github.com/geopcap/geopcap/internal/cli"
+	"github.com/geopcap/geopcap/internal/text/show"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -35,7 +35,7 @@ func (r *Report) checkLag(paths []*geopcapv1.PathMeasurement) {
 		case lag.GetMedianMs() > linkMs+max(slackMs, slackShare*linkMs):
 			r.add(Problem, "lag", subject,
 				fmt.Sprintf("A write made in %s takes %s at the median to show in %s, over a link of %s. The rest is spent in the store, and holds must cover it.",
-					from, cli.MeasuredTime(lag.MedianMs), to, cli.MeasuredTime(&linkMs)),
+					from, show.MeasuredTime(lag.MedianMs), to, show.MeasuredTime(&linkMs)),
 				"Check inter_dc_tcp_nodelay first, then pending mutations in nodetool tpstats, pauses in nodetool gcstats, and hints. "+
 					"An agent's --clock-margin counts as lag too.")
 		}
@@ -61,7 +61,7 @@ func (r *Report) checkClocks(paths []*geopcapv1.PathMeasurement) {
 		if clock.GetOffsetMs() < 0 {
 			ahead, behind = to, from
 		}
-		what := fmt.Sprintf("The clock of the agent in %s seems %s ahead of that in %s.", ahead, cli.MeasuredTime(&offset), behind)
+		what := fmt.Sprintf("The clock of the agent in %s seems %s ahead of that in %s.", ahead, show.MeasuredTime(&offset), behind)
 		fix := "Synchronise the clocks with NTP."
 		if offset <= clock.GetUncertaintyMs() {
 			fix += " If they do agree, the way there is longer than the way back: set --trust-clocks on the agents."

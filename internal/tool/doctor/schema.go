@@ -5,8 +5,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/geopcap/geopcap/internal/daemon/config"
 	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -35,7 +35,7 @@ func (r *Report) checkDatacenterNames(cluster cqlnode.Survey, p Patient) {
 	check := func(subject, name, fix string) {
 		if err := cluster.RequireDatacenter(name); err != nil {
 			r.add(Problem, "unknown-datacenter", subject, fmt.Sprintf("For %s, %v. Names are case-sensitive.", subject, err),
-				fmt.Sprintf("%s; the nearest known name is %s.", fix, config.Nearest(name, cluster.Datacenters())))
+				fmt.Sprintf("%s; the nearest known name is %s.", fix, show.Nearest(name, cluster.Datacenters())))
 		}
 	}
 	for _, sla := range p.SLAs {
@@ -69,7 +69,7 @@ func (r *Report) checkTables(cluster cqlnode.Survey, slas []pcap.SLA) {
 			}
 			fix := "Create it, or correct the SLA's --tables"
 			if len(known) > 0 {
-				fix += "; the nearest known one is " + config.Nearest(table.String(), known)
+				fix += "; the nearest known one is " + show.Nearest(table.String(), known)
 			}
 			r.add(Problem, "missing-table", "SLA "+sla.Name,
 				fmt.Sprintf("SLA %s covers %s, which does not exist, so no read is held for it.", sla.Name, table), fix+".")

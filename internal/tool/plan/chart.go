@@ -9,18 +9,18 @@ import (
 	"gonum.org/v1/plot/plotter"
 
 	"github.com/geopcap/geopcap/internal/daemon/wire"
-	"github.com/geopcap/geopcap/internal/tool/sim/present"
+	"github.com/geopcap/geopcap/internal/text/chart"
 	"github.com/geopcap/geopcap/pcap"
 )
 
 // Charts draws stale and late against the hold, with a dot at each planned hold.
-func (p Plan) Charts() []present.Chart {
+func (p Plan) Charts() []chart.Chart {
 	const steps = 400
 	shown := p.spread()
 	_, longestHold := shown.bounds(func(d Datacenter) time.Duration { return d.Hold })
 	end := max(longestHold, p.SLA.Deadline) * 6 / 5
-	stale := present.Chart{X: "hold (ms)", Y: "stale (%)", Title: "dots: the planned holds", Percent: true}
-	late := present.Chart{X: "hold (ms)", Y: "late (%)", Title: "deadline " + p.SLA.Deadline.String(), Percent: true}
+	stale := chart.Chart{X: "hold (ms)", Y: "stale (%)", Title: "dots: the planned holds", Percent: true}
+	late := chart.Chart{X: "hold (ms)", Y: "late (%)", Title: "deadline " + p.SLA.Deadline.String(), Percent: true}
 	staleEnd := min(max(longestHold*3/2, 10*time.Millisecond), end)
 	if p.SLA.Kind == pcap.Latency {
 		stale.Y, staleEnd = "mean stale (%)", end
@@ -29,20 +29,20 @@ func (p Plan) Charts() []present.Chart {
 		late.Title += fmt.Sprintf("; %d of %d datacenters", len(shown), len(p.Datacenters))
 	}
 	for colour, d := range shown {
-		draw := func(chart *present.Chart, name string, end time.Duration, share func(time.Duration) float64) {
+		draw := func(c *chart.Chart, name string, end time.Duration, share func(time.Duration) float64) {
 			at := func(hold time.Duration) plotter.XY {
 				return plotter.XY{X: wire.Milliseconds(hold), Y: 100 * share(hold)}
 			}
-			line := present.Series{Name: name, Colour: colour}
+			line := chart.Series{Name: name, Colour: colour}
 			for step := range time.Duration(steps + 1) {
 				line.Points = append(line.Points, at(end*step/steps))
 			}
-			chart.Series = append(chart.Series, line, present.Series{Points: plotter.XYs{at(d.Hold)}, Style: present.Dots, Colour: colour})
+			c.Series = append(c.Series, line, chart.Series{Points: plotter.XYs{at(d.Hold)}, Style: chart.Dots, Colour: colour})
 		}
 		draw(&stale, d.Name, staleEnd, func(hold time.Duration) float64 { return p.stale(d.reads.shares(hold)) })
 		draw(&late, d.Name, end, d.reads.late)
 	}
-	return []present.Chart{stale, late}
+	return []chart.Chart{stale, late}
 }
 
 // spread picks as many datacenters as there are colours, from the shortest hold to the longest.

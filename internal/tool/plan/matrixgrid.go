@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/internal/text/textfile"
 )
 
@@ -95,7 +95,7 @@ func checkHeadings(headings, labels []string) error {
 		case indexOfName(headings, heading) < i:
 			return fmt.Errorf("two columns are named %.80q: want one", nameOf(heading))
 		case indexOfName(labels, heading) < 0:
-			return fmt.Errorf("column %.80q has no row, and the nearest is %.80q: want %s", heading, config.Nearest(heading, labels), wantedMatrix)
+			return fmt.Errorf("column %.80q has no row, and the nearest is %.80q: want %s", heading, show.Nearest(heading, labels), wantedMatrix)
 		}
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/percent"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -59,7 +60,7 @@ func Measured(m control.Measurements, sla pcap.SLA) (Network, error) {
 		n.Warnings = append(n.Warnings, "writes do not get from "+enumerate(cut)+": to plan for the rest, choose them with --datacenters")
 	}
 	if len(thin) > 0 {
-		n.Warnings = append(n.Warnings, fmt.Sprintf("too few samples to judge %s for %s: the figures are rough", percent(sla.Target), enumerate(thin)))
+		n.Warnings = append(n.Warnings, fmt.Sprintf("too few samples to judge %s for %s: the figures are rough", percent.Of(sla.Target), enumerate(thin)))
 	}
 	return n, nil
 }

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 	"github.com/geopcap/geopcap/wan"
 )
@@ -46,7 +46,7 @@ func choose(known, wanted []string, same func(a, b string) bool) ([]string, erro
 	for _, name := range wanted {
 		at := slices.IndexFunc(known, func(other string) bool { return same(name, other) })
 		if at < 0 {
-			return nil, fmt.Errorf("--datacenters: nothing is known of %.80q: the nearest known name is %q", name, config.Nearest(name, known))
+			return nil, fmt.Errorf("--datacenters: nothing is known of %.80q: the nearest known name is %q", name, show.Nearest(name, known))
 		}
 		chosen = append(chosen, known[at])
 	}

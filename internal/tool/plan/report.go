@@ -6,8 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/percent"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -15,7 +16,7 @@ import (
 func (p Plan) WriteText(w io.Writer) error {
 	var out strings.Builder
 	for _, sentence := range p.Summary() {
-		out.WriteString(cli.Printable(sentence) + "\n")
+		out.WriteString(show.Printable(sentence) + "\n")
 	}
 	holds := [][]string{{"DATACENTER", "ADVICE", "HOLD", "TAKES", "STALE", "LATE", "ENVELOPE"}}
 	levels := [][]string{
@@ -24,15 +25,15 @@ func (p Plan) WriteText(w io.Writer) error {
 	}
 	for _, d := range p.Datacenters {
 		holds = append(holds, []string{
-			d.Name, string(d.Advice), timeText(d.Hold), timeText(d.Held.Latency), percent(p.stale(d.Held)), percent(d.Held.Late), percent(d.Envelope),
+			d.Name, string(d.Advice), timeText(d.Hold), timeText(d.Held.Latency), percent.Of(p.stale(d.Held)), percent.Of(d.Held.Late), percent.Of(d.Envelope),
 		})
 		row := []string{d.Name}
 		for _, l := range []Level{d.LocalOne, d.Quorum, d.All} {
-			row = append(row, span(timeText(l.Latency), timeText(l.Racing.Latency)), percent(p.stale(l.Outcome)), span(percent(l.Late), percent(l.Racing.Late)))
+			row = append(row, span(timeText(l.Latency), timeText(l.Racing.Latency)), percent.Of(p.stale(l.Outcome)), span(percent.Of(l.Late), percent.Of(l.Racing.Late)))
 		}
 		levels = append(levels, row)
 	}
-	out.WriteString("\n" + cli.Table("", holds) + "\n" + cli.Table("", levels) + "\n")
+	out.WriteString("\n" + show.Table("", holds) + "\n" + show.Table("", levels) + "\n")
 	if p.SLA.Kind == pcap.Latency {
 		out.WriteString("Stale is the mean over the datacenters that write, for")
 	} else {
@@ -109,5 +110,5 @@ func (p Plan) WriteJSON(w io.Writer, warnings []string) error {
 			Envelope: d.Envelope, LocalOne: d.LocalOne.encode(), Quorum: d.Quorum.encode(), All: d.All.encode(),
 		})
 	}
-	return cli.WriteJSON(w, out)
+	return show.WriteJSON(w, out)
 }

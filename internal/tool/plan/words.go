@@ -6,8 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/cli"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/percent"
+	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -74,10 +75,8 @@ func timeText(d time.Duration) string {
 	if d == pcap.Never {
 		return "never"
 	}
-	return cli.MeasuredTime(new(wire.Milliseconds(d)))
+	return show.MeasuredTime(new(wire.Milliseconds(d)))
 }
-
-func percent(share float64) string { return cli.MeasuredPercent(&share) }
 
 // Summary is the answer in a few sentences.
 func (p Plan) Summary() []string {
@@ -87,9 +86,9 @@ func (p Plan) Summary() []string {
 			sentences = append(sentences, "In "+p.name(g)+", "+fmt.Sprintf(format, args...))
 		}
 	}
-	promise := "stale reads within " + percent(p.SLA.Target)
+	promise := "stale reads within " + percent.Of(p.SLA.Target)
 	if p.SLA.Kind == pcap.Latency {
-		promise = "late reads within " + percent(p.SLA.Target)
+		promise = "late reads within " + percent.Of(p.SLA.Target)
 	}
 	held := p.advised(Hold)
 	say(held, "a hold of %s keeps %s. A QUORUM read takes %s.",

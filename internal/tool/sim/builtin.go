@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"strings"
 
-	"github.com/geopcap/geopcap/internal/daemon/config"
+	"github.com/geopcap/geopcap/internal/text/show"
 )
 
 //go:embed scenarios/*.yaml
@@ -32,7 +32,7 @@ func Load(nameOrPath string, stdin io.Reader) (Scenario, error) {
 	s, err := readScenario(nameOrPath, stdin)
 	if errors.Is(err, fs.ErrNotExist) {
 		err = fmt.Errorf("%.140q is neither a file nor a built-in scenario: the nearest built-in one is %s",
-			nameOrPath, config.Nearest(nameOrPath, Names()))
+			nameOrPath, show.Nearest(nameOrPath, Names()))
 	}
 	return s, err
 }

@@ -27,7 +27,7 @@ func BenchmarkStorePauses(b *testing.B) {
 							largest = max(largest, math.Abs(holdOf(tick)/before-1))
 						}
 					}
-					row("%s\t%s\t%.2f\t%+.1f%%\t%.1f%%\t%s", target, link, calm, 100*mean, 100*largest, verdict(largest < 0.1))
+					row("%s\t%s\t%.2f\t%+.1f%%\t%.1f%%\t%s", target, link, calm, 100*mean, 100*largest, verdict(b, largest < 0.1))
 				}
 			}
 		})
@@ -59,7 +59,7 @@ func BenchmarkClocks(b *testing.B) {
 				{"unequal paths, trusted", unequalPaths + ", trust-clocks: true"},
 			} {
 				hold, stale := measure(c[1])
-				row("%s\t%.2f\t%.2f%%\t%s", c[0], hold, 100*stale, verdict(math.Abs(hold-right) <= 0.2 && stale <= 0.05))
+				row("%s\t%.2f\t%.2f%%\t%s", c[0], hold, 100*stale, verdict(b, math.Abs(hold-right) <= 0.2 && stale <= 0.05))
 			}
 			hold, stale := measure(unequalPaths)
 			row("unequal paths, estimated\t%.2f\t%.2f%%\tno target: pings cannot show it", hold, 100*stale)

@@ -38,7 +38,7 @@ func BenchmarkGeoSettling(b *testing.B) {
 			for _, c := range geoCases {
 				s, runs := playGeo(b, c.name, law)
 				wait := s.Summarise(runs...)[1].Settled
-				row("%s\t%g\t%g\t%s", c.name, wait.Median, wait.Worst, verdict(wait.Worst <= 2))
+				row("%s\t%g\t%g\t%s", c.name, wait.Median, wait.Worst, verdict(b, wait.Worst <= 2))
 			}
 		})
 }
@@ -53,7 +53,7 @@ func BenchmarkGeoSettledDelay(b *testing.B) {
 					for _, run := range runs {
 						worst = max(worst, math.Abs(milliseconds(s.Summarise(run)[phase].Hold)-c.exact[phase]))
 					}
-					row("%s\t%v\t%.2f\t%.3f\t%.3f\t%s", c.name, all.From, c.exact[phase], milliseconds(all.Hold), worst, verdict(worst <= 0.1))
+					row("%s\t%v\t%.2f\t%.3f\t%.3f\t%s", c.name, all.From, c.exact[phase], milliseconds(all.Hold), worst, verdict(b, worst <= 0.1))
 				}
 			}
 		})
@@ -73,7 +73,7 @@ func BenchmarkGeoRecovery(b *testing.B) {
 				s := atDefaults(builtIn(b, c.name))
 				after := s.Summarise(play(b, s, law.Law, seeds(b))...)[1]
 				row("%s\t%g\t%g\t%.2f\t%.2f\t%s", c.name, after.Kept.Median, after.Kept.Worst,
-					milliseconds(after.Hold), milliseconds(after.BestHold), verdict(after.Kept.Worst <= 3))
+					milliseconds(after.Hold), milliseconds(after.BestHold), verdict(b, after.Kept.Worst <= 3))
 			}
 		})
 }

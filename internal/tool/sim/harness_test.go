@@ -77,10 +77,12 @@ func printTable(b *testing.B, title, header string, fill func(rowFunc)) {
 	}
 }
 
-func verdict(reached bool) string {
+// verdict fills a table's cell, and fails the benchmark on a miss.
+func verdict(b *testing.B, reached bool) string {
 	if reached {
 		return "ok"
 	}
+	b.Fail()
 	return "MISSED"
 }
 

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/tool/sim"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -23,6 +24,7 @@ func at(level pcap.Level) func(sim.Tick) bool {
 }
 
 func TestTheLevelRisesWhileItIsFasterThanTheHoldAndAvailable(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	run := play(t, scenario(t, `
 duration: 150s
@@ -46,6 +48,7 @@ changes:
 }
 
 func TestAcrossAnOceanTheLevelRisesOnlyWhereNoHoldCanAndItsCeilingAllows(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	for limits, want := range map[string]struct {
 		level pcap.Level
@@ -68,6 +71,7 @@ links: [{delay: exponential 35ms 1ms}]`, limits), sim.Law{}, 1)[0]
 }
 
 func TestTheRepairRateRisesForMissedWritesAndFallsAgain(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	const outage = `
 duration: 200s

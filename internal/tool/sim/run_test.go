@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/tool/sim"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -35,6 +36,7 @@ func TestASeedDecidesTheRun(t *testing.T) {
 // Writes take 34 ms and an exponential with a mean of 1 ms, so that 5% exceed
 // 37 ms, and a hold of 27 ms is right. An error of the clocks goes into it in full.
 func TestClocksReachTheHold(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	for conditions, right := range map[string]float64{
 		equalPaths: 27,
@@ -63,6 +65,7 @@ func TestARampMovesTheTruthEvenly(t *testing.T) {
 }
 
 func TestFaultsReachTheStatus(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	for fault, want := range map[string]control.State{
 		"links: [{loss: 100%}]": control.Infeasible,
@@ -136,6 +139,7 @@ func TestARunEndsWithItsContext(t *testing.T) {
 // Of two lognormal links with a median of 35 ms and a σ of 0.5, one is slower than 79.2 ms a tenth of the time.
 // Each proof of a shorter hold takes seconds, so a hold that starts too long must come down in few steps.
 func TestAHoldComesDownALongTailWithinAMinute(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	s := scenario(t, `{duration: 1m, datacenters: [a, b, c], links: [{delay: lognormal 35ms 0.5}],
 		sla: {stale: 10%%, fresh-within: 0, deadline: 1s}}`)
@@ -147,6 +151,7 @@ func TestAHoldComesDownALongTailWithinAMinute(t *testing.T) {
 
 // Before the cut a hold of 27 ms is right, as in the test of clocks.
 func TestTheLagAfterACutIsChasedOnlyIfItLasts(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	heal := func(links, more string) []sim.Tick {
 		s := scenario(t, `{duration: 170s, datacenters: [a, b], sla: {stale: 5%%, fresh-within: 10ms, deadline: 100ms}, store: {%s}, %s,
@@ -167,6 +172,7 @@ func TestTheLagAfterACutIsChasedOnlyIfItLasts(t *testing.T) {
 
 // The lag of nine servers has steps, so a shift of a tenth of its range takes the stale share from 6% to 24%.
 func TestASmallShiftOfAWideLagIsAnswered(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	s := builtIn(t, "single-stale-jump")
 	if kept := s.Summarise(play(t, s, sim.Law{}, 3)...)[1].Kept; kept.Median > 10 {

@@ -103,7 +103,7 @@ func BenchmarkSteadyState(b *testing.B) {
 			}
 			hold, best := meanOf(ticks, holdOf), milliseconds(s.Truth(0).BestHold(safeShare(c.target)))
 			row("%g%%\t%s\t%d of %d\t%.2f%%\t%s\t%.2f\t%.2f\t%.3f\t%s", 100*c.target, c.name, held, windows, 100*chance,
-				verdict(chance >= 0.99), hold, best, hold/best, verdict(hold <= max(1.05*best, best+0.2)))
+				verdict(b, chance >= 0.99), hold, best, hold/best, verdict(b, hold <= max(1.05*best, best+0.2)))
 		})
 }
 
@@ -121,11 +121,11 @@ func BenchmarkStatusMet(b *testing.B) {
 					*met++
 				}
 			}
-			overVerdict := verdict(100*metOver < over)
+			overVerdict := verdict(b, 100*metOver < over)
 			if over == 0 {
 				overVerdict = "never over"
 			}
 			row("%g%%\t%s\t%d of %d\t%s\t%.1f%% of %d\t%s", 100*c.target, c.name, metOver, over, overVerdict,
-				100*float64(metUnder)/float64(max(under, 1)), under, verdict(100*metUnder > 95*under))
+				100*float64(metUnder)/float64(max(under, 1)), under, verdict(b, 100*metUnder > 95*under))
 		})
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 )
 
 func wantNear(t *testing.T, what string, got, want, tolerance float64) {
@@ -16,6 +17,7 @@ func wantNear(t *testing.T, what string, got, want, tolerance float64) {
 }
 
 func TestTruthHasTheExactGeoDelays(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	for _, c := range geoCases {
 		s := builtIn(t, c.name)

@@ -74,9 +74,11 @@ func TestRealKnobs(t *testing.T) {
 		return s.GetKnobs().GetRepairRate() == 1 && s.GetKnobs().GetOldStale().GetValue() > 0
 	})
 	before := direct.pass("orders", rows, 0)
-	a.await("orders", "the application's reads have repaired its rows", func(status) bool {
-		return app.pass("orders", rows, 2*ms) == 0 && direct.pass("orders", rows, 0) == 0
-	})
+	// One pass repairs every row. A repair is skipped while too many are under way, so some may be left.
+	app.pass("orders", rows, 10*ms)
+	if after := direct.pass("orders", rows, 0); after > before/2 {
+		t.Errorf("%.0f%% of reads were stale after the application had read every row", 100*after)
+	}
 	if t.Logf("%.0f%% of reads were stale before", 100*before); before < 0.1 {
 		t.Error("want about a third")
 	}

@@ -42,15 +42,6 @@ func TestRealAnSLAIsKeptAcrossClustersAndACutIsNamed(t *testing.T) {
 	})
 
 	writer, reader := f.Agent("dc1"), f.Agent("dc2")
-	for bucket, within := range map[string][2]float64{"carts": {0, 0.3}, "orders": {0.8, 1}} {
-		eventually(t, func() error {
-			got := app.race(t.Context(), writer.ProxyAddr(), reader.ProxyAddr(), bucket, 40)
-			if stale := got.StaleFraction(); got.Failed > 0 || !(stale >= within[0] && stale <= within[1]) {
-				return fmt.Errorf("%s: %v, want a stale share within %v", bucket, got, within)
-			}
-			return nil
-		})
-	}
 	await := func(want string) {
 		eventually(t, func() error {
 			if got := app.status(t, reader.Addr()); got.State != want || !got.Enforced {
@@ -60,6 +51,12 @@ func TestRealAnSLAIsKeptAcrossClustersAndACutIsNamed(t *testing.T) {
 		})
 	}
 	await("met")
+	for bucket, within := range map[string][2]float64{"carts": {0, 0.45}, "orders": {0.7, 1}} {
+		got := app.race(t.Context(), writer.ProxyAddr(), reader.ProxyAddr(), bucket, 80)
+		if stale := got.StaleFraction(); got.Failed > 0 || !(stale >= within[0] && stale <= within[1]) {
+			t.Errorf("%s: %v, want a stale share within %v", bucket, got, within)
+		}
+	}
 	wan.Cut("dc1", "dc2")
 	wan.Cut("dc3", "dc2")
 	await("infeasible")

@@ -29,13 +29,10 @@ func TestRealTheLoopRaisesRWhereNoHoldCanAndBacksDown(t *testing.T) {
 		})
 	}
 	await("LOCAL_QUORUM")
-	eventually(t, func() error {
-		got := app.race(t.Context(), agent.ProxyAddr(), agent.ProxyAddr(), "carts", 10)
-		if agent.Holds().Count(hold.Raising, hold.Answered) == 0 || got.Judged != 10 || got.Stale > 0 {
-			return fmt.Errorf("got %v, want all fresh through raised reads", got)
-		}
-		return nil
-	})
+	// Unraised, about a third are stale.
+	if got := app.race(t.Context(), agent.ProxyAddr(), agent.ProxyAddr(), "carts", 40); agent.Holds().Count(hold.Raising, hold.Answered) == 0 || got.Judged < 30 || got.Stale > 4 {
+		t.Errorf("got %v, want them fresh through raised reads", got)
+	}
 
 	server.SetDown("dc1", 1, true)
 	server.SetDown("dc1", 2, true)

@@ -136,6 +136,6 @@ func (p phase) judge(b *testing.B, when string, sla pcap.SLA) {
 	}
 	fmt.Println()
 	if share := settled.share(sla.Kind); !(share <= sla.Target) {
-		b.Errorf("missed %s: %.1f%%, want at most %.2f%%", when, 100*share, 100*sla.Target)
+		b.Errorf("MISSED %s: %.1f%%, want at most %.2f%%", when, 100*share, 100*sla.Target)
 	}
 }

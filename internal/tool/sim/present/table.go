@@ -9,6 +9,7 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/geopcap/geopcap/internal/percent"
 	"github.com/geopcap/geopcap/internal/tool/sim"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -17,14 +18,6 @@ func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Mi
 
 // Milliseconds writes a hold.
 func Milliseconds(d time.Duration) string { return fmt.Sprintf("%.2fms", milliseconds(d)) }
-
-// Percent writes a share to three digits.
-func Percent(share float64) string {
-	if share > 0 && share < 1e-5 {
-		return "<0.001%"
-	}
-	return fmt.Sprintf("%.3g%%", 100*share)
-}
 
 // Wait writes the median of a wait, and the worst run's in brackets where that differs.
 func Wait(w sim.Wait) string {
@@ -49,8 +42,8 @@ func (r Result) WriteTable(w io.Writer) error {
 		row(append([]string{"FROM", "HOLD", "BEST HOLD", "STALE", "LATE", "ENVELOPE", "SAYS MET", "KEPT AFTER"}, knobs...)...)
 		for _, s := range r.Summarise(r.Runs...) {
 			_, knobs = r.knobColumns(s.Knobs)
-			row(append([]string{s.From.String(), Milliseconds(s.Hold), Milliseconds(s.BestHold), Percent(s.Stale), Percent(s.Late),
-				Percent(s.Envelope), Percent(s.Met), Wait(s.Kept)}, knobs...)...)
+			row(append([]string{s.From.String(), Milliseconds(s.Hold), Milliseconds(s.BestHold), percent.Of(s.Stale), percent.Of(s.Late),
+				percent.Of(s.Envelope), percent.Of(s.Met), Wait(s.Kept)}, knobs...)...)
 		}
 		return table.Flush()
 	}
@@ -63,7 +56,7 @@ func (r Result) WriteTable(w io.Writer) error {
 	for i, bound := range r.Curves[0].Bounds {
 		cells = []string{bound.String()}
 		for _, curve := range r.Curves {
-			cells = append(cells, Percent(curve.Shares[i]))
+			cells = append(cells, percent.Of(curve.Shares[i]))
 		}
 		row(cells...)
 	}
@@ -80,7 +73,7 @@ func (r Result) knobColumns(s sim.KnobSummary) (header, cells []string) {
 	}
 	if r.SLA.MaxRepair > 0 {
 		header = append(header, "REPAIR (PEAK)", "OLD STALE (PEAK)")
-		cells = append(cells, Percent(s.Repair)+" ("+Percent(s.PeakRepair)+")", Percent(s.OldStale)+" ("+Percent(s.PeakOldStale)+")")
+		cells = append(cells, percent.Of(s.Repair)+" ("+percent.Of(s.PeakRepair)+")", percent.Of(s.OldStale)+" ("+percent.Of(s.PeakOldStale)+")")
 	}
 	return header, cells
 }

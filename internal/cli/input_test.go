@@ -13,23 +13,6 @@ import (
 	"github.com/geopcap/geopcap/internal/cli"
 )
 
-func TestOnlyALongWaitGivesSignsOfLife(t *testing.T) {
-	for wait, want := range map[time.Duration]string{
-		time.Second:      "",
-		13 * time.Second: "Waiting for fed1 (2s)\nWaiting for fed1 (12s)\n",
-	} {
-		synctest.Test(t, func(t *testing.T) {
-			var notices strings.Builder
-			done := cli.Waiting(&notices, "fed1")
-			time.Sleep(wait)
-			done()
-			if time.Sleep(time.Minute); notices.String() != want {
-				t.Errorf("after %v: got %q, want %q", wait, notices.String(), want)
-			}
-		})
-	}
-}
-
 func TestAnInterruptEndsAWaitForInput(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		stdin, keyboard := io.Pipe()

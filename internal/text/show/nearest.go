@@ -1,4 +1,4 @@
-package config
+package show
 
 import (
 	"cmp"
@@ -10,9 +10,9 @@ import (
 // it, or else the fewest edits away. There must be a word.
 func Nearest(typed string, words []string) string {
 	const longestWord, shortestPart = 64, 4
-	typed = canonical(typed[:min(len(typed), longestWord)])
+	typed = Canonical(typed[:min(len(typed), longestWord)])
 	cost := func(word string) int {
-		word = canonical(word)
+		word = Canonical(word)
 		if len(typed) >= shortestPart && strings.Contains(word, typed) {
 			return len(word) - longestWord
 		}
@@ -38,4 +38,9 @@ func editDistance(a, b string) int {
 		}
 	}
 	return row[len(b)]
+}
+
+// Canonical lets Max_Hold and "Max hold" stand for max-hold.
+func Canonical(key string) string {
+	return strings.ReplaceAll(strings.ToLower(strings.Join(strings.Fields(key), "-")), "_", "-")
 }

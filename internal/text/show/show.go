@@ -1,20 +1,22 @@
-package cli
+// Package show writes tables, figures and names for people to read.
+package show
 
 import (
+	"encoding/json"
 	"fmt"
+	"io"
 	"math"
 	"regexp"
 	"strconv"
 	"strings"
 	"text/tabwriter"
-	"time"
 	"unicode"
 
-	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/internal/percent"
 )
 
-// absent stands for a figure that is not known.
-const absent = "-"
+// Absent stands for a figure that is not known.
+const Absent = "-"
 
 // Printable escapes what could move a terminal's cursor or break a table.
 func Printable(text string) string {
@@ -44,37 +46,19 @@ func Table(indent string, rows [][]string) string {
 	return out.String()
 }
 
-// setPercent writes a fraction that someone chose, with all its digits.
-func setPercent(fraction float64) string { return significant(100*fraction, 12) + "%" }
-
-// setTime writes a time that someone chose, so that a flag reads it back.
-func setTime(milliseconds float64) string {
-	switch d := wire.Duration(milliseconds); {
-	case d > 0 && d%time.Minute == 0:
-		return fmt.Sprintf("%dm", d/time.Minute)
-	case d >= time.Second:
-		return significant(d.Seconds(), 13) + "s"
+// MeasuredPercent writes a share that may be unknown.
+func MeasuredPercent(share *float64) string {
+	if share == nil {
+		return Absent
 	}
-	return significant(milliseconds, 12) + "ms"
-}
-
-// MeasuredPercent keeps three digits, and never rounds a small share to none.
-func MeasuredPercent(fraction *float64) string {
-	const smallest = 1e-6
-	switch {
-	case fraction == nil:
-		return absent
-	case *fraction > 0 && *fraction < smallest:
-		return "<" + setPercent(smallest)
-	}
-	return significant(100**fraction, 3) + "%"
+	return percent.Of(*share)
 }
 
 // MeasuredTime writes milliseconds to the precision that a measurement has.
 func MeasuredTime(milliseconds *float64) string {
 	switch {
 	case milliseconds == nil:
-		return absent
+		return Absent
 	case *milliseconds != 0 && math.Abs(*milliseconds) < 1:
 		return fmt.Sprintf("%.2fms", *milliseconds)
 	}
@@ -89,12 +73,6 @@ func Counted(n int, noun string) string {
 	return fmt.Sprint(n, " ", noun)
 }
 
-// significant rounds to some digits, and writes no exponent.
-func significant(number float64, digits int) string {
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(number, 'g', digits, 64), 64)
-	return strconv.FormatFloat(rounded, 'f', -1, 64)
-}
-
 var plainShellWord = regexp.MustCompile(`^[\w%.,:/@+-]+$`)
 
 // ShellWord quotes text, so that a printed command is safe to paste.
@@ -103,4 +81,11 @@ func ShellWord(text string) string {
 		return text
 	}
 	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+}
+
+// WriteJSON writes a report for --json.
+func WriteJSON(w io.Writer, report any) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(report)
 }
