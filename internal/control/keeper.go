@@ -184,7 +184,16 @@ func (k *keeper) outcomes(overrides map[string]Holds, judge func(*loop, applied)
 	var outcomes []Outcome
 	for _, origin := range slices.Sorted(maps.Keys(k.loops)) {
 		for i, wait := range k.applied(origin, overrides[origin]) {
-			outcomes = append(outcomes, judge(k.loops[origin].sorted[i], wait))
+			l := k.loops[origin].sorted[i]
+			o := judge(l, wait)
+			if s := k.sites[origin]; s != nil {
+				for _, c := range s.caveats {
+					if c.concerns(&l.sla) && Worse(o.State, c.State) == c.State {
+						o.State, o.Cause = c.State, c.Cause
+					}
+				}
+			}
+			outcomes = append(outcomes, o)
 		}
 	}
 	slices.SortStableFunc(outcomes, func(a, b Outcome) int { return cmp.Compare(a.SLA, b.SLA) })

@@ -17,6 +17,7 @@ type site struct {
 	// cutOff is when the agent began to say so, or zero.
 	cutOff  time.Time
 	problem string
+	caveats []Caveat
 	// rate is the smoothed number of probe writes a second.
 	rate    float64
 	latency series[pcap.Distribution]
@@ -60,7 +61,7 @@ func newPath() *path {
 func (s *site) live(now time.Time) bool { return now.Sub(s.last) < Silence }
 
 func (s *site) observe(now time.Time, report Report, keep time.Duration) {
-	s.last, s.problem = now, report.Problem
+	s.last, s.problem, s.caveats = now, report.Problem, report.Caveats
 	if !report.CutOff {
 		s.cutOff = time.Time{}
 	} else if s.cutOff.IsZero() {

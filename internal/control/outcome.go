@@ -33,7 +33,8 @@ func Worse(a, b State) State {
 // are the SLA's own: stale or late.
 type Outcome struct {
 	SLA, Datacenter string
-	Hold            time.Duration
+	// Hold is what a read waits there, and WriteHold what the reply to a write does.
+	Hold, WriteHold time.Duration
 	Split           Split
 	State           State
 	Cause           string

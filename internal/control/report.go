@@ -31,6 +31,27 @@ type Report struct {
 	Problem string
 	// Traffic is keyed by the SLAs that measure the application's own.
 	Traffic map[string]Traffic
+	// Caveats are all that hold now, not only the new ones.
+	Caveats []Caveat
+}
+
+// Caveat is something that an agent knows and fresh probes cannot show, such as writes that
+// are still missing after a cut. While it holds, a consistency SLA there is no better than its State.
+type Caveat struct {
+	// SLA is empty for every SLA.
+	SLA string
+	// From is the datacenter whose writes it is about. An SLA whose datacenters leave that out
+	// is not concerned. It is empty for a caveat about no one datacenter.
+	From string
+	// State is Unknown or Violated.
+	State State
+	// Cause says what is wrong, and what to do.
+	Cause string
+}
+
+// concerns reports whether the caveat bears on an SLA.
+func (c Caveat) concerns(sla *pcap.SLA) bool {
+	return sla.Kind == pcap.Consistency && (c.SLA == "" || c.SLA == sla.Name) && (c.From == "" || sla.AppliesIn(c.From))
 }
 
 // LegReport is about the path from one datacenter to the reporting one.

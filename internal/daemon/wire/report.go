@@ -29,6 +29,7 @@ func EncodeReport(report control.Report) *geopcapv1.Report {
 		CutOff:     report.CutOff,
 		Problem:    plainText(report.Problem),
 		Traffic:    encodeTraffic(report.Traffic),
+		Caveats:    encodeCaveats(report.Caveats),
 	}
 	for _, from := range slices.Sorted(maps.Keys(report.Legs)) {
 		leg := report.Legs[from]
@@ -62,6 +63,9 @@ func DecodeReport(message *geopcapv1.Report) (control.Report, error) {
 		return control.Report{}, fmt.Errorf("latency: %w", err)
 	}
 	if report.Traffic, err = decodeTraffic(message.GetTraffic()); err != nil {
+		return control.Report{}, err
+	}
+	if report.Caveats, err = decodeCaveats(message.GetCaveats()); err != nil {
 		return control.Report{}, err
 	}
 	for _, leg := range message.GetLegs() {

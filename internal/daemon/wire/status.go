@@ -91,15 +91,16 @@ func CheckProxies(proxies ...*geopcapv1.ProxyStatus) error {
 
 func encodeOutcome(o control.Outcome, enforced bool) *geopcapv1.DatacenterStatus {
 	message := &geopcapv1.DatacenterStatus{
-		Name:      o.Datacenter,
-		State:     string(o.State),
-		Cause:     o.Cause,
-		HoldMs:    Milliseconds(o.Hold.Round(time.Microsecond)),
-		Composed:  o.Composed,
-		ModelOnly: o.ModelOnly,
-		Enforced:  enforced,
-		Cost:      o.Cost,
-		WorstLeg:  o.WorstLeg,
+		Name:        o.Datacenter,
+		State:       string(o.State),
+		Cause:       o.Cause,
+		HoldMs:      Milliseconds(o.Hold.Round(time.Microsecond)),
+		WriteHoldMs: Milliseconds(o.WriteHold.Round(time.Microsecond)),
+		Composed:    o.Composed,
+		ModelOnly:   o.ModelOnly,
+		Enforced:    enforced,
+		Cost:        o.Cost,
+		WorstLeg:    o.WorstLeg,
 
 		Split:         EncodeSplit(control.Split{Short: min(o.Split.Short, o.Hold).Round(time.Microsecond), Share: o.Split.Share}),
 		Envelope:      o.Envelope,

@@ -106,6 +106,7 @@ type Report struct {
 	Problem string `protobuf:"bytes,5,opt,name=problem,proto3" json:"problem,omitempty"`
 	// By SLA, for those that measure the application's own traffic.
 	Traffic       map[string]*Traffic `protobuf:"bytes,6,rep,name=traffic,proto3" json:"traffic,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Caveats       []*Caveat           `protobuf:"bytes,7,rep,name=caveats,proto3" json:"caveats,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -182,6 +183,86 @@ func (x *Report) GetTraffic() map[string]*Traffic {
 	return nil
 }
 
+func (x *Report) GetCaveats() []*Caveat {
+	if x != nil {
+		return x.Caveats
+	}
+	return nil
+}
+
+// Caveat is something that the agent knows and fresh probes cannot show. While it is
+// reported, a consistency SLA there is no better than its state.
+type Caveat struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty for every SLA.
+	Sla string `protobuf:"bytes,1,opt,name=sla,proto3" json:"sla,omitempty"`
+	// The datacenter whose writes it is about, if any.
+	From string `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	// "unknown" or "violated".
+	State         string `protobuf:"bytes,3,opt,name=state,proto3" json:"state,omitempty"`
+	Cause         string `protobuf:"bytes,4,opt,name=cause,proto3" json:"cause,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Caveat) Reset() {
+	*x = Caveat{}
+	mi := &file_geopcap_v1_report_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Caveat) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Caveat) ProtoMessage() {}
+
+func (x *Caveat) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_report_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Caveat.ProtoReflect.Descriptor instead.
+func (*Caveat) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Caveat) GetSla() string {
+	if x != nil {
+		return x.Sla
+	}
+	return ""
+}
+
+func (x *Caveat) GetFrom() string {
+	if x != nil {
+		return x.From
+	}
+	return ""
+}
+
+func (x *Caveat) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *Caveat) GetCause() string {
+	if x != nil {
+		return x.Cause
+	}
+	return ""
+}
+
 // LegReport is about the path from one datacenter to the reporting one.
 type LegReport struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -199,7 +280,7 @@ type LegReport struct {
 
 func (x *LegReport) Reset() {
 	*x = LegReport{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[2]
+	mi := &file_geopcap_v1_report_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -211,7 +292,7 @@ func (x *LegReport) String() string {
 func (*LegReport) ProtoMessage() {}
 
 func (x *LegReport) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[2]
+	mi := &file_geopcap_v1_report_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -224,7 +305,7 @@ func (x *LegReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LegReport.ProtoReflect.Descriptor instead.
 func (*LegReport) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{2}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *LegReport) GetDatacenter() string {
@@ -285,7 +366,7 @@ type Traffic struct {
 
 func (x *Traffic) Reset() {
 	*x = Traffic{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[3]
+	mi := &file_geopcap_v1_report_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -297,7 +378,7 @@ func (x *Traffic) String() string {
 func (*Traffic) ProtoMessage() {}
 
 func (x *Traffic) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[3]
+	mi := &file_geopcap_v1_report_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -310,7 +391,7 @@ func (x *Traffic) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Traffic.ProtoReflect.Descriptor instead.
 func (*Traffic) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{3}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Traffic) GetProblem() string {
@@ -383,7 +464,7 @@ type TrafficLeg struct {
 
 func (x *TrafficLeg) Reset() {
 	*x = TrafficLeg{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[4]
+	mi := &file_geopcap_v1_report_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -395,7 +476,7 @@ func (x *TrafficLeg) String() string {
 func (*TrafficLeg) ProtoMessage() {}
 
 func (x *TrafficLeg) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[4]
+	mi := &file_geopcap_v1_report_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -408,7 +489,7 @@ func (x *TrafficLeg) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TrafficLeg.ProtoReflect.Descriptor instead.
 func (*TrafficLeg) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{4}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *TrafficLeg) GetGapStepsUs() []int64 {
@@ -446,7 +527,7 @@ type Distribution struct {
 
 func (x *Distribution) Reset() {
 	*x = Distribution{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[5]
+	mi := &file_geopcap_v1_report_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -458,7 +539,7 @@ func (x *Distribution) String() string {
 func (*Distribution) ProtoMessage() {}
 
 func (x *Distribution) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[5]
+	mi := &file_geopcap_v1_report_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -471,7 +552,7 @@ func (x *Distribution) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Distribution.ProtoReflect.Descriptor instead.
 func (*Distribution) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{5}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Distribution) GetStepsUs() []int64 {
@@ -509,7 +590,7 @@ type Races struct {
 
 func (x *Races) Reset() {
 	*x = Races{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[6]
+	mi := &file_geopcap_v1_report_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -521,7 +602,7 @@ func (x *Races) String() string {
 func (*Races) ProtoMessage() {}
 
 func (x *Races) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[6]
+	mi := &file_geopcap_v1_report_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -534,7 +615,7 @@ func (x *Races) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Races.ProtoReflect.Descriptor instead.
 func (*Races) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{6}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Races) GetStepsUs() []int64 {
@@ -568,7 +649,7 @@ type Standing struct {
 
 func (x *Standing) Reset() {
 	*x = Standing{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[7]
+	mi := &file_geopcap_v1_report_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -580,7 +661,7 @@ func (x *Standing) String() string {
 func (*Standing) ProtoMessage() {}
 
 func (x *Standing) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[7]
+	mi := &file_geopcap_v1_report_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -593,7 +674,7 @@ func (x *Standing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Standing.ProtoReflect.Descriptor instead.
 func (*Standing) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{7}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Standing) GetOverridesMs() map[string]float64 {
@@ -647,7 +728,7 @@ type ExchangeResponse struct {
 
 func (x *ExchangeResponse) Reset() {
 	*x = ExchangeResponse{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[8]
+	mi := &file_geopcap_v1_report_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -659,7 +740,7 @@ func (x *ExchangeResponse) String() string {
 func (*ExchangeResponse) ProtoMessage() {}
 
 func (x *ExchangeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[8]
+	mi := &file_geopcap_v1_report_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -672,7 +753,7 @@ func (x *ExchangeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExchangeResponse.ProtoReflect.Descriptor instead.
 func (*ExchangeResponse) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{8}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ExchangeResponse) GetClusterId() string {
@@ -742,7 +823,7 @@ type Assignment struct {
 
 func (x *Assignment) Reset() {
 	*x = Assignment{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[9]
+	mi := &file_geopcap_v1_report_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -754,7 +835,7 @@ func (x *Assignment) String() string {
 func (*Assignment) ProtoMessage() {}
 
 func (x *Assignment) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[9]
+	mi := &file_geopcap_v1_report_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -767,7 +848,7 @@ func (x *Assignment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Assignment.ProtoReflect.Descriptor instead.
 func (*Assignment) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{9}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Assignment) GetSlas() []*SLA {
@@ -798,7 +879,7 @@ type Aim struct {
 
 func (x *Aim) Reset() {
 	*x = Aim{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[10]
+	mi := &file_geopcap_v1_report_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -810,7 +891,7 @@ func (x *Aim) String() string {
 func (*Aim) ProtoMessage() {}
 
 func (x *Aim) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[10]
+	mi := &file_geopcap_v1_report_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -823,7 +904,7 @@ func (x *Aim) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Aim.ProtoReflect.Descriptor instead.
 func (*Aim) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{10}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Aim) GetFromMs() float64 {
@@ -884,7 +965,7 @@ type Ping struct {
 
 func (x *Ping) Reset() {
 	*x = Ping{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[11]
+	mi := &file_geopcap_v1_report_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -896,7 +977,7 @@ func (x *Ping) String() string {
 func (*Ping) ProtoMessage() {}
 
 func (x *Ping) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[11]
+	mi := &file_geopcap_v1_report_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -909,7 +990,7 @@ func (x *Ping) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ping.ProtoReflect.Descriptor instead.
 func (*Ping) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{11}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Ping) GetDatacenter() string {
@@ -1013,7 +1094,7 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\x06report\x18\x01 \x01(\v2\x12.geopcap.v1.ReportR\x06report\x120\n" +
 	"\bstanding\x18\x02 \x01(\v2\x14.geopcap.v1.StandingR\bstanding\x12\x10\n" +
 	"\x03run\x18\x03 \x01(\x06R\x03run\x12\x1b\n" +
-	"\tuptime_us\x18\x04 \x01(\x04R\buptimeUs\"\xc6\x02\n" +
+	"\tuptime_us\x18\x04 \x01(\x04R\buptimeUs\"\xf4\x02\n" +
 	"\x06Report\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
@@ -1022,10 +1103,16 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\x04legs\x18\x03 \x03(\v2\x15.geopcap.v1.LegReportR\x04legs\x12\x17\n" +
 	"\acut_off\x18\x04 \x01(\bR\x06cutOff\x12\x18\n" +
 	"\aproblem\x18\x05 \x01(\tR\aproblem\x129\n" +
-	"\atraffic\x18\x06 \x03(\v2\x1f.geopcap.v1.Report.TrafficEntryR\atraffic\x1aO\n" +
+	"\atraffic\x18\x06 \x03(\v2\x1f.geopcap.v1.Report.TrafficEntryR\atraffic\x12,\n" +
+	"\acaveats\x18\a \x03(\v2\x12.geopcap.v1.CaveatR\acaveats\x1aO\n" +
 	"\fTrafficEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
-	"\x05value\x18\x02 \x01(\v2\x13.geopcap.v1.TrafficR\x05value:\x028\x01\"\xe6\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.geopcap.v1.TrafficR\x05value:\x028\x01\"Z\n" +
+	"\x06Caveat\x12\x10\n" +
+	"\x03sla\x18\x01 \x01(\tR\x03sla\x12\x12\n" +
+	"\x04from\x18\x02 \x01(\tR\x04from\x12\x14\n" +
+	"\x05state\x18\x03 \x01(\tR\x05state\x12\x14\n" +
+	"\x05cause\x18\x04 \x01(\tR\x05cause\"\xe6\x01\n" +
 	"\tLegReport\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
@@ -1134,64 +1221,66 @@ func file_geopcap_v1_report_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_report_proto_rawDescData
 }
 
-var file_geopcap_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_geopcap_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_geopcap_v1_report_proto_goTypes = []any{
 	(*ExchangeRequest)(nil),  // 0: geopcap.v1.ExchangeRequest
 	(*Report)(nil),           // 1: geopcap.v1.Report
-	(*LegReport)(nil),        // 2: geopcap.v1.LegReport
-	(*Traffic)(nil),          // 3: geopcap.v1.Traffic
-	(*TrafficLeg)(nil),       // 4: geopcap.v1.TrafficLeg
-	(*Distribution)(nil),     // 5: geopcap.v1.Distribution
-	(*Races)(nil),            // 6: geopcap.v1.Races
-	(*Standing)(nil),         // 7: geopcap.v1.Standing
-	(*ExchangeResponse)(nil), // 8: geopcap.v1.ExchangeResponse
-	(*Assignment)(nil),       // 9: geopcap.v1.Assignment
-	(*Aim)(nil),              // 10: geopcap.v1.Aim
-	(*Ping)(nil),             // 11: geopcap.v1.Ping
-	nil,                      // 12: geopcap.v1.Report.TrafficEntry
-	nil,                      // 13: geopcap.v1.Traffic.LegsEntry
-	nil,                      // 14: geopcap.v1.Standing.OverridesMsEntry
-	nil,                      // 15: geopcap.v1.Standing.KnobsEntry
-	nil,                      // 16: geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
-	nil,                      // 17: geopcap.v1.ExchangeResponse.SplitsEntry
-	(*Clock)(nil),            // 18: geopcap.v1.Clock
-	(*ProxyStatus)(nil),      // 19: geopcap.v1.ProxyStatus
-	(*SLA)(nil),              // 20: geopcap.v1.SLA
-	(*DatacenterStatus)(nil), // 21: geopcap.v1.DatacenterStatus
-	(*Split)(nil),            // 22: geopcap.v1.Split
+	(*Caveat)(nil),           // 2: geopcap.v1.Caveat
+	(*LegReport)(nil),        // 3: geopcap.v1.LegReport
+	(*Traffic)(nil),          // 4: geopcap.v1.Traffic
+	(*TrafficLeg)(nil),       // 5: geopcap.v1.TrafficLeg
+	(*Distribution)(nil),     // 6: geopcap.v1.Distribution
+	(*Races)(nil),            // 7: geopcap.v1.Races
+	(*Standing)(nil),         // 8: geopcap.v1.Standing
+	(*ExchangeResponse)(nil), // 9: geopcap.v1.ExchangeResponse
+	(*Assignment)(nil),       // 10: geopcap.v1.Assignment
+	(*Aim)(nil),              // 11: geopcap.v1.Aim
+	(*Ping)(nil),             // 12: geopcap.v1.Ping
+	nil,                      // 13: geopcap.v1.Report.TrafficEntry
+	nil,                      // 14: geopcap.v1.Traffic.LegsEntry
+	nil,                      // 15: geopcap.v1.Standing.OverridesMsEntry
+	nil,                      // 16: geopcap.v1.Standing.KnobsEntry
+	nil,                      // 17: geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
+	nil,                      // 18: geopcap.v1.ExchangeResponse.SplitsEntry
+	(*Clock)(nil),            // 19: geopcap.v1.Clock
+	(*ProxyStatus)(nil),      // 20: geopcap.v1.ProxyStatus
+	(*SLA)(nil),              // 21: geopcap.v1.SLA
+	(*DatacenterStatus)(nil), // 22: geopcap.v1.DatacenterStatus
+	(*Split)(nil),            // 23: geopcap.v1.Split
 }
 var file_geopcap_v1_report_proto_depIdxs = []int32{
 	1,  // 0: geopcap.v1.ExchangeRequest.report:type_name -> geopcap.v1.Report
-	7,  // 1: geopcap.v1.ExchangeRequest.standing:type_name -> geopcap.v1.Standing
-	5,  // 2: geopcap.v1.Report.latency:type_name -> geopcap.v1.Distribution
-	2,  // 3: geopcap.v1.Report.legs:type_name -> geopcap.v1.LegReport
-	12, // 4: geopcap.v1.Report.traffic:type_name -> geopcap.v1.Report.TrafficEntry
-	6,  // 5: geopcap.v1.LegReport.freshness:type_name -> geopcap.v1.Races
-	6,  // 6: geopcap.v1.LegReport.visibility:type_name -> geopcap.v1.Races
-	5,  // 7: geopcap.v1.LegReport.link:type_name -> geopcap.v1.Distribution
-	18, // 8: geopcap.v1.LegReport.clock:type_name -> geopcap.v1.Clock
-	5,  // 9: geopcap.v1.Traffic.latency:type_name -> geopcap.v1.Distribution
-	13, // 10: geopcap.v1.Traffic.legs:type_name -> geopcap.v1.Traffic.LegsEntry
-	6,  // 11: geopcap.v1.TrafficLeg.races:type_name -> geopcap.v1.Races
-	14, // 12: geopcap.v1.Standing.overrides_ms:type_name -> geopcap.v1.Standing.OverridesMsEntry
-	19, // 13: geopcap.v1.Standing.proxies:type_name -> geopcap.v1.ProxyStatus
-	15, // 14: geopcap.v1.Standing.knobs:type_name -> geopcap.v1.Standing.KnobsEntry
-	9,  // 15: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
-	16, // 16: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
-	10, // 17: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
-	17, // 18: geopcap.v1.ExchangeResponse.splits:type_name -> geopcap.v1.ExchangeResponse.SplitsEntry
-	20, // 19: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
-	3,  // 20: geopcap.v1.Report.TrafficEntry.value:type_name -> geopcap.v1.Traffic
-	4,  // 21: geopcap.v1.Traffic.LegsEntry.value:type_name -> geopcap.v1.TrafficLeg
-	21, // 22: geopcap.v1.Standing.KnobsEntry.value:type_name -> geopcap.v1.DatacenterStatus
-	22, // 23: geopcap.v1.ExchangeResponse.SplitsEntry.value:type_name -> geopcap.v1.Split
-	0,  // 24: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
-	8,  // 25: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
-	25, // [25:26] is the sub-list for method output_type
-	24, // [24:25] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	8,  // 1: geopcap.v1.ExchangeRequest.standing:type_name -> geopcap.v1.Standing
+	6,  // 2: geopcap.v1.Report.latency:type_name -> geopcap.v1.Distribution
+	3,  // 3: geopcap.v1.Report.legs:type_name -> geopcap.v1.LegReport
+	13, // 4: geopcap.v1.Report.traffic:type_name -> geopcap.v1.Report.TrafficEntry
+	2,  // 5: geopcap.v1.Report.caveats:type_name -> geopcap.v1.Caveat
+	7,  // 6: geopcap.v1.LegReport.freshness:type_name -> geopcap.v1.Races
+	7,  // 7: geopcap.v1.LegReport.visibility:type_name -> geopcap.v1.Races
+	6,  // 8: geopcap.v1.LegReport.link:type_name -> geopcap.v1.Distribution
+	19, // 9: geopcap.v1.LegReport.clock:type_name -> geopcap.v1.Clock
+	6,  // 10: geopcap.v1.Traffic.latency:type_name -> geopcap.v1.Distribution
+	14, // 11: geopcap.v1.Traffic.legs:type_name -> geopcap.v1.Traffic.LegsEntry
+	7,  // 12: geopcap.v1.TrafficLeg.races:type_name -> geopcap.v1.Races
+	15, // 13: geopcap.v1.Standing.overrides_ms:type_name -> geopcap.v1.Standing.OverridesMsEntry
+	20, // 14: geopcap.v1.Standing.proxies:type_name -> geopcap.v1.ProxyStatus
+	16, // 15: geopcap.v1.Standing.knobs:type_name -> geopcap.v1.Standing.KnobsEntry
+	10, // 16: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
+	17, // 17: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
+	11, // 18: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
+	18, // 19: geopcap.v1.ExchangeResponse.splits:type_name -> geopcap.v1.ExchangeResponse.SplitsEntry
+	21, // 20: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
+	4,  // 21: geopcap.v1.Report.TrafficEntry.value:type_name -> geopcap.v1.Traffic
+	5,  // 22: geopcap.v1.Traffic.LegsEntry.value:type_name -> geopcap.v1.TrafficLeg
+	22, // 23: geopcap.v1.Standing.KnobsEntry.value:type_name -> geopcap.v1.DatacenterStatus
+	23, // 24: geopcap.v1.ExchangeResponse.SplitsEntry.value:type_name -> geopcap.v1.Split
+	0,  // 25: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
+	9,  // 26: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
+	26, // [26:27] is the sub-list for method output_type
+	25, // [25:26] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_report_proto_init() }
@@ -1208,7 +1297,7 @@ func file_geopcap_v1_report_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_report_proto_rawDesc), len(file_geopcap_v1_report_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   18,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -343,7 +343,9 @@ type DatacenterStatus struct {
 	// Set for an SLA whose measure is not "active".
 	Sampling *Sampling `protobuf:"bytes,18,opt,name=sampling,proto3" json:"sampling,omitempty"`
 	// Set for an SLA with a max_level or a max_repair.
-	Knobs         *Knobs `protobuf:"bytes,19,opt,name=knobs,proto3" json:"knobs,omitempty"`
+	Knobs *Knobs `protobuf:"bytes,19,opt,name=knobs,proto3" json:"knobs,omitempty"`
+	// What the reply to a covered write waits in this datacenter.
+	WriteHoldMs   float64 `protobuf:"fixed64,20,opt,name=write_hold_ms,json=writeHoldMs,proto3" json:"write_hold_ms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -509,6 +511,13 @@ func (x *DatacenterStatus) GetKnobs() *Knobs {
 		return x.Knobs
 	}
 	return nil
+}
+
+func (x *DatacenterStatus) GetWriteHoldMs() float64 {
+	if x != nil {
+		return x.WriteHoldMs
+	}
+	return 0
 }
 
 // Knobs are where the consistency level and the repair rate stand.
@@ -1121,7 +1130,7 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12!\n" +
 	"\x03sla\x18\x03 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla\x12>\n" +
-	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\x81\x06\n" +
+	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\xa5\x06\n" +
 	"\x10DatacenterStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x14\n" +
@@ -1144,7 +1153,8 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x0eabove_envelope\x18\x10 \x01(\x01H\x03R\raboveEnvelope\x88\x01\x01\x12)\n" +
 	"\x0eresume_hold_ms\x18\x11 \x01(\x01H\x04R\fresumeHoldMs\x88\x01\x01\x120\n" +
 	"\bsampling\x18\x12 \x01(\v2\x14.geopcap.v1.SamplingR\bsampling\x12'\n" +
-	"\x05knobs\x18\x13 \x01(\v2\x11.geopcap.v1.KnobsR\x05knobsB\v\n" +
+	"\x05knobs\x18\x13 \x01(\v2\x11.geopcap.v1.KnobsR\x05knobs\x12\"\n" +
+	"\rwrite_hold_ms\x18\x14 \x01(\x01R\vwriteHoldMsB\v\n" +
 	"\t_composedB\a\n" +
 	"\x05_costB\v\n" +
 	"\t_envelopeB\x11\n" +
