@@ -213,6 +213,7 @@ func (g *governor) publish() {
 		rules[i] = hold.Rule{
 			SLA: sla.Name, Tables: sla.Tables, Reads: sla.Reads, Hold: holds[sla.Name], Short: split.Short, ShortShare: split.Share,
 		}
+		rules[i].HoldOn = sla.HoldOn
 		g.turnKnobs(&rules[i])
 	}
 	g.hub.Publish(g.probeKeyspace, rules)

@@ -28,6 +28,7 @@ func (s *slaService) SetSLA(ctx context.Context, request *geopcapv1.SetSLAReques
 	if err != nil {
 		return nil, invalid(err)
 	}
+	wire.Guard(request.GetSla()) // the leader may be older
 	command := state.SetSLAs(sla).Expecting(expectation(sla.Name, request.ExpectedRevision))
 	return change(ctx, s.forwarder, request, command, func(after *state.State) *geopcapv1.SetSLAResponse {
 		stored, warnings := s.confirm(ctx, after, sla)
@@ -45,6 +46,7 @@ func (s *slaService) ApplySLAs(ctx context.Context, request *geopcapv1.ApplySLAs
 			return nil, invalid(fmt.Errorf("expected_revisions: got %.140q, want only names from slas", name))
 		}
 	}
+	wire.Guard(request.GetSlas()...)
 	command := state.SetSLAs(slas...).Expecting(request.GetExpectedRevisions())
 	return change(ctx, s.forwarder, request, command, func(after *state.State) *geopcapv1.ApplySLAsResponse {
 		stored, warnings := s.confirm(ctx, after, slas...)

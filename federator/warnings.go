@@ -53,22 +53,30 @@ func allWarnings(changed []pcap.SLA, after *state.State) iter.Seq[string] {
 // quadratic in them, which tells when thousands of SLAs are applied at once.
 func tableFilter(sla pcap.SLA) func(other pcap.SLA) bool {
 	own := make(map[pcap.Table]bool, len(sla.Tables))
+	keyspaces := map[string]bool{}
 	for _, table := range sla.Tables {
-		own[table] = true
+		own[table], keyspaces[table.Keyspace] = true, true
+	}
+	shared := func(t pcap.Table) bool {
+		return own[t] || own[t.WholeKeyspace()] || t.IsWholeKeyspace() && keyspaces[t.Keyspace]
 	}
 	return func(other pcap.SLA) bool {
-		return len(own) == 0 || len(other.Tables) == 0 || slices.ContainsFunc(other.Tables, func(t pcap.Table) bool { return own[t] })
+		return len(own) == 0 || len(other.Tables) == 0 || slices.ContainsFunc(other.Tables, shared)
 	}
 }
 
 func overlapWarning(sla, other pcap.SLA) string {
-	return fmt.Sprintf("SLA %q overlaps SLA %q on %s: the longest hold wins", sla.Name, other.Name, sharedTables(sla, other)) +
+	outcome := "the longest hold wins"
+	if sla.HoldOn != other.HoldOn {
+		outcome = "reads and writes each wait for the longest hold on their own side"
+	}
+	return fmt.Sprintf("SLA %q overlaps SLA %q on %s: %s", sla.Name, other.Name, sharedTables(sla, other), outcome) +
 		threat(sla, other) + threat(other, sla)
 }
 
 // threat says how the holder's hold can break a latency SLA, if it can.
 func threat(holder, victim pcap.SLA) string {
-	if victim.Kind != pcap.Latency || holder.MaxHold == 0 {
+	if victim.Kind != pcap.Latency || holder.MaxHold == 0 || holder.HoldOn == pcap.OnWrites {
 		return ""
 	}
 	return fmt.Sprintf(". That can break the latency SLA %q: its deadline is %v, and %q may hold a read for up to %v",
@@ -84,8 +92,14 @@ func sharedTables(a, b pcap.SLA) string {
 	}
 	var shared []string
 	for _, table := range a.Tables {
-		if len(b.Tables) == 0 || slices.Contains(b.Tables, table) {
+		if len(b.Tables) == 0 || slices.ContainsFunc(b.Tables, func(t pcap.Table) bool { return t.Covers(table) }) {
 			shared = append(shared, table.String())
+			continue
+		}
+		for _, narrower := range b.Tables {
+			if table.Covers(narrower) {
+				shared = append(shared, narrower.String())
+			}
 		}
 	}
 	return listed(shared)

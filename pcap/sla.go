@@ -79,7 +79,8 @@ type SLA struct {
 	Target float64
 	// FreshWithin (t_c) is the age from which a read must reflect a write.
 	FreshWithin time.Duration
-	// Deadline (t_a) is the time a read may take, hold included.
+	// Deadline (t_a) is the time a read may take, hold included. Zero means none,
+	// and is valid only where [SLA.HoldsWrites].
 	Deadline time.Duration
 	Rule     Rule
 	Reads    Reads
@@ -103,6 +104,7 @@ type SLA struct {
 	MaxLevel Level
 	// MaxRepair is the largest share of reads that may be repeated, to repair their rows.
 	MaxRepair float64
+	HoldOn    HoldOn
 }
 
 // DefaultSLA returns an SLA with every optional field at its default. Name, Kind,
@@ -127,11 +129,12 @@ func (s SLA) AppliesIn(datacenter string) bool {
 // Overlaps reports whether some read is covered by both SLAs. Such a read waits
 // for the longer of their holds.
 func (s SLA) Overlaps(other SLA) bool {
-	return intersect(s.Tables, other.Tables) && intersect(s.Datacenters, other.Datacenters)
+	return intersect(s.Tables, other.Tables, Table.Overlaps) &&
+		intersect(s.Datacenters, other.Datacenters, func(a, b string) bool { return a == b })
 }
 
 // intersect treats an empty list as everything.
-func intersect[T comparable](a, b []T) bool {
+func intersect[T any](a, b []T, meet func(T, T) bool) bool {
 	return len(a) == 0 || len(b) == 0 ||
-		slices.ContainsFunc(a, func(x T) bool { return slices.Contains(b, x) })
+		slices.ContainsFunc(a, func(x T) bool { return slices.ContainsFunc(b, func(y T) bool { return meet(x, y) }) })
 }

@@ -12,6 +12,23 @@ type Table struct {
 	Keyspace, Name string
 }
 
+// EveryTable as a [Table]'s name stands for all the tables of its keyspace, present and future.
+const EveryTable = "*"
+
+// Covers reports whether the other table is this one, or this one is KEYSPACE.* of its keyspace.
+func (t Table) Covers(other Table) bool {
+	return t.Keyspace == other.Keyspace && (t.Name == other.Name || t.Name == EveryTable)
+}
+
+// Overlaps reports whether either table covers the other.
+func (t Table) Overlaps(other Table) bool { return t.Covers(other) || other.Covers(t) }
+
+// WholeKeyspace returns KEYSPACE.* for the table's keyspace.
+func (t Table) WholeKeyspace() Table { return Table{Keyspace: t.Keyspace, Name: EveryTable} }
+
+// IsWholeKeyspace reports whether the table is a KEYSPACE.*.
+func (t Table) IsWholeKeyspace() bool { return t.Name == EveryTable }
+
 // Cassandra allows only word characters in these names, quoted or not. The
 // punctuation is for Riak's buckets.
 const (
@@ -19,15 +36,16 @@ const (
 	partPattern = `(\w{1,222}|"[` + punctuation + `\w]{1,222}")`
 )
 
-var tablePattern = regexp.MustCompile(`^` + partPattern + `\.` + partPattern + `$`)
+var tablePattern = regexp.MustCompile(`^` + partPattern + `\.(\*|` + partPattern + `)$`)
 
 // ParseTable reads KEYSPACE.TABLE as CQL does: a part keeps its case only inside
-// double quotes. There it may also have any of -.:/@+=~. The error is a [*FieldError].
+// double quotes. There it may also have any of -.:/@+=~. It reads KEYSPACE.* too.
+// The error is a [*FieldError].
 func ParseTable(text string) (Table, error) {
 	parts := tablePattern.FindStringSubmatch(strings.TrimSpace(text))
 	if parts == nil {
 		return Table{}, &FieldError{"tables", fmt.Sprintf("%.500q", text),
-			"KEYSPACE.TABLE, each of letters, digits and underscores, such as shop.carts; " +
+			"KEYSPACE.TABLE, each of letters, digits and underscores, such as shop.carts, or KEYSPACE.*; " +
 				`for Riak TYPE.BUCKET, with capitals or any of ` + punctuation + ` in quotes, such as default."user-carts"`}
 	}
 	return Table{Keyspace: unquote(parts[1]), Name: unquote(parts[2])}, nil

@@ -22,3 +22,21 @@ func TestParseTableReadsRiaksBuckets(t *testing.T) {
 		}
 	}
 }
+
+func TestAWholeKeyspaceOverlapsItsTablesOnly(t *testing.T) {
+	on := func(text string) pcap.SLA {
+		table, err := pcap.ParseTable(text)
+		if err != nil || table.String() != text {
+			t.Fatalf("%s: got %v, %v", text, table, err)
+		}
+		return pcap.SLA{Tables: []pcap.Table{table}}
+	}
+	for other, want := range map[string]bool{"shop.*": true, "shop.carts": true, `"Shop".*`: false, "shops.carts": false} {
+		if on("shop.*").Overlaps(on(other)) != want || on(other).Overlaps(on("shop.*")) != want {
+			t.Errorf("shop.* and %s: want overlap: %v", other, want)
+		}
+	}
+	if on("shop.carts").Tables[0].Covers(on("shop.*").Tables[0]) {
+		t.Error("one table covers its keyspace")
+	}
+}

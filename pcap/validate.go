@@ -17,6 +17,7 @@ const (
 	maxTables      = 256
 	maxDatacenters = 64
 	maxFreshWithin = time.Hour
+	minDeadline    = time.Microsecond
 	maxDeadline    = time.Minute
 	// Drivers give up after 2 to 12 s, so a longer hold would only turn into timeouts.
 	maxMaxHold = 5 * time.Second
@@ -41,7 +42,7 @@ func (s SLA) Validate() error {
 		oneOf("kind", s.Kind, Consistency, Latency),
 		s.validateTarget(),
 		within("fresh-within", s.FreshWithin, 0, maxFreshWithin),
-		within("deadline", s.Deadline, time.Microsecond, maxDeadline),
+		s.validateDeadline(),
 		oneOf("rule", s.Rule, All, Quickest),
 		oneOf("reads", s.Reads, Local, Forwarded),
 		validateList("tables", s.Tables, maxTables, validateTable),
@@ -52,6 +53,7 @@ func (s SLA) Validate() error {
 		within("window", s.Window, minWindow, maxWindow),
 		oneOf("controller", s.Controller, PID, Multiplicative, PaperPID),
 		oneOf("metric", s.Metric, Freshness, Visibility),
+		s.validateHoldOn(),
 		s.validateSplitHold(),
 		s.validateMaxLevel(),
 		s.validateMaxRepair(),
@@ -98,7 +100,7 @@ func (s SLA) validateMeasure() error {
 	if err := oneOf("measure", s.Measure, Active, Passive, Hybrid); err != nil || s.Measure == Active {
 		return err
 	}
-	if s.Reads != Local || s.Rule != All || s.Metric != Freshness || s.Controller != PID || s.SplitHold {
+	if !s.HoldsWrites() && (s.Reads != Local || s.Rule != All || s.Metric != Freshness || s.Controller != PID || s.SplitHold) {
 		return &FieldError{"measure", string(s.Measure), "active, unless reads, rule, metric, controller and hold all have their defaults"}
 	}
 	return nil

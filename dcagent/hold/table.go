@@ -1,5 +1,5 @@
-// Package hold says which reads wait, and for how long. It is all that the read
-// path knows of the control plane: a table that one sets and the other looks up.
+// Package hold says which reads and which replies to writes wait, and for how long. It is
+// all that the path of a request knows of the control plane: a table that one sets and the other looks up.
 package hold
 
 import (
@@ -25,6 +25,10 @@ type Rule struct {
 	// Raise, and the share of reads to Repair, are for the callers of [Table.Plan].
 	Raise  Raise
 	Repair float64
+	// WriteHold is how long the reply to a successful write is kept back.
+	WriteHold time.Duration
+	// HoldOn is the SLA's. It changes no hold, and tells the agent which traffic must pass through a proxy.
+	HoldOn pcap.HoldOn
 }
 
 // Table holds the current rules. It is safe for concurrent use.
@@ -33,6 +37,8 @@ type Table struct {
 	held    atomic.Uint64
 	results [knobCount][resultCount]atomic.Uint64
 	created time.Time
+	// Of the writes that any SLA covered, each counted once.
+	coveredWrites, heldWrites atomic.Uint64
 
 	mu      sync.Mutex // orders Set and Covered; Read never takes it
 	covered map[string]uint64

@@ -53,11 +53,14 @@ func oneSLAName(command *cobra.Command, args []string) error {
 
 func newSetCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use:   "set NAME (--stale P | --late P) --fresh-within D --deadline D",
+		Use:   "set NAME (--stale P | --late P) (--hold-on SIDE | --fresh-within D --deadline D)",
 		Short: "Create an SLA, or replace the one of that name",
 		Long: `Create an SLA, or replace the one of that name: a flag that is left out goes back
-to its default. A read that several SLAs cover waits for the longest of their holds.`,
-		Example: "  " + exampleSLA + "\n  geopcap sla set feed --late 5% --fresh-within 0ms --deadline 50ms --tables social.feed",
+to its default. A read that several SLAs cover waits for the longest of their holds.
+
+With --hold-on writes, reads pass at once and the reply to a write is kept back until a
+read anywhere would see it. That suits tables that are read more than they are written.`,
+		Example: "  geopcap sla set shop --stale 1% --hold-on writes --tables 'shop.*'\n  " + exampleSLA + "\n  geopcap sla set feed --late 5% --fresh-within 0ms --deadline 50ms --tables social.feed",
 		Args:    oneSLAName,
 	}
 	sla := config.SLAFlags(command.Flags())
@@ -69,6 +72,7 @@ to its default. A read that several SLAs cover waits for the longest of their ho
 		if _, err := wire.DecodeSLA(sla); err != nil {
 			return Usage(err)
 		}
+		wire.Guard(sla)
 		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.SetSLA, request)
 		if err != nil {
 			return err
@@ -183,6 +187,7 @@ not name stay as they are. Its keys are the flags of 'sla set':
 		for _, sla := range slas {
 			request.Slas = append(request.Slas, wire.EncodeSLA(sla))
 		}
+		wire.Guard(request.GetSlas()...)
 		answer, err := callSLAs(command.Context(), c, geopcapv1.SLAServiceClient.ApplySLAs, request)
 		if err != nil {
 			return err

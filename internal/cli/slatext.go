@@ -37,6 +37,9 @@ func promise(sla *geopcapv1.SLA) string {
 	name, _, target := bounded(sla)
 	freshWithin, deadline := setTime(sla.GetFreshWithinMs()), setTime(sla.GetDeadlineMs())
 	miss := fmt.Sprintf("miss a write older than %s (deadline %s", freshWithin, deadline)
+	if wire.HoldsWrites(sla) {
+		return show.Printable(fmt.Sprintf("at most %s of %s %s.", percent.Exact(target), reads, missOfHeldWrite(sla)))
+	}
 	if name == "late" {
 		miss = fmt.Sprintf("take longer than %s (fresh within %s", deadline, freshWithin)
 	}
@@ -53,6 +56,28 @@ func promise(sla *geopcapv1.SLA) string {
 		miss += ", " + sla.GetMeasure() + " measurement"
 	}
 	return show.Printable(fmt.Sprintf("at most %s of %s %s).", percent.Exact(target), reads, miss))
+}
+
+func missOfHeldWrite(sla *geopcapv1.SLA) string {
+	miss, waits := "miss a write that has returned", "writes wait"
+	if sla.GetFreshWithinMs() > 0 {
+		miss = "miss a write that returned over " + setTime(sla.GetFreshWithinMs()) + " ago"
+	}
+	if wire.HoldOn(sla) == pcap.OnCheapest {
+		waits = "the cheapest side waits"
+	}
+	if deadline := deadlineText(sla); deadline != "" {
+		waits += ", deadline " + deadline
+	}
+	return miss + " (" + waits + ")"
+}
+
+// deadlineText is empty for an SLA that has no deadline.
+func deadlineText(sla *geopcapv1.SLA) string {
+	if sla.GetDeadlineMs() == 0 {
+		return ""
+	}
+	return setTime(sla.GetDeadlineMs())
 }
 
 func sampled(sla *geopcapv1.SLA) bool {
@@ -83,7 +108,8 @@ func settings(sla *geopcapv1.SLA) []setting {
 	return []setting{
 		{name, percent.Exact(target)},
 		{"fresh-within", setTime(sla.GetFreshWithinMs())},
-		{"deadline", setTime(sla.GetDeadlineMs())},
+		{"deadline", deadlineText(sla)},
+		{"hold-on", wire.HoldOn(sla).String()},
 		{"tables", strings.Join(sla.GetTables(), ",")},
 		{"datacenters", strings.Join(sla.GetDatacenters(), ",")},
 		{"rule", sla.GetRule()},
@@ -104,6 +130,9 @@ func settings(sla *geopcapv1.SLA) []setting {
 func setCommand(sla *geopcapv1.SLA) string {
 	const required = 3
 	defaults := settings(wire.EncodeSLA(pcap.DefaultSLA()))[required:]
+	if wire.HoldsWrites(sla) {
+		defaults = append(defaults, setting{"fresh-within", setTime(0)}, setting{"deadline", ""}, setting{"metric", string(pcap.Visibility)})
+	}
 	var flags strings.Builder
 	for _, s := range settings(sla) {
 		if !slices.Contains(defaults, s) {
@@ -119,7 +148,7 @@ func setCommand(sla *geopcapv1.SLA) string {
 
 func slaDetails(sla *geopcapv1.SLA) string {
 	whenLeftOut := map[string]string{
-		"tables": "(all)", "datacenters": "(all)", "laxity": "(from the sample count)", "max-level": "(none)", "max-repair": "(none)",
+		"deadline": "(none)", "tables": "(all)", "datacenters": "(all)", "laxity": "(from the sample count)", "max-level": "(none)", "max-repair": "(none)",
 	}
 	var rows [][]string
 	for _, s := range settings(sla) {
@@ -133,12 +162,12 @@ func slaTable(slas []*geopcapv1.SLA) string {
 	if len(slas) == 0 {
 		return noSLAs
 	}
-	rows := [][]string{{"NAME", "AT MOST", "FRESH-WITHIN", "DEADLINE", "RULE", "READS", "TABLES", "DATACENTERS"}}
+	rows := [][]string{{"NAME", "AT MOST", "FRESH-WITHIN", "DEADLINE", "HOLD-ON", "RULE", "READS", "TABLES", "DATACENTERS"}}
 	for _, sla := range slas {
 		name, _, target := bounded(sla)
 		rows = append(rows, []string{
-			sla.GetName(), percent.Exact(target) + " " + name, setTime(sla.GetFreshWithinMs()), setTime(sla.GetDeadlineMs()),
-			sla.GetRule(), sla.GetReads(), cmp.Or(firstFew(sla.GetTables()), "(all)"), cmp.Or(firstFew(sla.GetDatacenters()), "(all)"),
+			sla.GetName(), percent.Exact(target) + " " + name, setTime(sla.GetFreshWithinMs()), cmp.Or(deadlineText(sla), "(none)"),
+			wire.HoldOn(sla).String(), sla.GetRule(), sla.GetReads(), cmp.Or(firstFew(sla.GetTables()), "(all)"), cmp.Or(firstFew(sla.GetDatacenters()), "(all)"),
 		})
 	}
 	return show.Table("", rows)

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/geopcap/geopcap/pcap"
@@ -131,6 +132,9 @@ type slaRecord struct {
 	Measure   pcap.Measure `json:"measure,omitzero"`
 	MaxLevel  pcap.Level   `json:"max_level,omitzero"`
 	MaxRepair float64      `json:"max_repair,omitzero"`
+	HoldOn    pcap.HoldOn  `json:"hold_on,omitzero"`
+	// WholeKeyspaces makes a release that would take KEYSPACE.* for one table refuse the record.
+	WholeKeyspaces bool `json:"whole_keyspaces,omitzero"`
 }
 
 func recordOf(sla pcap.SLA) slaRecord {
@@ -139,6 +143,7 @@ func recordOf(sla pcap.SLA) slaRecord {
 		Rule: sla.Rule, Reads: sla.Reads, Datacenters: append([]string(nil), sla.Datacenters...),
 		MaxHold: sla.MaxHold, Window: sla.Window, Laxity: sla.Laxity, Controller: sla.Controller, Metric: sla.Metric,
 		SplitHold: sla.SplitHold, MaxLevel: sla.MaxLevel, MaxRepair: sla.MaxRepair,
+		HoldOn: sla.HoldOn, WholeKeyspaces: slices.ContainsFunc(sla.Tables, pcap.Table.IsWholeKeyspace),
 	}
 	if sla.Measure != pcap.Active {
 		record.Measure = sla.Measure
@@ -155,6 +160,7 @@ func (r slaRecord) sla() pcap.SLA {
 		Rule: r.Rule, Reads: r.Reads, Datacenters: r.Datacenters,
 		MaxHold: r.MaxHold, Window: r.Window, Laxity: r.Laxity, Controller: r.Controller, Metric: r.Metric,
 		SplitHold: r.SplitHold, Measure: cmp.Or(r.Measure, pcap.Active), MaxLevel: r.MaxLevel, MaxRepair: r.MaxRepair,
+		HoldOn: r.HoldOn,
 	}
 	for _, table := range r.Tables {
 		sla.Tables = append(sla.Tables, pcap.Table{Keyspace: table[0], Name: table[1]})

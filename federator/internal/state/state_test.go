@@ -184,7 +184,7 @@ func TestFormatVersion1(t *testing.T) {
 		SplitHold: true, Measure: pcap.Hybrid, MaxLevel: pcap.AllReplicas, MaxRepair: 0.1,
 	}
 	for field, value := range reflect.ValueOf(want).Fields() {
-		if value.IsZero() {
+		if value.IsZero() && field.Name != "HoldOn" { // which is newer than this text
 			t.Errorf("the field %s is not covered: is it stored?", field.Name)
 		}
 	}
@@ -225,5 +225,28 @@ func TestUnreadableCommandsAreRefusedByName(t *testing.T) {
 	} {
 		_, err := state.DecodeCommand([]byte(text))
 		transporttest.WantError(t, err, want)
+	}
+}
+
+// A release that knows neither refuses a record for its unknown fields, and so cannot misread it.
+func TestHeldWritesAndWholeKeyspacesAreStoredInFieldsOfTheirOwn(t *testing.T) {
+	plain := pcap.DefaultSLA()
+	writes, whole := plain, plain
+	writes.HoldOn, whole.Tables = pcap.OnWrites, []pcap.Table{{Keyspace: "shop", Name: "*"}}
+	for _, c := range []struct {
+		sla           pcap.SLA
+		holdOn, whole bool
+	}{{sla: plain}, {sla: writes, holdOn: true}, {sla: whole, whole: true}} {
+		stored := string(encode(t, apply(t, new(state.State), state.SetSLAs(c.sla))))
+		if strings.Contains(stored, `"hold_on":"writes"`) != c.holdOn || strings.Contains(stored, `"whole_keyspaces"`) != c.whole {
+			t.Errorf("got %s", stored)
+		}
+		restored, err := state.Decode([]byte(stored))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if diff := cmp.Diff([]state.SLA{{SLA: c.sla, Revision: 1}}, restored.SLAs()); diff != "" {
+			t.Error(diff)
+		}
 	}
 }

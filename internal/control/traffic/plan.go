@@ -92,7 +92,7 @@ func covers(tables []pcap.Table, table pcap.Table, probeKeyspace string) bool {
 	if len(tables) == 0 {
 		return table.Keyspace != probeKeyspace && !pcap.IsSystemKeyspace(table.Keyspace) || table == pcap.Table{}
 	}
-	return slices.Contains(tables, table) || table == pcap.Table{}
+	return slices.ContainsFunc(tables, func(t pcap.Table) bool { return t.Covers(table) }) || table == pcap.Table{}
 }
 
 // MayDrawRead spares most reads the hashing of their row.

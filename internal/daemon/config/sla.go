@@ -27,13 +27,13 @@ func SLAFlags(flags *pflag.FlagSet) *geopcapv1.SLA {
 	}
 	flags.Var(Fraction(&sla.Stale), "stale", "promise that at most this share of reads is stale, such as 1%")
 	flags.Var(Fraction(&sla.Late), "late", "promise instead that at most this share of reads is late")
-	flags.Var(milliseconds(&sla.FreshWithinMs), "fresh-within", "a read is stale if it misses a write this old (required)")
-	flags.Var(milliseconds(&sla.DeadlineMs), "deadline", "a read is late if it takes longer, hold included (required)")
-	flags.Var(&list{entries: &sla.Tables, whole: true}, "tables", "the tables to cover, as KEYSPACE.TABLE,... (default all of the application's)")
+	flags.Var(milliseconds(&sla.FreshWithinMs), "fresh-within", "a read is stale if it misses a write this old (required if reads are held, otherwise 0)")
+	flags.Var(milliseconds(&sla.DeadlineMs), "deadline", "a read is late if it takes longer, hold included (required if reads are held)")
+	flags.Var(&list{entries: &sla.Tables, whole: true}, "tables", "the tables to cover, as KEYSPACE.TABLE,... or KEYSPACE.* (default all of the application's)")
 	flags.Var(&list{entries: &sla.Datacenters, whole: true}, "datacenters", "the datacenters to cover (default every one that has joined)")
 	flags.Var(Choice(&sla.Rule, string(pcap.All), string(pcap.Quickest)), "rule", "whether every leg must meet the bound, or just one")
 	flags.Var(Choice(&sla.Reads, string(pcap.Local), string(pcap.Forwarded)), "reads", "where the application's reads are answered")
-	flags.Var(milliseconds(&sla.MaxHoldMs), "max-hold", "the longest that a read may be held")
+	flags.Var(milliseconds(&sla.MaxHoldMs), "max-hold", "the longest that a read, or the reply to a write, may be held")
 	flags.Var(milliseconds(&sla.WindowMs), "window", "the period over which the share is promised")
 	flags.Var(Fraction(&sla.Laxity), "laxity", "how far below the share to aim (default from the sample count)")
 	flags.Var(Choice(&sla.Controller, string(pcap.PID), string(pcap.Multiplicative), string(pcap.PaperPID)),
@@ -47,7 +47,19 @@ func SLAFlags(flags *pflag.FlagSet) *geopcapv1.SLA {
 	flags.Var(level(&sla.MaxLevel), "max-level",
 		"the highest consistency `level` to which reads may be raised: LOCAL_QUORUM, EACH_QUORUM or ALL (default none)")
 	flags.Var(Fraction(&sla.MaxRepair), "max-repair", "the largest share of reads that may be repeated at ALL, to repair their rows (default none)")
+	flags.Var(holdOn(&sla.HoldOn), "hold-on", "the `side` that waits: reads, the replies to writes, or cheapest, which shares the wait by their rates")
+	// Left out, the metric follows from hold-on.
+	sla.Metric = ""
 	return sla
+}
+
+func holdOn(into **string) pflag.Value {
+	chosen := pcap.OnReads.String()
+	choice := Choice(&chosen, pcap.OnReads.String(), pcap.OnWrites.String(), pcap.OnCheapest.String())
+	return &value{kind: "side", text: chosen, set: func(text string) error {
+		*into = &chosen
+		return choice.Set(text)
+	}}
 }
 
 // level takes a level in either case, and with hyphens as the other flags' words have.

@@ -26,9 +26,7 @@ func EncodePlan(plan *traffic.Plan) *geopcapv1.SampleResponse {
 	}
 	for _, scope := range plan.Scopes {
 		m := &geopcapv1.SampleScope{Census: scope.Census}
-		for _, table := range scope.Tables {
-			m.Tables = append(m.Tables, table.String())
-		}
+		m.Tables, m.TablePatterns = EncodeTables(scope.Tables)
 		message.Scopes = append(message.Scopes, m)
 	}
 	return message
@@ -45,14 +43,14 @@ func DecodePlan(m *geopcapv1.SampleResponse) (*traffic.Plan, error) {
 	}
 	plan := &traffic.Plan{Secret: traffic.Secret(m.GetSecret()), ProbeKeyspace: m.GetProbeKeyspace(), Watch: watch, Second: m.GetSecond()}
 	for _, scope := range m.GetScopes() {
-		var sla pcap.SLA
-		if err := decodeTables(scope.GetTables(), &sla); err != nil {
+		tables, err := DecodeTables(scope.GetTables(), scope.GetTablePatterns())
+		if err != nil {
 			return nil, err
 		}
 		if !isChance(scope.GetCensus()) {
 			return nil, fmt.Errorf("the plan asks for a share of %g", scope.GetCensus())
 		}
-		plan.Scopes = append(plan.Scopes, traffic.Scope{Tables: sla.Tables, Census: scope.GetCensus()})
+		plan.Scopes = append(plan.Scopes, traffic.Scope{Tables: tables, Census: scope.GetCensus()})
 	}
 	return plan, nil
 }

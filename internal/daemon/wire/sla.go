@@ -36,6 +36,12 @@ func EncodeSLA(sla pcap.SLA) *geopcapv1.SLA {
 		Measure:       string(sla.Measure),
 		Hold:          SingleHold,
 	}
+	if sla.HoldOn != pcap.OnReads {
+		message.HoldOn = new(sla.HoldOn.String())
+	}
+	if sla.HoldsWrites() && sla.Deadline == 0 {
+		message.DeadlineMs = nil
+	}
 	if sla.SplitHold {
 		message.Hold = SplitHold
 	}
@@ -70,6 +76,10 @@ func DecodeSLA(message *geopcapv1.SLA) (pcap.SLA, error) {
 	sla.Rule = cmp.Or(pcap.Rule(message.GetRule()), sla.Rule)
 	sla.Reads = cmp.Or(pcap.Reads(message.GetReads()), sla.Reads)
 	sla.Controller = cmp.Or(pcap.Controller(message.GetController()), sla.Controller)
+	decodeTime := decodeRequired
+	if sla.HoldOn = HoldOn(message); sla.HoldOn != pcap.OnReads {
+		sla.Metric, decodeTime = pcap.Visibility, decodeOptional
+	}
 	sla.Metric = cmp.Or(pcap.Metric(message.GetMetric()), sla.Metric)
 	sla.Measure = cmp.Or(pcap.Measure(message.GetMeasure()), sla.Measure)
 	sla.MaxLevel, sla.MaxRepair = pcap.Level(message.GetMaxLevel()), message.GetMaxRepair()
@@ -80,8 +90,8 @@ func DecodeSLA(message *geopcapv1.SLA) (pcap.SLA, error) {
 
 	err := errors.Join(
 		decodeTarget(message, &sla),
-		decodeRequired("fresh-within", message.FreshWithinMs, &sla.FreshWithin),
-		decodeRequired("deadline", message.DeadlineMs, &sla.Deadline),
+		decodeTime("fresh-within", message.FreshWithinMs, &sla.FreshWithin),
+		decodeTime("deadline", message.DeadlineMs, &sla.Deadline),
 		decodeOptional("max-hold", message.MaxHoldMs, &sla.MaxHold),
 		decodeOptional("window", message.WindowMs, &sla.Window),
 		decodeTables(message.GetTables(), &sla),
@@ -94,6 +104,30 @@ func DecodeSLA(message *geopcapv1.SLA) (pcap.SLA, error) {
 		return pcap.SLA{}, err
 	}
 	return sla, nil
+}
+
+// HoldOn returns who waits under an SLA.
+func HoldOn(message *geopcapv1.SLA) pcap.HoldOn {
+	if message.GetHoldOn() == pcap.OnReads.String() {
+		return pcap.OnReads
+	}
+	return pcap.HoldOn(message.GetHoldOn())
+}
+
+// HoldsWrites is [pcap.SLA.HoldsWrites] for a message.
+func HoldsWrites(message *geopcapv1.SLA) bool { return pcap.SLA{HoldOn: HoldOn(message)}.HoldsWrites() }
+
+// guardedHold means a single hold. A federator that does not know hold_on refuses it, and quotes it.
+const guardedHold = "single; hold-on needs a newer federator"
+
+// Guard marks valid SLAs that are about to be sent to a federator. One that does not
+// know hold_on would otherwise pass over that field, and hold the reads.
+func Guard(messages ...*geopcapv1.SLA) {
+	for _, message := range messages {
+		if HoldsWrites(message) {
+			message.Hold = guardedHold
+		}
+	}
 }
 
 // Milliseconds is how the API writes a time.
@@ -144,7 +178,7 @@ func decodeOptional(field string, milliseconds *float64, into *time.Duration) er
 }
 
 func decodeHold(hold string, sla *pcap.SLA) error {
-	if hold != "" && hold != SingleHold && hold != SplitHold {
+	if hold != "" && hold != SingleHold && hold != SplitHold && hold != guardedHold {
 		return &pcap.FieldError{Field: "hold", Value: fmt.Sprintf("%.140q", hold), Allowed: "one of single, split"}
 	}
 	sla.SplitHold = hold == SplitHold

@@ -81,6 +81,9 @@ func CheckProxies(proxies ...*geopcapv1.ProxyStatus) error {
 		if valid := 0 <= p.GetHeldReads() && p.GetHeldReads() <= p.GetCoveredReads() && p.GetCoveredReads() <= math.MaxUint64; !valid {
 			return fmt.Errorf("the proxy %q has held %g of %g covered reads", p.GetName(), p.GetHeldReads(), p.GetCoveredReads())
 		}
+		if !within(math.MaxUint64, p.GetCoveredWrites()) || !within(p.GetCoveredWrites(), p.GetHeldWrites()) {
+			return fmt.Errorf("the proxy %q has held %g of %g covered writes", p.GetName(), p.GetHeldWrites(), p.GetCoveredWrites())
+		}
 		if !within(math.MaxUint64, p.GetRaisedReads(), p.GetLoweredReads(), p.GetRepairReads()) {
 			return fmt.Errorf("the proxy %q has raised %g reads, lowered %g and repaired %g",
 				p.GetName(), p.GetRaisedReads(), p.GetLoweredReads(), p.GetRepairReads())

@@ -1,6 +1,6 @@
 // Package holdfeed carries an agent's holds to the processes that apply them, and
-// their counts of reads back. A [Hub] is the agent's end, a [Follower] the other.
-// Reads meet neither: they consult a [hold.Table], which keeps its rules when the feed stops.
+// their counts of requests back. A [Hub] is the agent's end, a [Follower] the other.
+// Requests meet neither: they consult a [hold.Table], which keeps its rules when the feed stops.
 package holdfeed
 
 import (
@@ -20,11 +20,9 @@ func encodeRules(probeKeyspace string, rules []hold.Rule) *geopcapv1.FollowRespo
 		m := &geopcapv1.HoldRule{
 			Sla: rule.SLA, Forwarded: rule.Reads == pcap.Forwarded, HoldMs: wire.Milliseconds(rule.Hold),
 			Split: wire.EncodeSplit(control.Split{Short: rule.Short, Share: rule.ShortShare}),
-			Raise: encodeRaise(rule.Raise), RepairRate: rule.Repair,
+			Raise: encodeRaise(rule.Raise), RepairRate: rule.Repair, WriteHoldMs: wire.Milliseconds(rule.WriteHold),
 		}
-		for _, table := range rule.Tables {
-			m.Tables = append(m.Tables, table.String())
-		}
+		m.Tables, m.TablePatterns = wire.EncodeTables(rule.Tables)
 		message.Rules = append(message.Rules, m)
 	}
 	return message
@@ -45,17 +43,12 @@ func apply(message *geopcapv1.FollowResponse, table *hold.Table) (err error) {
 func decodeRule(m *geopcapv1.HoldRule) (hold.Rule, error) {
 	wait, holdErr := wire.DecodeHold(m.GetHoldMs())
 	split, splitErr := wire.DecodeSplit(m.GetSplit())
-	rule := hold.Rule{SLA: m.GetSla(), Reads: pcap.Local, Hold: wait, Short: split.Short, ShortShare: split.Share}
+	writeHold, writeErr := wire.DecodeHold(m.GetWriteHoldMs())
+	tables, tablesErr := wire.DecodeTables(m.GetTables(), m.GetTablePatterns())
+	rule := hold.Rule{SLA: m.GetSla(), Tables: tables, Reads: pcap.Local, Hold: wait, Short: split.Short, ShortShare: split.Share, WriteHold: writeHold}
 	if m.GetForwarded() {
 		rule.Reads = pcap.Forwarded
 	}
-	for _, name := range m.GetTables() {
-		table, err := pcap.ParseTable(name)
-		if err != nil {
-			return hold.Rule{}, err
-		}
-		rule.Tables = append(rule.Tables, table)
-	}
 	knobsErr := decodeKnobs(m, &rule)
-	return rule, errors.Join(holdErr, splitErr, knobsErr)
+	return rule, errors.Join(holdErr, splitErr, writeErr, tablesErr, knobsErr)
 }

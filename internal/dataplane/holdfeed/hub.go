@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"io"
-	"maps"
 	"slices"
 	"sync"
-	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -18,12 +16,8 @@ import (
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
-const (
-	// maxFollowers leaves a place in status for the built-in proxy.
-	maxFollowers = wire.MaxProxies - 1
-	// enforcedFor is how long one covered read shows that traffic passes through a proxy.
-	enforcedFor = time.Minute
-)
+// maxFollowers leaves a place in status for the built-in proxy.
+const maxFollowers = wire.MaxProxies - 1
 
 // Hub hands holds to the agent's own table and to its followers, and knows which
 // SLAs their reads fall under. It is safe for concurrent use, and never waits for a follower.
@@ -35,10 +29,11 @@ type Hub struct {
 	own       meter
 	holds     *geopcapv1.FollowResponse
 	followers map[*seat]struct{}
-	// lastRead has an entry for each current SLA, and no others. lastUnsampled has some of those.
-	lastRead, lastUnsampled map[string]time.Time
+	// accounts has an entry for each current SLA, and no others.
+	accounts map[string]*account
 	// covered and held are the followers' reads, the departed ones' too.
-	covered, held float64
+	covered, held             float64
+	coveredWrites, heldWrites float64
 }
 
 // seat is one follower's stream.
@@ -52,7 +47,7 @@ func NewHub() *Hub {
 	table := hold.NewTable()
 	return &Hub{
 		table: table, own: meter{kind: InProcess, name: "agent", table: table},
-		holds: &geopcapv1.FollowResponse{}, followers: map[*seat]struct{}{}, lastUnsampled: map[string]time.Time{},
+		holds: &geopcapv1.FollowResponse{}, followers: map[*seat]struct{}{},
 	}
 }
 
@@ -73,16 +68,20 @@ func (h *Hub) Publish(probeKeyspace string, rules []hold.Rule) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.note(h.own.read())
+	accounts := make(map[string]*account, len(rules))
+	for _, rule := range rules {
+		a := h.accounts[rule.SLA]
+		if a == nil {
+			a = &account{}
+		}
+		a.rule, accounts[rule.SLA] = rule, a
+	}
+	h.accounts = accounts
 	if proto.Equal(holds, h.holds) {
 		return
 	}
 	h.table.Set(probeKeyspace, rules)
-	lastRead := make(map[string]time.Time, len(rules))
-	for _, rule := range rules {
-		lastRead[rule.SLA] = h.lastRead[rule.SLA]
-	}
-	h.holds, h.lastRead = holds, lastRead
-	maps.DeleteFunc(h.lastUnsampled, func(sla string, _ time.Time) bool { return lastRead[sla].IsZero() })
+	h.holds = holds
 	for s := range h.followers {
 		select {
 		case s.changed <- struct{}{}:
@@ -91,20 +90,13 @@ func (h *Hub) Publish(probeKeyspace string, rules []hold.Rule) {
 	}
 }
 
-// Enforced reports whether the SLA has covered a read in the last minute, here or in a follower.
-func (h *Hub) Enforced(sla string) bool {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return time.Since(h.lastRead[sla]) < enforcedFor
-}
-
 // Proxies lists the built-in proxy and the connected followers, by kind and name.
 func (h *Hub) Proxies() (proxies []*geopcapv1.ProxyStatus) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	own := h.own.read()
 	h.note(own)
-	if h.own.kind == BuiltIn || own.GetProxy().GetCoveredReads() > 0 {
+	if h.own.kind == BuiltIn || own.GetProxy().GetCoveredReads()+own.GetProxy().GetCoveredWrites() > 0 {
 		proxies = append(proxies, own.GetProxy())
 	}
 	for s := range h.followers {
@@ -124,16 +116,12 @@ func (h *Hub) Reads() (covered, held float64) {
 	return h.covered + float64(ownCovered), h.held + float64(ownHeld)
 }
 
-func (h *Hub) note(usage *geopcapv1.FollowRequest) {
-	now := time.Now()
-	for _, sla := range usage.GetActiveSlas() {
-		if _, current := h.lastRead[sla]; current {
-			h.lastRead[sla] = now
-			if !usage.GetSampling() {
-				h.lastUnsampled[sla] = now
-			}
-		}
-	}
+// Writes is [Hub.Reads] for writes.
+func (h *Hub) Writes() (covered, held float64) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	ownCovered, ownHeld := h.table.WriteTotals()
+	return h.coveredWrites + float64(ownCovered), h.heldWrites + float64(ownHeld)
 }
 
 // Follow serves one follower. A slow one skips to the latest holds.
@@ -183,7 +171,13 @@ func (h *Hub) receive(stream geopcapv1.HoldService_FollowServer, s *seat) error 
 	defer h.mu.Unlock()
 	// A stream's first counts reach back to the follower's start, and an earlier stream may have brought them.
 	if s.status != nil {
-		h.covered += max(usage.GetProxy().GetCoveredReads()-s.status.GetCoveredReads(), 0)
+		reads := max(usage.GetProxy().GetCoveredReads()-s.status.GetCoveredReads(), 0)
+		if !usage.GetProxy().GetHoldsWrites() {
+			h.noteTotalOnly(usage.GetActiveSlas(), uint64(reads))
+		}
+		h.covered += reads
+		h.coveredWrites += max(usage.GetProxy().GetCoveredWrites()-s.status.GetCoveredWrites(), 0)
+		h.heldWrites += max(usage.GetProxy().GetHeldWrites()-s.status.GetHeldWrites(), 0)
 		h.held += max(usage.GetProxy().GetHeldReads()-s.status.GetHeldReads(), 0)
 	}
 	s.status = usage.GetProxy()

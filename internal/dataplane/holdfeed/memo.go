@@ -93,6 +93,7 @@ func alike(a, b *geopcapv1.FollowResponse) bool {
 		xs, ys := x.GetSplit(), y.GetSplit()
 		return x.GetSla() == y.GetSla() && x.GetForwarded() == y.GetForwarded() && slices.Equal(x.GetTables(), y.GetTables()) &&
 			near(x.GetHoldMs(), y.GetHoldMs()) && near(xs.GetShortMs(), ys.GetShortMs()) && math.Abs(xs.GetShare()-ys.GetShare()) < shareStep &&
+			slices.Equal(x.GetTablePatterns(), y.GetTablePatterns()) && near(x.GetWriteHoldMs(), y.GetWriteHoldMs()) &&
 			x.GetRepairRate() == y.GetRepairRate() && x.GetRaise().GetLevel() == y.GetRaise().GetLevel() &&
 			near(x.GetRaise().GetHoldMs(), y.GetRaise().GetHoldMs())
 	})

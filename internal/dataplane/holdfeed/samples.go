@@ -160,5 +160,6 @@ func (f *Follower) takePlans(stream geopcapv1.SampleService_SampleClient) error 
 func (h *Hub) Unsampled(sla string) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return time.Since(h.lastUnsampled[sla]) < control.Silence
+	a := h.accounts[sla]
+	return a != nil && time.Since(a.lastUnsampled) < control.Silence
 }

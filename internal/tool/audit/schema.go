@@ -33,7 +33,7 @@ func TableIn(keyspace string) (pcap.Table, error) {
 
 // Covers returns an error, with the cure, unless a proxy holds reads of the table under the SLA.
 func Covers(sla pcap.SLA, table pcap.Table) error {
-	if len(sla.Tables) == 0 || slices.Contains(sla.Tables, table) {
+	if len(sla.Tables) == 0 || slices.ContainsFunc(sla.Tables, func(t pcap.Table) bool { return t.Covers(table) }) {
 		return nil
 	}
 	var tables []string

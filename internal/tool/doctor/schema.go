@@ -63,7 +63,8 @@ func (r *Report) checkTables(cluster cqlnode.Survey, slas []pcap.SLA) {
 	for _, sla := range slas {
 		keyspaces := map[string]bool{}
 		for _, table := range sla.Tables {
-			if slices.Contains(cluster.Tables[table.Keyspace], table.Name) || slices.Contains(cluster.Views[table.Keyspace], table.Name) {
+			covers := func(name string) bool { return table.Covers(pcap.Table{Keyspace: table.Keyspace, Name: name}) }
+			if slices.ContainsFunc(cluster.Tables[table.Keyspace], covers) || slices.ContainsFunc(cluster.Views[table.Keyspace], covers) {
 				keyspaces[table.Keyspace] = true
 				continue
 			}

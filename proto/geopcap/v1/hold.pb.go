@@ -27,7 +27,9 @@ type FollowRequest struct {
 	// The SLAs that have covered a read since the last request.
 	ActiveSlas []string `protobuf:"bytes,2,rep,name=active_slas,json=activeSlas,proto3" json:"active_slas,omitempty"`
 	// Whether the follower also has a stream to SampleService.
-	Sampling      bool `protobuf:"varint,3,opt,name=sampling,proto3" json:"sampling,omitempty"`
+	Sampling bool `protobuf:"varint,3,opt,name=sampling,proto3" json:"sampling,omitempty"`
+	// What each SLA has covered since the last request. Only followers that can hold writes send it.
+	Usage         []*SLAUsage `protobuf:"bytes,30,rep,name=usage,proto3" json:"usage,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -83,6 +85,75 @@ func (x *FollowRequest) GetSampling() bool {
 	return false
 }
 
+func (x *FollowRequest) GetUsage() []*SLAUsage {
+	if x != nil {
+		return x.Usage
+	}
+	return nil
+}
+
+// SLAUsage counts the requests that one SLA covered.
+type SLAUsage struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Sla   string                 `protobuf:"bytes,1,opt,name=sla,proto3" json:"sla,omitempty"`
+	Reads uint64                 `protobuf:"varint,2,opt,name=reads,proto3" json:"reads,omitempty"`
+	// Entry k counts the writes of at most 1024<<k bytes that no earlier one does. The 16th takes the rest.
+	WritesBySize  []uint64 `protobuf:"varint,3,rep,packed,name=writes_by_size,json=writesBySize,proto3" json:"writes_by_size,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SLAUsage) Reset() {
+	*x = SLAUsage{}
+	mi := &file_geopcap_v1_hold_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SLAUsage) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SLAUsage) ProtoMessage() {}
+
+func (x *SLAUsage) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_hold_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SLAUsage.ProtoReflect.Descriptor instead.
+func (*SLAUsage) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_hold_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *SLAUsage) GetSla() string {
+	if x != nil {
+		return x.Sla
+	}
+	return ""
+}
+
+func (x *SLAUsage) GetReads() uint64 {
+	if x != nil {
+		return x.Reads
+	}
+	return 0
+}
+
+func (x *SLAUsage) GetWritesBySize() []uint64 {
+	if x != nil {
+		return x.WritesBySize
+	}
+	return nil
+}
+
 // FollowResponse replaces every earlier one.
 type FollowResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -95,7 +166,7 @@ type FollowResponse struct {
 
 func (x *FollowResponse) Reset() {
 	*x = FollowResponse{}
-	mi := &file_geopcap_v1_hold_proto_msgTypes[1]
+	mi := &file_geopcap_v1_hold_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -107,7 +178,7 @@ func (x *FollowResponse) String() string {
 func (*FollowResponse) ProtoMessage() {}
 
 func (x *FollowResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_hold_proto_msgTypes[1]
+	mi := &file_geopcap_v1_hold_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -120,7 +191,7 @@ func (x *FollowResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FollowResponse.ProtoReflect.Descriptor instead.
 func (*FollowResponse) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_hold_proto_rawDescGZIP(), []int{1}
+	return file_geopcap_v1_hold_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *FollowResponse) GetProbeKeyspace() string {
@@ -150,14 +221,19 @@ type HoldRule struct {
 	// For followers that can raise reads. The others keep to hold_ms.
 	Raise *Raise `protobuf:"bytes,6,opt,name=raise,proto3" json:"raise,omitempty"`
 	// The share of reads to repeat at ALL.
-	RepairRate    float64 `protobuf:"fixed64,7,opt,name=repair_rate,json=repairRate,proto3" json:"repair_rate,omitempty"`
+	RepairRate float64 `protobuf:"fixed64,7,opt,name=repair_rate,json=repairRate,proto3" json:"repair_rate,omitempty"`
+	// How long the reply to a successful write is kept back.
+	WriteHoldMs float64 `protobuf:"fixed64,30,opt,name=write_hold_ms,json=writeHoldMs,proto3" json:"write_hold_ms,omitempty"`
+	// Takes the place of tables where one is a KEYSPACE.*. A follower that does not
+	// know this field then covers every table, which still keeps the SLA.
+	TablePatterns []string `protobuf:"bytes,31,rep,name=table_patterns,json=tablePatterns,proto3" json:"table_patterns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *HoldRule) Reset() {
 	*x = HoldRule{}
-	mi := &file_geopcap_v1_hold_proto_msgTypes[2]
+	mi := &file_geopcap_v1_hold_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -169,7 +245,7 @@ func (x *HoldRule) String() string {
 func (*HoldRule) ProtoMessage() {}
 
 func (x *HoldRule) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_hold_proto_msgTypes[2]
+	mi := &file_geopcap_v1_hold_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -182,7 +258,7 @@ func (x *HoldRule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HoldRule.ProtoReflect.Descriptor instead.
 func (*HoldRule) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_hold_proto_rawDescGZIP(), []int{2}
+	return file_geopcap_v1_hold_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *HoldRule) GetSla() string {
@@ -234,6 +310,20 @@ func (x *HoldRule) GetRepairRate() float64 {
 	return 0
 }
 
+func (x *HoldRule) GetWriteHoldMs() float64 {
+	if x != nil {
+		return x.WriteHoldMs
+	}
+	return 0
+}
+
+func (x *HoldRule) GetTablePatterns() []string {
+	if x != nil {
+		return x.TablePatterns
+	}
+	return nil
+}
+
 // Raise is a higher consistency level for reads, with the hold that is enough there.
 type Raise struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -247,7 +337,7 @@ type Raise struct {
 
 func (x *Raise) Reset() {
 	*x = Raise{}
-	mi := &file_geopcap_v1_hold_proto_msgTypes[3]
+	mi := &file_geopcap_v1_hold_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -259,7 +349,7 @@ func (x *Raise) String() string {
 func (*Raise) ProtoMessage() {}
 
 func (x *Raise) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_hold_proto_msgTypes[3]
+	mi := &file_geopcap_v1_hold_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -272,7 +362,7 @@ func (x *Raise) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Raise.ProtoReflect.Descriptor instead.
 func (*Raise) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_hold_proto_rawDescGZIP(), []int{3}
+	return file_geopcap_v1_hold_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Raise) GetLevel() string {
@@ -301,15 +391,20 @@ var File_geopcap_v1_hold_proto protoreflect.FileDescriptor
 const file_geopcap_v1_hold_proto_rawDesc = "" +
 	"\n" +
 	"\x15geopcap/v1/hold.proto\x12\n" +
-	"geopcap.v1\x1a\x17geopcap/v1/status.proto\"{\n" +
+	"geopcap.v1\x1a\x17geopcap/v1/status.proto\"\xa7\x01\n" +
 	"\rFollowRequest\x12-\n" +
 	"\x05proxy\x18\x01 \x01(\v2\x17.geopcap.v1.ProxyStatusR\x05proxy\x12\x1f\n" +
 	"\vactive_slas\x18\x02 \x03(\tR\n" +
 	"activeSlas\x12\x1a\n" +
-	"\bsampling\x18\x03 \x01(\bR\bsampling\"c\n" +
+	"\bsampling\x18\x03 \x01(\bR\bsampling\x12*\n" +
+	"\x05usage\x18\x1e \x03(\v2\x14.geopcap.v1.SLAUsageR\x05usage\"X\n" +
+	"\bSLAUsage\x12\x10\n" +
+	"\x03sla\x18\x01 \x01(\tR\x03sla\x12\x14\n" +
+	"\x05reads\x18\x02 \x01(\x04R\x05reads\x12$\n" +
+	"\x0ewrites_by_size\x18\x03 \x03(\x04R\fwritesBySize\"c\n" +
 	"\x0eFollowResponse\x12%\n" +
 	"\x0eprobe_keyspace\x18\x01 \x01(\tR\rprobeKeyspace\x12*\n" +
-	"\x05rules\x18\x02 \x03(\v2\x14.geopcap.v1.HoldRuleR\x05rules\"\xde\x01\n" +
+	"\x05rules\x18\x02 \x03(\v2\x14.geopcap.v1.HoldRuleR\x05rules\"\xa9\x02\n" +
 	"\bHoldRule\x12\x10\n" +
 	"\x03sla\x18\x01 \x01(\tR\x03sla\x12\x16\n" +
 	"\x06tables\x18\x02 \x03(\tR\x06tables\x12\x1c\n" +
@@ -318,7 +413,9 @@ const file_geopcap_v1_hold_proto_rawDesc = "" +
 	"\x05split\x18\x05 \x01(\v2\x11.geopcap.v1.SplitR\x05split\x12'\n" +
 	"\x05raise\x18\x06 \x01(\v2\x11.geopcap.v1.RaiseR\x05raise\x12\x1f\n" +
 	"\vrepair_rate\x18\a \x01(\x01R\n" +
-	"repairRate\"W\n" +
+	"repairRate\x12\"\n" +
+	"\rwrite_hold_ms\x18\x1e \x01(\x01R\vwriteHoldMs\x12%\n" +
+	"\x0etable_patterns\x18\x1f \x03(\tR\rtablePatterns\"W\n" +
 	"\x05Raise\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\tR\x05level\x12\x17\n" +
 	"\ahold_ms\x18\x02 \x01(\x01R\x06holdMs\x12\x1f\n" +
@@ -339,27 +436,29 @@ func file_geopcap_v1_hold_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_hold_proto_rawDescData
 }
 
-var file_geopcap_v1_hold_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_geopcap_v1_hold_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_geopcap_v1_hold_proto_goTypes = []any{
 	(*FollowRequest)(nil),  // 0: geopcap.v1.FollowRequest
-	(*FollowResponse)(nil), // 1: geopcap.v1.FollowResponse
-	(*HoldRule)(nil),       // 2: geopcap.v1.HoldRule
-	(*Raise)(nil),          // 3: geopcap.v1.Raise
-	(*ProxyStatus)(nil),    // 4: geopcap.v1.ProxyStatus
-	(*Split)(nil),          // 5: geopcap.v1.Split
+	(*SLAUsage)(nil),       // 1: geopcap.v1.SLAUsage
+	(*FollowResponse)(nil), // 2: geopcap.v1.FollowResponse
+	(*HoldRule)(nil),       // 3: geopcap.v1.HoldRule
+	(*Raise)(nil),          // 4: geopcap.v1.Raise
+	(*ProxyStatus)(nil),    // 5: geopcap.v1.ProxyStatus
+	(*Split)(nil),          // 6: geopcap.v1.Split
 }
 var file_geopcap_v1_hold_proto_depIdxs = []int32{
-	4, // 0: geopcap.v1.FollowRequest.proxy:type_name -> geopcap.v1.ProxyStatus
-	2, // 1: geopcap.v1.FollowResponse.rules:type_name -> geopcap.v1.HoldRule
-	5, // 2: geopcap.v1.HoldRule.split:type_name -> geopcap.v1.Split
-	3, // 3: geopcap.v1.HoldRule.raise:type_name -> geopcap.v1.Raise
-	0, // 4: geopcap.v1.HoldService.Follow:input_type -> geopcap.v1.FollowRequest
-	1, // 5: geopcap.v1.HoldService.Follow:output_type -> geopcap.v1.FollowResponse
-	5, // [5:6] is the sub-list for method output_type
-	4, // [4:5] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	5, // 0: geopcap.v1.FollowRequest.proxy:type_name -> geopcap.v1.ProxyStatus
+	1, // 1: geopcap.v1.FollowRequest.usage:type_name -> geopcap.v1.SLAUsage
+	3, // 2: geopcap.v1.FollowResponse.rules:type_name -> geopcap.v1.HoldRule
+	6, // 3: geopcap.v1.HoldRule.split:type_name -> geopcap.v1.Split
+	4, // 4: geopcap.v1.HoldRule.raise:type_name -> geopcap.v1.Raise
+	0, // 5: geopcap.v1.HoldService.Follow:input_type -> geopcap.v1.FollowRequest
+	2, // 6: geopcap.v1.HoldService.Follow:output_type -> geopcap.v1.FollowResponse
+	6, // [6:7] is the sub-list for method output_type
+	5, // [5:6] is the sub-list for method input_type
+	5, // [5:5] is the sub-list for extension type_name
+	5, // [5:5] is the sub-list for extension extendee
+	0, // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_hold_proto_init() }
@@ -374,7 +473,7 @@ func file_geopcap_v1_hold_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_hold_proto_rawDesc), len(file_geopcap_v1_hold_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

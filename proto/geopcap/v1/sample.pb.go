@@ -308,7 +308,9 @@ type SampleScope struct {
 	// As in HoldRule.
 	Tables []string `protobuf:"bytes,1,rep,name=tables,proto3" json:"tables,omitempty"`
 	// The share of their operations to draw.
-	Census        float64 `protobuf:"fixed64,2,opt,name=census,proto3" json:"census,omitempty"`
+	Census float64 `protobuf:"fixed64,2,opt,name=census,proto3" json:"census,omitempty"`
+	// As in HoldRule.
+	TablePatterns []string `protobuf:"bytes,30,rep,name=table_patterns,json=tablePatterns,proto3" json:"table_patterns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -355,6 +357,13 @@ func (x *SampleScope) GetCensus() float64 {
 		return x.Census
 	}
 	return 0
+}
+
+func (x *SampleScope) GetTablePatterns() []string {
+	if x != nil {
+		return x.TablePatterns
+	}
+	return nil
 }
 
 // WriteNews goes from agent to agent as a gossip datagram, after a zero byte.
@@ -626,10 +635,11 @@ const file_geopcap_v1_sample_proto_rawDesc = "" +
 	"\x06scopes\x18\x03 \x03(\v2\x17.geopcap.v1.SampleScopeR\x06scopes\x12\x12\n" +
 	"\x04rate\x18\x04 \x01(\x01R\x04rate\x12\x16\n" +
 	"\x06second\x18\x05 \x01(\x03R\x06second\x12\x19\n" +
-	"\bhot_rows\x18\x06 \x03(\aR\ahotRows\"=\n" +
+	"\bhot_rows\x18\x06 \x03(\aR\ahotRows\"d\n" +
 	"\vSampleScope\x12\x16\n" +
 	"\x06tables\x18\x01 \x03(\tR\x06tables\x12\x16\n" +
-	"\x06census\x18\x02 \x01(\x01R\x06census\"\xe3\x01\n" +
+	"\x06census\x18\x02 \x01(\x01R\x06census\x12%\n" +
+	"\x0etable_patterns\x18\x1e \x03(\tR\rtablePatterns\"\xe3\x01\n" +
 	"\tWriteNews\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +

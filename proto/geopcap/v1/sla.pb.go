@@ -30,15 +30,15 @@ type SLA struct {
 	Stale *float64 `protobuf:"fixed64,2,opt,name=stale,proto3,oneof" json:"stale,omitempty"`
 	// The largest share of reads that may take longer than deadline_ms.
 	Late *float64 `protobuf:"fixed64,3,opt,name=late,proto3,oneof" json:"late,omitempty"`
-	// Required.
+	// Required where hold_on is "reads", and otherwise 0 by default.
 	FreshWithinMs *float64 `protobuf:"fixed64,4,opt,name=fresh_within_ms,json=freshWithinMs,proto3,oneof" json:"fresh_within_ms,omitempty"`
-	// Required. The hold counts towards it.
+	// Required where hold_on is "reads". A read's hold counts towards it.
 	DeadlineMs *float64 `protobuf:"fixed64,5,opt,name=deadline_ms,json=deadlineMs,proto3,oneof" json:"deadline_ms,omitempty"`
 	// "all" (default) or "quickest".
 	Rule string `protobuf:"bytes,6,opt,name=rule,proto3" json:"rule,omitempty"`
 	// "local" (default) or "forwarded".
 	Reads string `protobuf:"bytes,7,opt,name=reads,proto3" json:"reads,omitempty"`
-	// KEYSPACE.TABLE, written as in CQL. Empty for every table of the application.
+	// KEYSPACE.TABLE, written as in CQL, or KEYSPACE.*. Empty for every table of the application.
 	Tables []string `protobuf:"bytes,8,rep,name=tables,proto3" json:"tables,omitempty"`
 	// Empty for every datacenter that has joined.
 	Datacenters []string `protobuf:"bytes,9,rep,name=datacenters,proto3" json:"datacenters,omitempty"`
@@ -65,7 +65,10 @@ type SLA struct {
 	// reads may be raised. By default they keep their own.
 	MaxLevel *string `protobuf:"bytes,18,opt,name=max_level,json=maxLevel,proto3,oneof" json:"max_level,omitempty"`
 	// The largest share of reads that may be repeated at ALL, to repair their rows. Default 0.
-	MaxRepair     *float64 `protobuf:"fixed64,19,opt,name=max_repair,json=maxRepair,proto3,oneof" json:"max_repair,omitempty"`
+	MaxRepair *float64 `protobuf:"fixed64,19,opt,name=max_repair,json=maxRepair,proto3,oneof" json:"max_repair,omitempty"`
+	// Who waits: "reads" (default, and left out of answers), "writes" or "cheapest".
+	// The last two imply the metric "visibility".
+	HoldOn        *string `protobuf:"bytes,30,opt,name=hold_on,json=holdOn,proto3,oneof" json:"hold_on,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -231,6 +234,13 @@ func (x *SLA) GetMaxRepair() float64 {
 		return *x.MaxRepair
 	}
 	return 0
+}
+
+func (x *SLA) GetHoldOn() string {
+	if x != nil && x.HoldOn != nil {
+		return *x.HoldOn
+	}
+	return ""
 }
 
 type SetSLARequest struct {
@@ -915,7 +925,7 @@ var File_geopcap_v1_sla_proto protoreflect.FileDescriptor
 const file_geopcap_v1_sla_proto_rawDesc = "" +
 	"\n" +
 	"\x14geopcap/v1/sla.proto\x12\n" +
-	"geopcap.v1\"\xad\x05\n" +
+	"geopcap.v1\"\xd7\x05\n" +
 	"\x03SLA\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x19\n" +
 	"\x05stale\x18\x02 \x01(\x01H\x00R\x05stale\x88\x01\x01\x12\x17\n" +
@@ -940,7 +950,8 @@ const file_geopcap_v1_sla_proto_rawDesc = "" +
 	"\ameasure\x18\x11 \x01(\tR\ameasure\x12 \n" +
 	"\tmax_level\x18\x12 \x01(\tH\aR\bmaxLevel\x88\x01\x01\x12\"\n" +
 	"\n" +
-	"max_repair\x18\x13 \x01(\x01H\bR\tmaxRepair\x88\x01\x01B\b\n" +
+	"max_repair\x18\x13 \x01(\x01H\bR\tmaxRepair\x88\x01\x01\x12\x1c\n" +
+	"\ahold_on\x18\x1e \x01(\tH\tR\x06holdOn\x88\x01\x01B\b\n" +
 	"\x06_staleB\a\n" +
 	"\x05_lateB\x12\n" +
 	"\x10_fresh_within_msB\x0e\n" +
@@ -951,7 +962,9 @@ const file_geopcap_v1_sla_proto_rawDesc = "" +
 	"\a_laxityB\f\n" +
 	"\n" +
 	"_max_levelB\r\n" +
-	"\v_max_repair\"\x99\x01\n" +
+	"\v_max_repairB\n" +
+	"\n" +
+	"\b_hold_on\"\x99\x01\n" +
 	"\rSetSLARequest\x12!\n" +
 	"\x03sla\x18\x01 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla\x120\n" +
 	"\x11expected_revision\x18\x02 \x01(\rH\x00R\x10expectedRevision\x88\x01\x01\x12\x1d\n" +

@@ -322,7 +322,8 @@ type DatacenterStatus struct {
 	ModelOnly bool `protobuf:"varint,7,opt,name=model_only,json=modelOnly,proto3" json:"model_only,omitempty"`
 	// Over the SLA's last window, at the holds that were in force.
 	LastWindow *Fraction `protobuf:"bytes,8,opt,name=last_window,json=lastWindow,proto3" json:"last_window,omitempty"`
-	// Whether covered reads passed through a proxy in the last minute.
+	// Whether the side that waits, reads or writes, passed through a proxy in the last
+	// minute. False where writes wait and a connected proxy cannot hold them.
 	Enforced bool `protobuf:"varint,9,opt,name=enforced,proto3" json:"enforced,omitempty"`
 	// The fraction that the SLA does not bound: late for a consistency SLA, the
 	// legs' mean stale for a latency SLA.
@@ -959,9 +960,14 @@ type ProxyStatus struct {
 	HeldReads    float64 `protobuf:"fixed64,4,opt,name=held_reads,json=heldReads,proto3" json:"held_reads,omitempty"`
 	// Pages that were answered at a raised level, those that were to be raised and went
 	// at their own, and repairs that were answered.
-	RaisedReads   float64 `protobuf:"fixed64,5,opt,name=raised_reads,json=raisedReads,proto3" json:"raised_reads,omitempty"`
-	LoweredReads  float64 `protobuf:"fixed64,6,opt,name=lowered_reads,json=loweredReads,proto3" json:"lowered_reads,omitempty"`
-	RepairReads   float64 `protobuf:"fixed64,7,opt,name=repair_reads,json=repairReads,proto3" json:"repair_reads,omitempty"`
+	RaisedReads  float64 `protobuf:"fixed64,5,opt,name=raised_reads,json=raisedReads,proto3" json:"raised_reads,omitempty"`
+	LoweredReads float64 `protobuf:"fixed64,6,opt,name=lowered_reads,json=loweredReads,proto3" json:"lowered_reads,omitempty"`
+	RepairReads  float64 `protobuf:"fixed64,7,opt,name=repair_reads,json=repairReads,proto3" json:"repair_reads,omitempty"`
+	// False for a process of a release that cannot hold writes.
+	HoldsWrites bool `protobuf:"varint,30,opt,name=holds_writes,json=holdsWrites,proto3" json:"holds_writes,omitempty"`
+	// Since it started: the writes that an SLA covered, and those of them that met a hold.
+	CoveredWrites float64 `protobuf:"fixed64,31,opt,name=covered_writes,json=coveredWrites,proto3" json:"covered_writes,omitempty"`
+	HeldWrites    float64 `protobuf:"fixed64,32,opt,name=held_writes,json=heldWrites,proto3" json:"held_writes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1041,6 +1047,27 @@ func (x *ProxyStatus) GetLoweredReads() float64 {
 func (x *ProxyStatus) GetRepairReads() float64 {
 	if x != nil {
 		return x.RepairReads
+	}
+	return 0
+}
+
+func (x *ProxyStatus) GetHoldsWrites() bool {
+	if x != nil {
+		return x.HoldsWrites
+	}
+	return false
+}
+
+func (x *ProxyStatus) GetCoveredWrites() float64 {
+	if x != nil {
+		return x.CoveredWrites
+	}
+	return 0
+}
+
+func (x *ProxyStatus) GetHeldWrites() float64 {
+	if x != nil {
+		return x.HeldWrites
 	}
 	return 0
 }
@@ -1199,7 +1226,7 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"datacenter\x12\x1c\n" +
 	"\treporting\x18\x02 \x01(\bR\treporting\x12\x18\n" +
 	"\aproblem\x18\x03 \x01(\tR\aproblem\x121\n" +
-	"\aproxies\x18\x04 \x03(\v2\x17.geopcap.v1.ProxyStatusR\aproxies\"\xe4\x01\n" +
+	"\aproxies\x18\x04 \x03(\v2\x17.geopcap.v1.ProxyStatusR\aproxies\"\xcf\x02\n" +
 	"\vProxyStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12#\n" +
@@ -1208,7 +1235,11 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"held_reads\x18\x04 \x01(\x01R\theldReads\x12!\n" +
 	"\fraised_reads\x18\x05 \x01(\x01R\vraisedReads\x12#\n" +
 	"\rlowered_reads\x18\x06 \x01(\x01R\floweredReads\x12!\n" +
-	"\frepair_reads\x18\a \x01(\x01R\vrepairReads\"Q\n" +
+	"\frepair_reads\x18\a \x01(\x01R\vrepairReads\x12!\n" +
+	"\fholds_writes\x18\x1e \x01(\bR\vholdsWrites\x12%\n" +
+	"\x0ecovered_writes\x18\x1f \x01(\x01R\rcoveredWrites\x12\x1f\n" +
+	"\vheld_writes\x18  \x01(\x01R\n" +
+	"heldWrites\"Q\n" +
 	"\x0fFederatorStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
