@@ -1,8 +1,8 @@
-// Package gocqlhold holds a gocql application's reads in its own process, as a
+// Package gocqlhold holds a gocql application's reads and writes in its own process, as a
 // GeoPCAP proxy would, so that they need no extra hop. It follows the datacenter's
 // agent, and is listed among that datacenter's proxies in status.
 //
-// Connect gocql to Cassandra itself: a read that also passes through a proxy waits twice.
+// Connect gocql to Cassandra itself: a request that also passes through a proxy waits twice.
 package gocqlhold
 
 import (
@@ -35,7 +35,7 @@ type Config struct {
 	Logger *slog.Logger
 }
 
-// Holder holds reads. It is safe for concurrent use, and one serves a whole process.
+// Holder holds reads and writes. It is safe for concurrent use, and one serves a whole process.
 type Holder struct {
 	follower *holdfeed.Follower
 	timers   timers
@@ -62,8 +62,8 @@ func Follow(ctx context.Context, config Config) (*Holder, error) {
 // It returns the error of the query's context if that ends during the hold, and an
 // error for a table without a keyspace or a name. It never waits for the agent.
 func (h *Holder) Wait(query *gocql.Query, table pcap.Table) error {
-	if table.Keyspace == "" || table.Name == "" {
-		return fmt.Errorf("gocqlhold: got keyspace %q and table %q, want both", table.Keyspace, table.Name)
+	if err := checkTable(table); err != nil {
+		return err
 	}
 	wait := h.follower.Table().Read(table, hold.Level(query.GetConsistency()))
 	if wait <= 0 {
@@ -72,7 +72,14 @@ func (h *Holder) Wait(query *gocql.Query, table pcap.Table) error {
 	return h.timers.sleepUntil(query.Context(), time.Now().Add(wait))
 }
 
-// Close stops following the agent. Reads that are waiting, and later ones, keep the last holds.
+func checkTable(table pcap.Table) error {
+	if table.Keyspace == "" || table.Name == "" {
+		return fmt.Errorf("gocqlhold: got keyspace %q and table %q, want both", table.Keyspace, table.Name)
+	}
+	return nil
+}
+
+// Close stops following the agent. Requests that are waiting, and later ones, keep the last holds.
 func (h *Holder) Close() {
 	h.closing.Do(func() {
 		h.follower.Close()

@@ -1,12 +1,14 @@
 package gocqlhold_test
 
 import (
+	"context"
 	"fmt"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/gocql/gocql"
+	"github.com/stretchr/testify/require"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/gocqlhold"
@@ -65,4 +67,27 @@ func TestReadsAreNeverEarlyAndAreCounted(t *testing.T) {
 func TestABadAddressIsRefused(t *testing.T) {
 	_, err := gocqlhold.Follow(t.Context(), gocqlhold.Config{Agent: "nowhere"})
 	transporttest.WantError(t, err, "gocqlhold: agent:", "nowhere")
+}
+
+func TestWritesWaitAfterTheirReply(t *testing.T) {
+	const wait = 20 * time.Millisecond
+	orders := pcap.Table{Keyspace: "shop", Name: "orders"}
+	agent := holdfeedtest.Start("127.0.0.1:0", transport.Security{},
+		hold.Rule{SLA: "carts", Tables: []pcap.Table{carts}, WriteHold: wait}, hold.Rule{SLA: "orders", Tables: []pcap.Table{orders}, WriteHold: 5 * time.Second})
+	defer agent.Kill()
+	holder, err := gocqlhold.Follow(t.Context(), gocqlhold.Config{Agent: agent.Addr})
+	require.NoError(t, err)
+	defer holder.Close()
+	require.Eventually(t, func() bool { return len(agent.Proxies()) == 1 }, 20*time.Second, time.Millisecond)
+
+	began := time.Now()
+	require.NoError(t, holder.AfterWrite(new(gocql.Query).Consistency(gocql.LocalOne), carts))
+	require.GreaterOrEqual(t, time.Since(began), wait)
+
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	require.NoError(t, holder.AfterWrite(new(gocql.Query).Consistency(gocql.EachQuorum).WithContext(ended), orders))
+	err = holder.AfterBatch((&gocql.Batch{Cons: gocql.One}).WithContext(ended), pcap.Table{Keyspace: "other", Name: "a"}, orders)
+	require.ErrorIs(t, err, gocqlhold.ErrCutShort)
+	require.ErrorIs(t, err, context.Canceled)
 }

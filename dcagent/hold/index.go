@@ -18,7 +18,8 @@ type index struct {
 	// rest has the rules that name no table. They cover the named tables as well.
 	rest *scope
 	// writes are counted by SLA, and handed from one index to the next.
-	writes map[string]*writeCounts
+	writes      map[string]*writeCounts
+	holdsWrites bool
 }
 
 // scope is one table, the other tables of a keyspace, or all the tables that no rule names.
@@ -49,6 +50,7 @@ func newIndex(probeKeyspace string, rules []Rule, old *index) *index {
 			writes = new(writeCounts)
 		}
 		x.writes[rule.SLA] = writes
+		x.holdsWrites = x.holdsWrites || rule.WriteHold > 0
 		if len(rule.Tables) == 0 {
 			x.rest.add(rule, writes)
 		}

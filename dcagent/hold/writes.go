@@ -63,6 +63,9 @@ func (t *Table) Write(level Level, bytes int, tables ...pcap.Table) (hold time.D
 	return hold
 }
 
+// HoldsWrites reports whether any rule has a write hold.
+func (t *Table) HoldsWrites() bool { return t.index.Load().holdsWrites }
+
 // Usage returns what each current SLA has covered.
 func (t *Table) Usage() map[string]Usage {
 	t.mu.Lock()

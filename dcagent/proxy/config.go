@@ -52,6 +52,8 @@ type limits struct {
 	// buffered is for large requests while they arrive and are read, on all connections.
 	buffered int
 	held     delay.Limits
+	// replies is the number of writes that have a hold and are not yet answered, on all connections.
+	replies  int64
 	detours  detour.Limits
 	prepared int
 	// greeting is the time from connecting to the first request.
@@ -67,6 +69,7 @@ func defaultLimits() limits {
 		requestBytes: 16 << 20, // Cassandra's own default
 		buffered:     256 << 20,
 		held:         delay.Limits{PerQueue: 32 << 20, Total: 256 << 20},
+		replies:      250_000,
 		detours:      detour.Limits{Bytes: 64 << 20, Repairs: 32},
 		prepared:     100_000,
 		greeting:     30 * time.Second,

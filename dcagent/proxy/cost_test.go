@@ -10,12 +10,17 @@ import (
 )
 
 func TestForwardedPreparedReadDoesNotAllocate(t *testing.T) {
-	t.Run("v4", func(t *testing.T) { expectNoAllocations(t, 4, slices.Clone, nil) })
-	t.Run("while others are sampled", func(t *testing.T) { expectNoAllocations(t, 4, slices.Clone, newSampler(1e-6)) })
-	t.Run("v5", func(t *testing.T) { expectNoAllocations(t, 5, new(segments).pack, nil) })
+	t.Run("v4", func(t *testing.T) { expectNoAllocations(t, 4, readCarts, slices.Clone, nil) })
+	t.Run("while others are sampled", func(t *testing.T) { expectNoAllocations(t, 4, readCarts, slices.Clone, newSampler(1e-6)) })
+	t.Run("v5", func(t *testing.T) { expectNoAllocations(t, 5, readCarts, new(segments).pack, nil) })
 }
 
-func expectNoAllocations(t *testing.T, version byte, wrap func([]byte) []byte, sampler *traffic.Sampler) {
+func TestPreparedWriteWithNoHoldDoesNotAllocate(t *testing.T) {
+	t.Run("v4", func(t *testing.T) { expectNoAllocations(t, 4, writeCarts, slices.Clone, nil) })
+	t.Run("v5", func(t *testing.T) { expectNoAllocations(t, 5, writeCarts, new(segments).pack, nil) })
+}
+
+func expectNoAllocations(t *testing.T, version byte, text string, wrap func([]byte) []byte, sampler *traffic.Sampler) {
 	ids, parameters := str("0123456789abcdef"), []byte{0, levelOne, 0}
 	if version == 5 {
 		ids, parameters = join(ids, str("the result's id")), join(short(levelOne), integer(0))
@@ -25,7 +30,7 @@ func expectNoAllocations(t *testing.T, version byte, wrap func([]byte) []byte, s
 	}
 	greeting := exchange(opOptions, nil, opSupported, short(0))
 	startup := exchange(opStartup, short(0), opReady, nil)
-	prepare := exchange(opPrepare, join(long(readCarts), integer(0)), opResult, join(integer(resultPrepared), ids, make([]byte, 20)))
+	prepare := exchange(opPrepare, join(long(text), integer(0)), opResult, join(integer(resultPrepared), ids, make([]byte, 20)))
 	read := exchange(opExecute, join(ids, parameters), opResult, integer(resultVoid))
 	for side := range 2 {
 		prepare[side], read[side] = wrap(prepare[side]), wrap(read[side])
@@ -60,7 +65,7 @@ func expectNoAllocations(t *testing.T, version byte, wrap func([]byte) []byte, s
 
 	const reads = 200
 	allocations := testing.AllocsPerRun(reads, func() { call(read) })
-	if covered := r.holds.Covered()["carts"]; allocations != 0 || covered < reads {
-		t.Errorf("%v allocations a read; %d of %d reads were covered", allocations, covered, reads)
+	if usage := r.holds.Usage()["carts"]; allocations != 0 || usage.Reads+usage.Writes < reads {
+		t.Errorf("%v allocations a request; of %d, %+v were covered", allocations, reads, usage)
 	}
 }

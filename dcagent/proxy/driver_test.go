@@ -161,7 +161,10 @@ func TestDriverStaysWhenItsNodeDies(t *testing.T) {
 func TestDriverPreparesAgainAfterARestart(t *testing.T) {
 	t.Parallel()
 	first, n := start(t, brief, setup{})
-	session := connect(t, first.driver())
+	config := first.driver()
+	// If gocql dials while the port is closed, it gives up on the host for this long: by default a minute.
+	config.ReconnectInterval = 50 * time.Millisecond
+	session := connect(t, config)
 	if err := session.Query(readCarts).Exec(); err != nil {
 		t.Fatal(err)
 	}

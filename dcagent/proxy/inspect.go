@@ -98,6 +98,10 @@ func (p *responsePump) learnStatement(version byte, body []byte, s knownStatemen
 			s.layout = discovery.LayoutOf(prepared.Result)
 		}
 	}
+	if len(s.written) == 1 && len(prepared.Markers) > 0 {
+		s.written[0].Keyspace = cmp.Or(s.written[0].Keyspace, prepared.Markers[0].Table.Keyspace)
+	}
+	qualify(s.written, *p.keyspace.Load())
 	s.access, s.shape = newAccess(s, *p.keyspace.Load(), prepared), nil
 	p.proxy.prepared.add(prepared.ID, s)
 	return nil

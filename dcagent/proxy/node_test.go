@@ -265,6 +265,15 @@ func (n *node) run(c *nodeConn, version byte, statement arrival, parameters *fie
 		c.keyspace = strings.Trim(keyspace, `"`)
 		return opResult, join(integer(resultKeyspace), str(c.keyspace))
 	}
+	if strings.Contains(statement.text, "shop.missing") {
+		return opError, join(integer(codeInvalid), str("no such table"))
+	}
+	// No row exists, as far as conditions go.
+	for condition, applied := range map[string]string{"IF NOT EXISTS": "\x01", "IF EXISTS": "\x00"} {
+		if strings.HasSuffix(statement.text, condition) {
+			return opResult, join(integer(resultRows), integer(4), integer(1), integer(1), long(applied))
+		}
+	}
 	table, found := n.tableOf(statement)
 	if !found {
 		return opResult, integer(resultVoid)

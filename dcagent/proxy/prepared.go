@@ -8,11 +8,14 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/discovery"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/statement"
+	"github.com/geopcap/geopcap/pcap"
 )
 
 // knownStatement is all that is kept of a statement; its text is not.
 type knownStatement struct {
 	statement.Class
+	// written has the tables of a prepared write.
+	written []pcap.Table
 	// layout is set for a prepared read of a table that describes nodes.
 	layout discovery.Layout
 	// shape is kept while the node prepares the statement, and access from then on.

@@ -1,5 +1,5 @@
-// Package proxy stands between CQL drivers and Cassandra, and holds the reads that
-// a [hold.Table] covers. Everything else passes at once.
+// Package proxy stands between CQL drivers and Cassandra, and holds the reads, and
+// the replies to writes, that a [hold.Table] covers. Everything else passes at once.
 //
 // Each client connection has its own connection to one node, so stream ids,
 // credentials and compression go through untouched. Every node that a driver
@@ -19,6 +19,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
@@ -47,6 +49,7 @@ type Proxy struct {
 	buffers   frame.Budget
 	detours   *detour.Pool
 
+	replyPlaces *semaphore.Weighted
 	connections atomic.Int64
 }
 
@@ -65,6 +68,7 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 	}
 	p := &Proxy{holds: config.Holds, sampler: traffic.Unseal(config.Sampler), tls: config.TLS, limits: limits, log: cmp.Or(config.Logger, slog.Default())}
 	p.buffers.Limit, p.detours = limits.buffered, detour.NewPool(limits.detours)
+	p.replyPlaces = semaphore.NewWeighted(limits.replies)
 	var err error
 	if p.advertise, err = config.advertised(); err != nil {
 		return nil, err
@@ -91,7 +95,7 @@ func (p *Proxy) reportUpstream(f upstream.Failure) {
 
 // Serve accepts clients until ctx ends or the listener is closed, which is an error.
 // Then it refuses new requests, waits up to 10 s for the others to be answered,
-// held reads included, and returns. It closes the listener, and those that it
+// held ones included, and returns. It closes the listener, and those that it
 // opened for single nodes.
 func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
 	defer listener.Close()
@@ -101,6 +105,8 @@ func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
 	}
 	at.scheduler = delay.NewScheduler(p.limits.held, p.metrics.Released)
 	defer at.scheduler.Close()
+	at.replyScheduler = delay.NewScheduler(reservedAhead(), p.metrics.ReleasedWrite)
+	defer at.replyScheduler.Close()
 	var running sync.WaitGroup
 	defer running.Wait()
 	ctx, shutDown := context.WithCancel(ctx)

@@ -13,6 +13,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/statement"
 	"github.com/geopcap/geopcap/internal/dataplane/proxymetrics"
+	"github.com/geopcap/geopcap/pcap"
 )
 
 // requestPump passes, holds or refuses each request of a session.
@@ -21,7 +22,9 @@ type requestPump struct {
 	relay        *frame.Relay
 	decompressor frame.Decompressor
 	recent       recentStatements
-	rewritten    []byte // see atLevel
+	rewritten    []byte       // see atLevel
+	targets      []pcap.Table // see writeTo
+	bodyBytes    int          // of the current request, uncompressed
 	// drawn is the current request, if that is a sampled read.
 	drawn *sampledRead
 	// What the driver has shown of how it finds nodes.
@@ -102,7 +105,7 @@ func (p *requestPump) route(ctx context.Context, h frame.Header) error {
 	switch h.Opcode {
 	case frame.Query, frame.Execute, frame.Prepare, frame.Startup:
 	case frame.Batch:
-		return p.batch(h, raw)
+		return p.batch(ctx, h, raw)
 	default:
 		return p.relay.Pass()
 	}
@@ -114,6 +117,7 @@ func (p *requestPump) route(ctx context.Context, h frame.Header) error {
 	if _, body, err = message.Split(h, body); err != nil {
 		return p.passUnclassified()
 	}
+	p.bodyBytes = len(body)
 	switch h.Opcode {
 	case frame.Query:
 		return p.query(ctx, h, raw, body)
@@ -164,6 +168,10 @@ func (p *requestPump) prepare(h frame.Header, body []byte) error {
 	if s.shape = new(statement.ShapeOf(text)); s.shape.Table.Name != "" && s.shape.Table.Keyspace == "" {
 		s.shape.Table.Keyspace = string(keyspace)
 	}
+	if s.Kind == statement.Write {
+		s.written = statement.Targets(nil, text)
+		qualify(s.written, string(keyspace))
+	}
 	p.watched.add(h.Stream, watch{purpose: preparing, statement: s})
 	return p.relay.Pass()
 }
@@ -175,6 +183,9 @@ func (p *requestPump) query(ctx context.Context, h frame.Header, raw, body []byt
 	}
 	s := classify(text, parameters.Keyspace)
 	p.sampleQuery(h, text, s, parameters)
+	if s.Kind == statement.Write && !s.OptedOut {
+		return p.writeTo(ctx, h, statement.Targets(p.targets, text), parameters)
+	}
 	return p.dispatch(ctx, h, raw, s, parameters)
 }
 
@@ -205,6 +216,8 @@ func (p *requestPump) dispatch(ctx context.Context, h frame.Header, raw []byte, 
 	switch s.Kind {
 	case statement.Select:
 		return p.read(ctx, h, raw, s, parameters)
+	case statement.Write:
+		return p.write(ctx, h, s.written, s.OptedOut, parameters.Level)
 	case statement.Use:
 		return p.use(ctx, h)
 	case statement.Unknown:

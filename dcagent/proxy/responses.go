@@ -68,6 +68,9 @@ func (p *responsePump) route(h frame.Header, w watch, watched bool) error {
 	if w.purpose == surveying {
 		return p.deliver(h, w.answer)
 	}
+	if w.purpose == holdingReply {
+		return p.holdReply(h, w.hold)
+	}
 	if watched && w.purpose == starting && (h.Opcode == frame.Ready || h.Opcode == frame.Authenticate) {
 		return p.startSegments(h)
 	}

@@ -103,44 +103,15 @@ func valuesOf(room []message.Value, h frame.Header, execute []byte) []message.Va
 	return nil
 }
 
-// batch is opened only for sampling.
-func (p *requestPump) batch(h frame.Header, raw []byte) error {
-	plan := p.proxy.sampler.Plan()
-	if plan == nil {
-		return p.relay.Pass()
-	}
-	body, err := p.decompressor.Body(raw, frame.Compression(p.compression.Load()))
-	if err == nil {
-		_, body, err = message.Split(h, body)
-	}
-	var forgotten []byte
-	var parameters message.Parameters
-	if err == nil {
-		parameters, err = message.WalkBatch(h.Version, body, func(_, id []byte, _ []message.Value) {
-			if id == nil {
-				return
-			}
-			if _, found := p.recent.find(p.proxy.prepared, id); !found {
-				forgotten = id
-			}
-		})
-	}
-	switch {
-	case err != nil:
-		p.sampleWrite(plan, &access{}, nil)
-	case forgotten != nil:
-		// The node may know it, and its writes would then stay unknown here for good.
-		return p.reject(&refusal{notPrepared, message.Unprepared(h, forgotten)})
-	default:
-		_, _ = message.WalkBatch(h.Version, body, func(text, id []byte, values []message.Value) { // It has been walked once.
-			if id == nil {
-				p.sampleText(plan, text, parameters.Keyspace)
-			} else if known, _ := p.recent.find(p.proxy.prepared, id); known.access != nil {
-				p.sampleWrite(plan, known.access, values)
-			}
-		})
-	}
-	return p.relay.Pass()
+// sampleBatch is for a batch that has been walked once without an error.
+func (p *requestPump) sampleBatch(plan *traffic.Plan, h frame.Header, body, keyspace []byte) {
+	_, _ = message.WalkBatch(h.Version, body, func(text, id []byte, values []message.Value) {
+		if id == nil {
+			p.sampleText(plan, text, keyspace)
+		} else if known, _ := p.recent.find(p.proxy.prepared, id); known.access != nil {
+			p.sampleWrite(plan, known.access, values)
+		}
+	})
 }
 
 func (p *requestPump) sampleWrite(plan *traffic.Plan, a *access, values []message.Value) {

@@ -28,8 +28,8 @@ const linger = 500 * time.Millisecond
 
 var errDrained = errors.New("the proxy hung up")
 
-// session joins one client to one node. It has three goroutines, whatever it
-// holds: for requests, for responses, and for reads that have fallen due.
+// session joins one client to one node. It has at most four goroutines, whatever it
+// holds: for requests, for responses, and for the reads and the replies that have fallen due.
 type session struct {
 	proxy            *Proxy
 	site             *site
@@ -37,6 +37,7 @@ type session struct {
 	socket           net.Conn       // beneath TLS, so that closing it never waits
 	client, upstream frame.Sink
 	held             *delay.Queue
+	replies          *heldReplies
 	watched          *watchList
 	detours          *detour.List
 	sampled          sampledReads
@@ -70,13 +71,27 @@ func (s *session) run(shutdown context.Context) error {
 	defer context.AfterFunc(shutdown, s.drain)()
 	s.detours = detour.NewList(s.proxy.detours, s.proxy.holds, s.fallBack)
 	defer s.detours.Close()
+	s.replies = newHeldReplies(s)
+	defer s.replies.close()
 
 	var pumps sync.WaitGroup
-	pumps.Go(func() { s.end(requests.run(ctx, first)) })
+	var clientLeft atomic.Bool
+	pumps.Go(func() {
+		err := requests.run(ctx, first)
+		clientLeft.Store(errors.Is(err, io.EOF))
+		s.end(err)
+	})
 	pumps.Go(func() { s.end(newResponsePump(s).run()) })
+	pumps.Add(1)
 	context.AfterFunc(ctx, func() {
-		_ = s.socket.Close()
+		defer pumps.Done()
 		_ = s.upstream.Conn.Close()
+		// A write that has succeeded is owed its reply, even if the node has gone since.
+		if !clientLeft.Load() && s.replies.deliver(s.proxy.limits.drain) {
+			s.closeWrite()
+			time.Sleep(linger)
+		}
+		_ = s.socket.Close()
 	})
 	s.end(s.releaseReads(ctx))
 	pumps.Wait()

@@ -19,9 +19,10 @@ const defaultPort = 9042
 // site is what one call of Serve listens on: the main listener and, where drivers
 // can reach more, an entrance for each node.
 type site struct {
-	proxy     *Proxy
-	main      netip.AddrPort
-	scheduler *delay.Scheduler
+	proxy          *Proxy
+	main           netip.AddrPort
+	scheduler      *delay.Scheduler
+	replyScheduler *delay.Scheduler
 	// entrances is nil if drivers are shown a single node.
 	entrances *entrance.Set
 	// home is the node that drivers know by the main listener's address. Their contact

@@ -28,6 +28,8 @@ const (
 	starting
 	// surveying is for a statement of the proxy's own, whose answer the client never sees.
 	surveying
+	// holdingReply keeps back the reply to a write.
+	holdingReply
 )
 
 func (p purpose) dependsOnOrder() bool {
@@ -38,6 +40,7 @@ type watch struct {
 	purpose   purpose
 	statement knownStatement
 	answer    chan<- *message.Rows
+	hold      time.Duration
 }
 
 // watchList has the few requests of a connection whose responses matter, by stream.

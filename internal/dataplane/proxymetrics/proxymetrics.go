@@ -27,7 +27,10 @@ type Metrics struct {
 	Requests, Unclassified, OptedOut prometheus.Counter
 	Refused, UpstreamFailures        *prometheus.CounterVec
 
-	holds, overshoot prometheus.Histogram
+	WaitingWrites prometheus.Gauge
+	StalledWrites prometheus.Counter
+
+	holds, writeHolds, overshoot prometheus.Histogram
 }
 
 // New adds a proxy's metrics to a registerer, which may be nil. The reasons are those of its own protocol.
@@ -44,14 +47,21 @@ func New(registerer prometheus.Registerer, holds *hold.Table, upstreams []string
 		Unclassified: with.NewCounter(prometheus.CounterOpts{
 			Name: "geopcap_proxy_unclassified_total", Help: "Requests forwarded without a hold because they were not understood."}),
 		OptedOut: with.NewCounter(prometheus.CounterOpts{
-			Name: "geopcap_proxy_opted_out_total", Help: "Reads forwarded without a hold because they asked for none."}),
+			Name: "geopcap_proxy_opted_out_total", Help: "Reads and writes that passed without a hold because they asked for none."}),
 		UpstreamFailures: with.NewCounterVec(prometheus.CounterOpts{
 			Name: "geopcap_proxy_upstream_failures_total", Help: "Failed attempts to reach a node."}, []string{"upstream"}),
 		holds: with.NewHistogram(prometheus.HistogramOpts{
 			Name: "geopcap_proxy_hold_seconds", Help: "The holds of reads that were held.",
 			Buckets: prometheus.ExponentialBuckets(0.0005, 2, 14)}),
+		WaitingWrites: with.NewGauge(prometheus.GaugeOpts{
+			Name: "geopcap_proxy_waiting_writes", Help: "Writes whose replies are being held now."}),
+		StalledWrites: with.NewCounter(prometheus.CounterOpts{
+			Name: "geopcap_proxy_stalled_writes_total", Help: "Writes that waited to be forwarded, because the most replies were held already."}),
+		writeHolds: with.NewHistogram(prometheus.HistogramOpts{
+			Name: "geopcap_proxy_write_hold_seconds", Help: "The holds of writes whose replies were held.",
+			Buckets: prometheus.ExponentialBuckets(0.0005, 2, 14)}),
 		overshoot: with.NewHistogram(prometheus.HistogramOpts{
-			Name: "geopcap_proxy_hold_overshoot_seconds", Help: "How long after its hold a read was released.",
+			Name: "geopcap_proxy_hold_overshoot_seconds", Help: "How long after its hold a read, or the reply to a write, was released.",
 			Buckets: prometheus.ExponentialBuckets(0.000025, 2, 12)}),
 		Refused: with.NewCounterVec(prometheus.CounterOpts{
 			Name: "geopcap_proxy_refused_total", Help: "Requests and connections that the proxy Refused."}, []string{"reason"}),
@@ -86,5 +96,17 @@ func (m *Metrics) Held(hold time.Duration) {
 // Released counts a read that has waited, and by how much too long.
 func (m *Metrics) Released(overshoot time.Duration) {
 	m.Waiting.Dec()
+	m.overshoot.Observe(overshoot.Seconds())
+}
+
+// HeldWrite counts a reply that starts to wait.
+func (m *Metrics) HeldWrite(hold time.Duration) {
+	m.WaitingWrites.Inc()
+	m.writeHolds.Observe(hold.Seconds())
+}
+
+// ReleasedWrite counts a reply that has waited, and by how much too long.
+func (m *Metrics) ReleasedWrite(overshoot time.Duration) {
+	m.WaitingWrites.Dec()
 	m.overshoot.Observe(overshoot.Seconds())
 }

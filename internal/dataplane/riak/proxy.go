@@ -51,8 +51,8 @@ type httpProxy struct {
 	connections atomic.Int64
 }
 
-// NewProxy returns a proxy that holds reads of single keys, and passes all else at
-// once. Its upstreams are URLs. It serves as [proxy.Proxy.Serve] does.
+// NewProxy returns a proxy that holds reads of single keys and the answers to writes,
+// and passes all else at once. Its upstreams are URLs. It serves as [proxy.Proxy.Serve] does.
 func NewProxy(config proxy.Config) (serve func(context.Context, net.Listener) error, err error) {
 	p, err := newProxy(config, defaultLimits())
 	if err != nil {
@@ -141,11 +141,22 @@ func (p *httpProxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	since := time.Now()
 	// Or an answer without a type would get a guessed one.
 	w.Header()["Content-Type"] = nil
-	read, covered := classify(r)
-	if !covered {
+	read, isRead := classify(r)
+	table, isWrite := writtenTable(r)
+	switch {
+	case !isRead && !isWrite:
 		p.forward.ServeHTTP(w, r)
-		return
+	case r.Header[optOutHeader] != nil:
+		p.metrics.OptedOut.Inc()
+		p.forward.ServeHTTP(w, r)
+	case isWrite:
+		p.write(w, r, table)
+	default:
+		p.read(w, r, read, since)
 	}
+}
+
+func (p *httpProxy) read(w http.ResponseWriter, r *http.Request, read read, since time.Time) {
 	plan := p.holds.Plan(read.table, read.level)
 	// A body could not be sent a second time.
 	if rAt(plan.Raise.Level) != "" && r.ContentLength == 0 {

@@ -95,3 +95,11 @@ func (h Header) Encode(body []byte) []byte {
 	b = binary.BigEndian.AppendUint32(append(b, byte(h.Opcode)), uint32(len(body)))
 	return append(b, body...)
 }
+
+// Count returns the number of whole frames that b starts with.
+func Count(b []byte) (frames int64) {
+	for ; startsWithFrame(b); frames++ {
+		b = b[HeaderSize+int(ParseHeader(b).Length):]
+	}
+	return frames
+}

@@ -23,6 +23,18 @@ func KindOfResult(message []byte) ResultKind {
 	return ResultKind(d.int())
 }
 
+// NotApplied reports whether the RESULT of a write says that its condition did not hold.
+// Only a conditional write returns rows, and its first column is the boolean [applied].
+func NotApplied(message []byte) bool {
+	d := decoder{rest: message}
+	if ResultKind(d.int()) != RowsResult {
+		return false
+	}
+	d.metadata()
+	rows, applied := d.int(), d.bytes()
+	return d.err == nil && rows > 0 && len(applied) == 1 && applied[0] == 0
+}
+
 // ParseSetKeyspace returns the keyspace that a USE led to.
 func ParseSetKeyspace(message []byte) (string, error) {
 	d := decoder{rest: message}

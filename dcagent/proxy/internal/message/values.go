@@ -36,8 +36,21 @@ func AppendValues(list []Value, version byte, message []byte) ([]Value, error) {
 // WalkBatch calls visit with each statement of a BATCH, which has either a text or an id, and
 // returns the parameters that follow them. The values are valid during the call.
 func WalkBatch(version byte, message []byte, visit func(text, id []byte, values []Value)) (Parameters, error) {
-	d := decoder{rest: message}
 	var list []Value
+	return walkBatch(version, message, func(text, id, values []byte) {
+		d := decoder{rest: values}
+		list = d.values(list[:0])
+		visit(text, id, list)
+	})
+}
+
+// BatchStatements is [WalkBatch] without the values. It does not allocate.
+func BatchStatements(version byte, message []byte, visit func(text, id []byte)) (Parameters, error) {
+	return walkBatch(version, message, func(text, id, _ []byte) { visit(text, id) })
+}
+
+func walkBatch(version byte, message []byte, visit func(text, id, values []byte)) (Parameters, error) {
+	d := decoder{rest: message}
 	d.byte()
 	for range d.count(d.short()) {
 		var text, id []byte
@@ -46,10 +59,14 @@ func WalkBatch(version byte, message []byte, visit func(text, id []byte, values 
 		} else {
 			text = d.take(d.int())
 		}
-		if list = d.values(list[:0]); d.err != nil {
+		values := d.rest
+		for range d.count(d.short()) {
+			d.bytes()
+		}
+		if d.err != nil {
 			break
 		}
-		visit(text, id, list)
+		visit(text, id, values)
 	}
 	p := d.parameters(version)
 	return p, d.err

@@ -7,7 +7,7 @@ import (
 	"github.com/geopcap/geopcap/pcap"
 )
 
-// OptOut in any comment of a SELECT spares it the hold. A comment is the one
+// OptOut in any comment of a SELECT or a write spares it the hold. A comment is the one
 // thing that every driver can send, in every protocol version.
 const OptOut = "geopcap:no-hold"
 
@@ -18,7 +18,7 @@ const maxName = 255
 type Kind uint8
 
 const (
-	// Other statements are never held: writes, schema changes and the like.
+	// Other statements are never held: schema changes and the like.
 	Other Kind = iota
 	// Select reads one table or materialized view.
 	Select
@@ -26,6 +26,8 @@ const (
 	Use
 	// Unknown is text that starts with no keyword, or a SELECT whose table was not found.
 	Unknown
+	// Write is an INSERT, an UPDATE, a DELETE or a batch of them. See [Targets].
+	Write
 )
 
 // Class is a statement's kind and, for a [Select], its table. The keyspace is
@@ -33,7 +35,7 @@ const (
 type Class struct {
 	Kind  Kind
 	Table pcap.Table
-	// OptedOut is true for a [Select] that carries [OptOut].
+	// OptedOut is true for a [Select] or a [Write] that carries [OptOut].
 	OptedOut bool
 }
 
@@ -45,6 +47,8 @@ func Classify(text []byte) Class {
 		return classifySelect(&l)
 	case first.is("use"):
 		return Class{Kind: Use}
+	case first.startsWrite(), first.is("begin"):
+		return Class{Kind: Write, OptedOut: l.findOptOut()}
 	case first.kind == word:
 		return Class{Kind: Other}
 	default:
@@ -64,12 +68,17 @@ func classifySelect(l *lexer) Class {
 	if table.Name == "" {
 		return Class{Kind: Unknown}
 	}
+	return Class{Kind: Select, Table: table, OptedOut: l.findOptOut()}
+}
+
+// findOptOut reads the rest of the statement only if the marker is somewhere in it.
+func (l *lexer) findOptOut() bool {
 	if bytes.Contains(l.rest, []byte(OptOut)) {
 		for len(l.rest) > 0 {
 			l.next()
 		}
 	}
-	return Class{Kind: Select, Table: table, OptedOut: l.optedOut}
+	return l.optedOut
 }
 
 // table reads a name that may have a keyspace. It returns the zero value for anything else.

@@ -32,8 +32,8 @@ var cases = map[string]Class{
 	`SELECT v/2, v - -1, v+1FROM a.b`:                  reads("a", "b"),
 	`USE shop`:                                         {Kind: Use},
 	`/**/use"Shop";`:                                   {Kind: Use},
-	`DELETE v FROM shop.carts WHERE k = 1`:             {Kind: Other},
-	`INSERT INTO a.b (v) VALUES ('SELECT v FROM a.b')`: {Kind: Other},
+	`DELETE v FROM shop.carts WHERE k = 1`:             {Kind: Write},
+	`INSERT INTO a.b (v) VALUES ('SELECT v FROM a.b')`: {Kind: Write},
 	`CREATE MATERIALIZED VIEW v AS SELECT * FROM a.b`:  {Kind: Other},
 	`selection FROM a.b`:                               {Kind: Other},
 	`users`:                                            {Kind: Other},
@@ -85,6 +85,11 @@ func FuzzClassify(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		if got := Classify([]byte(text)); (got.Kind == Select) != (got.Table.Name != "") {
 			t.Errorf("%q: got %+v", text, got)
+		}
+		for _, table := range Targets(nil, []byte(text)) {
+			if table.Name == "" {
+				t.Errorf("%q: a target has no name", text)
+			}
 		}
 		// Whatever it says, text that is quoted or commented out changes nothing.
 		for _, hidden := range []string{

@@ -21,22 +21,6 @@ type Shape struct {
 	Plain bool
 }
 
-// Target reports whether a statement writes, and to which table. That is zero for a batch.
-func Target(text []byte) (table pcap.Table, write bool) {
-	l := lexer{rest: text}
-	switch first := l.next(); {
-	case first.is("begin"):
-		return pcap.Table{}, true
-	case first.is("insert"), first.is("delete"):
-		for t := l.next(); t.kind != end && !t.is("into") && !t.is("from"); {
-			t = l.next()
-		}
-	case !first.is("update"):
-		return pcap.Table{}, false
-	}
-	return l.table(), true
-}
-
 // ShapeOf leaves syntax errors to the server, which will not prepare such a statement.
 func ShapeOf(text []byte) (s Shape) {
 	s.Table, s.Write = Target(text)
