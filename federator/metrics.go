@@ -25,7 +25,9 @@ func (f *Federator) collectReplica(sink metrics.Sink) {
 		alive += metrics.OneIf(member.Role == gossip.Federator && slices.Contains(voters, member.ID))
 	}
 	sink.Gauge("geopcap_raft_leader", "1 if this federator leads, with its state caught up.")(metrics.OneIf(leading))
-	sink.Gauge("geopcap_raft_has_leader", "1 if this federator knows a leader.")(metrics.OneIf(f.replica.Ready() == nil))
+	sink.Gauge("geopcap_raft_has_leader", "1 if this federator knows a leader.")(metrics.OneIf(f.replica.HasLeader() == nil))
+	sink.Gauge("geopcap_federator_ready", "1 if this federator does its part, as /readyz says.")(metrics.OneIf(f.replica.Ready() == nil))
+	sink.Gauge("geopcap_raft_log_bytes", "The size of the entries in the Raft log.")(float64(progress.LogBytes))
 	sink.Gauge("geopcap_raft_term", "The Raft term, which rises with each election.")(float64(progress.Term))
 	sink.Gauge("geopcap_raft_commit_index", "The last log entry known to be committed.")(float64(progress.CommitIndex))
 	sink.Gauge("geopcap_raft_applied_index", "The last log entry handed to the state machine.")(float64(progress.AppliedIndex))

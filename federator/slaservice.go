@@ -29,9 +29,10 @@ func (s *slaService) SetSLA(ctx context.Context, request *geopcapv1.SetSLAReques
 		return nil, invalid(err)
 	}
 	wire.Guard(request.GetSla()) // the leader may be older
+	before := s.forwarder.replica.State().Revision()
 	command := state.SetSLAs(sla).Expecting(expectation(sla.Name, request.ExpectedRevision))
 	return change(ctx, s.forwarder, request, command, func(after *state.State) *geopcapv1.SetSLAResponse {
-		stored, warnings := s.confirm(ctx, after, sla)
+		stored, warnings := s.confirm(ctx, before, after, sla)
 		return &geopcapv1.SetSLAResponse{Sla: stored[0], Warnings: warnings}
 	})
 }
@@ -47,9 +48,10 @@ func (s *slaService) ApplySLAs(ctx context.Context, request *geopcapv1.ApplySLAs
 		}
 	}
 	wire.Guard(request.GetSlas()...)
+	before := s.forwarder.replica.State().Revision()
 	command := state.SetSLAs(slas...).Expecting(request.GetExpectedRevisions())
 	return change(ctx, s.forwarder, request, command, func(after *state.State) *geopcapv1.ApplySLAsResponse {
-		stored, warnings := s.confirm(ctx, after, slas...)
+		stored, warnings := s.confirm(ctx, before, after, slas...)
 		return &geopcapv1.ApplySLAsResponse{Slas: stored, Warnings: warnings}
 	})
 }
@@ -117,12 +119,15 @@ func expectation(name string, revision *uint32) map[string]uint32 {
 
 // confirm returns SLAs that have been set, as stored and in the same order. The answer
 // to a retry has no revision for one that has been changed or deleted meanwhile.
-func (s *slaService) confirm(ctx context.Context, after *state.State, slas ...pcap.SLA) (stored []*geopcapv1.SLA, warnings []string) {
+// It logs those that have changed since the revision before.
+func (s *slaService) confirm(ctx context.Context, before uint32, after *state.State, slas ...pcap.SLA) (stored []*geopcapv1.SLA, warnings []string) {
 	for _, sla := range slas {
 		message := wire.EncodeSLA(sla)
 		if current, found := after.SLA(sla.Name); found && proto.Equal(message, wire.EncodeSLA(current.SLA)) {
 			message.Revision = current.Revision
-			s.logger.Info("set an SLA", "sla", sla.Name, "revision", current.Revision, "by", serve.Caller(ctx).String())
+		}
+		if message.GetRevision() > before {
+			s.logger.Info("set an SLA", "sla", sla.Name, "revision", message.GetRevision(), "by", serve.Caller(ctx).String())
 		}
 		stored = append(stored, message)
 	}

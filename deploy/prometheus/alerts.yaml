@@ -82,6 +82,15 @@ groups:
           summary: A federator is not answering
           runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#federator-gone
 
+      # Without a leader every federator is unready, and one alert is enough.
+      - alert: GeoPCAPFederatorUnfit
+        expr: max by (instance) (geopcap_federator_ready) == 0 and on () max(geopcap_raft_leader) == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "The federator {{ $labels.instance }} runs, but does not do its part"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#federator-unfit
+
       # Without a leader to ask, a failed scrape is the sign.
       - alert: GeoPCAPAgentGone
         expr: |

@@ -4,6 +4,7 @@ package faults_test
 
 import (
 	"math/rand/v2"
+	"os"
 	"syscall"
 	"time"
 )
@@ -56,6 +57,21 @@ var (
 			f.kill()
 		}
 	}}
+	// diskLoss wipes one of the only two disks that hold the latest changes, while the other is out of reach.
+	diskLoss = fault{"loss of a disk", func(c *cluster, _ *daemon, random *rand.Rand) {
+		leader := c.leader()
+		followers := c.others(leader)
+		behind, wiped := followers[0], followers[1]
+		behind.kill()
+		time.Sleep(between(random, time.Second, 2*time.Second))
+		c.eachLink(leader, c.wan.Cut)
+		wiped.kill()
+		c.must(os.RemoveAll(wiped.dataDir))
+		wiped.start()
+		behind.start()
+		// Long enough for the two to elect a leader, if they could.
+		time.Sleep(4*time.Second + outage(random))
+	}}
 
-	everyFault = []fault{crash, longPause, partition, mute, deaf, oneLink, flapping, crashOfAll}
+	everyFault = []fault{crash, longPause, partition, mute, deaf, oneLink, flapping, crashOfAll, diskLoss}
 )

@@ -85,10 +85,10 @@ func (c *cluster) freezeAtNextSnapshot(limit time.Duration, federators ...*daemo
 	return nil
 }
 
-// fillLog reads, since each read is an entry and Raft takes a snapshot only after 1,024.
+// fillLog resumes what is not paused, since each call is an entry and Raft takes a snapshot only after 1,024.
 func (c *cluster) fillLog(ctx context.Context) {
 	for n := 0; sleep(ctx, 10*ms); n++ {
-		_, _ = call(ctx, c.federators[n%len(c.federators)].slas().GetSLA, &geopcapv1.GetSLARequest{Name: carts})
+		_, _ = call(ctx, geopcapv1.NewClusterServiceClient(c.federators[n%len(c.federators)].conn).Resume, &geopcapv1.ResumeRequest{})
 	}
 }
 

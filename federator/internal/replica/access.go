@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,12 +13,8 @@ import (
 	"github.com/geopcap/geopcap/pcap"
 )
 
-const (
-	// maxProposals bounds the calls that wait on Raft at once.
-	maxProposals = 256
-	// commitTimeout is our own deadline: Raft's covers only the wait for its queue.
-	commitTimeout = 8 * time.Second
-)
+// commitTimeout is our own deadline: Raft's covers only the wait for its queue.
+const commitTimeout = 8 * time.Second
 
 var (
 	// ErrNotLeader means that nothing was done, and that the leader may be asked.
@@ -37,7 +34,7 @@ func (r *Replica) State() *state.State { return r.machine.current.Load() }
 // sends should carry the term.
 func (r *Replica) Leading() (term uint64, ok bool) {
 	term = r.caughtUpTerm.Load()
-	if r.raft.State() != raft.Leader || r.raft.CurrentTerm() != term {
+	if r.raft.State() != raft.Leader || r.raft.CurrentTerm() != term || r.unfit() != nil {
 		return 0, false
 	}
 	return term, true
@@ -49,8 +46,19 @@ func (r *Replica) Leader() (id, apiAddr string) {
 	return string(leader), r.book.all()[string(leader)].API
 }
 
-// Ready returns nil when the node knows a leader, and otherwise says what it waits for.
+// Ready returns nil while the node does its part, as leader or follower, and otherwise says why not.
 func (r *Replica) Ready() error {
+	if err := cmp.Or(r.unfit(), r.HasLeader()); err != nil {
+		return err
+	}
+	if _, leading := r.Leading(); leading {
+		return r.stuck()
+	}
+	return r.behind()
+}
+
+// HasLeader returns nil when the node knows a leader, and otherwise says what it waits for.
+func (r *Replica) HasLeader() error {
 	if r.dir.clusterID() == "" {
 		return errors.New("no cluster yet: " + *r.waitingFor.Load())
 	}
@@ -65,21 +73,6 @@ func (r *Replica) Ready() error {
 	return fmt.Errorf("no leader: it takes a majority of the voters %q, and gossip sees %q", voters, *r.live.Load())
 }
 
-// Read returns a state that holds every change acknowledged before the call. Only
-// the leader can; others return [ErrNotLeader].
-func (r *Replica) Read(ctx context.Context) (*state.State, error) {
-	// A barrier goes through the log. VerifyLeader is cheaper, but counts answers to
-	// heartbeats sent before the call, which a paused leader finds waiting.
-	_, err := await(ctx, r, func() raft.Future { return r.raft.Barrier(commitTimeout) })
-	if errors.Is(err, ErrOutcomeUnknown) {
-		return nil, fmt.Errorf("%w: a majority did not confirm it", ErrNotLeader)
-	}
-	if err = errors.Join(err, r.machine.err()); err != nil {
-		return nil, err
-	}
-	return r.State(), nil
-}
-
 // Apply commits a command and returns the state just after it. The error is the
 // command's refusal, [ErrNotLeader], [ErrBusy] or [ErrOutcomeUnknown].
 func (r *Replica) Apply(ctx context.Context, command state.Command) (*state.State, error) {
@@ -87,7 +80,36 @@ func (r *Replica) Apply(ctx context.Context, command state.Command) (*state.Stat
 	if err != nil {
 		return nil, err
 	}
-	future, err := await(ctx, r, func() raft.ApplyFuture { return r.raft.Apply(data, commitTimeout) })
+	// A large command that changes nothing is a read, and stays out of the log.
+	if len(data) > smallCommand && r.State().Ignores(command) {
+		current, err := r.Read(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if current.Ignores(command) {
+			return r.acknowledge(ctx, current, command)
+		}
+	}
+	return r.commit(ctx, command.Queue(), data)
+}
+
+// acknowledge answers a command that the state ignores. Only its request id is stored.
+func (r *Replica) acknowledge(ctx context.Context, current *state.State, command state.Command) (*state.State, error) {
+	_, err := current.Apply(command)
+	if receipt, needed := command.Receipt(); err == nil && needed {
+		var data []byte
+		if data, err = receipt.Encode(); err == nil {
+			_, err = r.commit(ctx, command.Queue(), data)
+		}
+	}
+	return current, err
+}
+
+func (r *Replica) commit(ctx context.Context, queue string, data []byte) (*state.State, error) {
+	if r.handingOver.Load() {
+		return nil, ErrNotLeader
+	}
+	future, err := await(ctx, r, queue, len(data), func() raft.ApplyFuture { return r.raft.Apply(data, commitTimeout) })
 	if err != nil {
 		return nil, err
 	}
@@ -126,21 +148,20 @@ func (r *Replica) catchUp(ctx context.Context) {
 
 // await starts a Raft operation and waits for it, for no longer than the context
 // or commitTimeout allow. Its errors say whether the operation can have happened.
-func await[F raft.Future](ctx context.Context, r *Replica, start func() F) (F, error) {
+func await[F raft.Future](ctx context.Context, r *Replica, queue string, bytes int, start func() F) (F, error) {
 	var none F
 	if err := ctx.Err(); err != nil {
 		return none, err
 	}
-	select {
-	case r.proposals <- struct{}{}:
-	default:
-		return none, ErrBusy
+	release, err := r.budget.take(queue, bytes, r.log.size())
+	if err != nil {
+		return none, err
 	}
 	done := make(chan F, 1)
 	go func() {
 		future := start()
 		_ = future.Error() // Waits, and keeps the error for the call below.
-		<-r.proposals
+		release()
 		done <- future
 	}()
 
@@ -160,7 +181,7 @@ func classify(err error) error {
 	switch {
 	case err == nil:
 		return nil
-	case errors.Is(err, raft.ErrNotLeader), errors.Is(err, raft.ErrLeadershipTransferInProgress):
+	case errors.Is(err, raft.ErrNotLeader):
 		return ErrNotLeader
 	case errors.Is(err, raft.ErrEnqueueTimeout):
 		return ErrBusy

@@ -61,25 +61,26 @@ func (r *Replica) Members(ctx context.Context) []Member {
 	var asking sync.WaitGroup
 	for i, id := range ids {
 		members[i] = Member{ID: id, APIAddr: r.book.all()[id].API, Voter: slices.Contains(voters, id), Leader: id == leader}
-		asking.Go(func() { members[i].Digest, members[i].RoundTrip, members[i].Err = r.digest(ctx, id) })
+		asking.Go(func() {
+			other, err := r.rollCall(ctx, id)
+			members[i].Digest, members[i].RoundTrip, members[i].Err = other.Digest, other.roundTrip, err
+			members[i].Voter = members[i].Voter && !other.notes.Refilling
+		})
 	}
 	asking.Wait()
 	return members
 }
 
-func (r *Replica) digest(ctx context.Context, id string) (_ Digest, roundTrip time.Duration, _ error) {
+func (r *Replica) rollCall(ctx context.Context, id string) (standing, error) {
+	hello := greeting{To: id, WantHash: true}
 	if id == r.config.ID {
-		return r.ownDigest(), 0, nil
+		return r.standing(hello), nil
 	}
-	conn, other, err := r.port.connect(ctx, greeting{To: id, WantHash: true})
-	if err != nil {
-		return Digest{}, 0, err
-	}
-	_ = conn.Close()
+	other, err := r.port.query(ctx, hello)
 	if other.ClusterID != "" && other.ClusterID != r.dir.clusterID() {
-		return Digest{}, 0, fmt.Errorf("it belongs to cluster %s", other.ClusterID)
+		return standing{}, fmt.Errorf("it belongs to cluster %s", other.ClusterID)
 	}
-	return other.Digest, other.roundTrip, nil
+	return other, err
 }
 
 // Remove takes a stopped federator out of the cluster, which can only lower the
@@ -92,7 +93,7 @@ func (r *Replica) Remove(ctx context.Context, id string) error {
 	if member.Err == nil {
 		return fmt.Errorf("federator %q is running, and would be added again: stop it first; %w", id, ErrUnfit)
 	}
-	_, err = await(ctx, r, func() raft.Future { return r.raft.RemoveServer(raft.ServerID(id), 0, commitTimeout) })
+	_, err = await(ctx, r, ownQueue, 0, func() raft.Future { return r.raft.RemoveServer(raft.ServerID(id), 0, commitTimeout) })
 	return err
 }
 

@@ -39,12 +39,13 @@ func (r *Replica) tryFounding(ctx context.Context, members Gossip) error {
 	}
 	// The first survey finds the founder. It alone raises its flag and asks again, so of
 	// two that each believe themselves the founder, at least one sees the other's flag.
-	if err := r.survey(ctx, ids); err != nil {
+	if err := r.survey(ctx, ids, ""); err != nil {
 		return err
 	}
 	r.founding.Store(true)
 	defer r.founding.Store(false)
-	if err := r.survey(ctx, ids); err != nil {
+	clusterID := rand.Text()
+	if err := r.survey(ctx, ids, clusterID); err != nil {
 		return err
 	}
 
@@ -55,7 +56,6 @@ func (r *Replica) tryFounding(ctx context.Context, members Gossip) error {
 	for _, id := range voters {
 		cluster.Servers = append(cluster.Servers, raft.Server{ID: raft.ServerID(id), Address: raft.ServerAddress(id)})
 	}
-	clusterID := rand.Text()
 	if err := r.dir.enlist(clusterID, func() error { return r.bootstrap(cluster) }); err != nil {
 		return err
 	}
@@ -77,15 +77,16 @@ func (r *Replica) bootstrap(cluster raft.Configuration) error {
 }
 
 // survey asks the other federators whether this one may found the cluster. Gossip's
-// own news could be out of date.
-func (r *Replica) survey(ctx context.Context, ids []string) error {
+// own news could be out of date. Those that hear the id before the cluster exists have
+// lost nothing of it, and vote at once.
+func (r *Replica) survey(ctx context.Context, ids []string, clusterID string) error {
 	group, ctx := errgroup.WithContext(ctx)
 	for _, id := range ids {
 		if id == r.config.ID {
 			continue
 		}
 		group.Go(func() error {
-			other, err := r.port.ask(ctx, id)
+			other, err := r.port.query(ctx, greeting{To: id, notes: notes{Founding: clusterID}})
 			if err != nil {
 				return err
 			}
@@ -125,20 +126,17 @@ func (r *Replica) standing(hello greeting) standing {
 		LastIndex: r.raft.LastIndex(),
 		Expect:    r.config.Expect,
 		Sees:      *r.live.Load(),
+		notes: notes{
+			Refilling: r.refill.pending.Load(), Unfit: r.unfit() != nil,
+			Term: r.raft.CurrentTerm(), Log: r.position(), Voters: r.Voters(),
+		},
 	}
 }
 
 // campaign starts an election at once, where there can be no leader to wait for.
 // Raft offers this only as a message from a peer, so the node sends itself one.
 func (r *Replica) campaign() {
-	id := r.config.ID
-	request := raft.TimeoutNowRequest{
-		RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte(id), Addr: []byte(id)},
-	}
-	if r.raft.State() != raft.Follower {
-		return
-	}
-	if err := r.transport.TimeoutNow(raft.ServerID(id), raft.ServerAddress(id), &request, new(raft.TimeoutNowResponse)); err != nil {
-		r.journal.warn("cannot reach this federator at its own advertised Raft address", "error", err)
+	if r.raft.State() == raft.Follower {
+		r.tellToCampaign(r.config.ID)
 	}
 }

@@ -24,6 +24,8 @@ type greeting struct {
 	ClusterID string `json:"cluster_id"`
 	// WantHash asks for the standing's Digest, which is not free.
 	WantHash bool `json:"want_hash,omitzero"`
+
+	notes notes
 }
 
 // standing answers a greeting.
@@ -38,12 +40,26 @@ type standing struct {
 	Founding bool   `json:"founding"`
 	Digest   Digest `json:"digest,omitzero"`
 
+	notes notes
 	// roundTrip is the caller's own measure, and is never sent.
 	roundTrip time.Duration
 }
 
-func writeFrame[T any](w io.Writer, format string, body T) error {
-	data, err := state.Seal(format, body)
+// notes travel beside a frame's body, where a release that does not know them passes over
+// them. It would refuse a new field in the body.
+type notes struct {
+	// Founding, in a greeting, is the id of the cluster that the caller is about to found.
+	Founding string `json:"founding,omitzero"`
+
+	Term      uint64   `json:"term,omitzero"`
+	Log       position `json:"log,omitzero"`
+	Voters    []string `json:"voters,omitempty"`
+	Refilling bool     `json:"refilling,omitzero"`
+	Unfit     bool     `json:"unfit,omitzero"`
+}
+
+func writeFrame[T any](w io.Writer, format string, body T, beside notes) error {
+	data, err := state.SealWithNotes(format, body, beside)
 	if err != nil {
 		return err
 	}
@@ -52,17 +68,21 @@ func writeFrame[T any](w io.Writer, format string, body T) error {
 }
 
 // readFrame reads no further than the frame, and leaves the rest to Raft.
-func readFrame[T any](r io.Reader, format string) (body T, err error) {
+func readFrame[T any](r io.Reader, format string) (body T, beside notes, err error) {
 	var size uint32
 	if err := binary.Read(r, binary.BigEndian, &size); err != nil {
-		return body, err
+		return body, beside, err
 	}
 	if size > maxFrameBytes {
-		return body, fmt.Errorf("no %s: the other end is not a federator's Raft port, or only one end uses TLS", format)
+		return body, beside, fmt.Errorf("no %s: the other end is not a federator's Raft port, or only one end uses TLS", format)
 	}
 	data := make([]byte, size)
 	if _, err := io.ReadFull(r, data); err != nil {
-		return body, err
+		return body, beside, err
 	}
-	return state.Unseal[T](format, data)
+	if body, err = state.Unseal[T](format, data); err != nil {
+		return body, beside, err
+	}
+	beside, err = state.Notes[notes](data)
+	return body, beside, err
 }

@@ -52,7 +52,7 @@ func (r *Replica) admit(ctx context.Context) {
 	for _, id := range learners {
 		if !slices.Contains(live, id) {
 			// It never counted towards a majority, and is admitted afresh if it returns.
-			if _, err := await(ctx, r, func() raft.Future { return r.raft.RemoveServer(raft.ServerID(id), 0, commitTimeout) }); err != nil {
+			if _, err := await(ctx, r, ownQueue, 0, func() raft.Future { return r.raft.RemoveServer(raft.ServerID(id), 0, commitTimeout) }); err != nil {
 				r.journal.warn("cannot drop a vanished newcomer", "federator", id, "error", err)
 			}
 		}
@@ -84,12 +84,12 @@ func (r *Replica) advance(ctx context.Context, id string) error {
 	}
 	add := r.raft.AddNonvoter
 	if learning {
-		if other.LastIndex < committed {
+		if other.LastIndex < committed || other.notes.Refilling {
 			return nil
 		}
 		add = r.raft.AddVoter
 	}
-	_, err = await(ctx, r, func() raft.Future { return add(raft.ServerID(id), raft.ServerAddress(id), 0, commitTimeout) })
+	_, err = await(ctx, r, ownQueue, 0, func() raft.Future { return add(raft.ServerID(id), raft.ServerAddress(id), 0, commitTimeout) })
 	if err == nil && learning {
 		r.config.Logger.Info("added a voter", "federator", id, "voters", r.Voters())
 	}
@@ -111,9 +111,10 @@ func idsOf(members []gossip.Member) []string {
 // Progress is how far Raft has come on this node.
 type Progress struct {
 	Term, CommitIndex, AppliedIndex uint64
+	LogBytes                        int
 }
 
 // Progress returns the current figures.
 func (r *Replica) Progress() Progress {
-	return Progress{r.raft.CurrentTerm(), r.raft.CommitIndex(), r.raft.AppliedIndex()}
+	return Progress{r.raft.CurrentTerm(), r.raft.CommitIndex(), r.raft.AppliedIndex(), r.log.size()}
 }

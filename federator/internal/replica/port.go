@@ -32,6 +32,7 @@ type port struct {
 	listener  net.Listener
 	clientTLS *tls.Config
 	dir       *dataDir
+	refill    *refill
 	book      *addressBook
 	journal   *journal
 	greeted   chan net.Conn
@@ -46,6 +47,18 @@ func onlyFederators(connection tls.ConnectionState) error {
 	peer, err := pki.IdentityOf(connection.PeerCertificates[0])
 	if err == nil && peer.Role != pki.Federator {
 		err = fmt.Errorf("only federators speak Raft, and the certificate is that of %s", peer)
+	}
+	return err
+}
+
+// checkOwnCertificate fails once the certificate in use has expired.
+func (p *port) checkOwnCertificate() error {
+	if p.clientTLS == nil {
+		return nil
+	}
+	own, err := p.clientTLS.GetClientCertificate(nil)
+	if err == nil && time.Now().After(own.Leaf.NotAfter) {
+		err = fmt.Errorf("its certificate expired at %s", own.Leaf.NotAfter.UTC().Format(time.RFC3339))
 	}
 	return err
 }
@@ -89,24 +102,31 @@ func (p *port) answer(conn net.Conn, describe func(greeting) standing) (forRaft 
 	if err := conn.SetDeadline(time.Now().Add(greetTimeout)); err != nil {
 		return false, err
 	}
-	hello, err := readFrame[greeting](conn, greetingFormat)
+	hello, beside, err := readFrame[greeting](conn, greetingFormat)
 	switch {
 	case err != nil:
 	case hello.To != p.id:
 		err = fmt.Errorf("this is federator %q, not %.140q", p.id, hello.To)
 	case hello.ClusterID != "":
-		err = p.dir.enlist(hello.ClusterID, nil)
+		err = p.refill.enlist(hello.ClusterID)
+	case beside.Founding != "":
+		p.refill.invitation.Store(&beside.Founding)
 	}
 	if err != nil {
-		_ = writeFrame(conn, standingFormat, standing{Refusal: err.Error()}) // A courtesy.
+		_ = writeFrame(conn, standingFormat, standing{Refusal: err.Error()}, notes{}) // A courtesy.
 		return false, err
 	}
-	return hello.ClusterID != "", errors.Join(writeFrame(conn, standingFormat, describe(hello)), conn.SetDeadline(time.Time{}))
+	own := describe(hello)
+	return hello.ClusterID != "", errors.Join(writeFrame(conn, standingFormat, own, own.notes), conn.SetDeadline(time.Time{}))
 }
 
 // ask returns another federator's standing as of now.
 func (p *port) ask(ctx context.Context, id string) (standing, error) {
-	conn, answer, err := p.connect(ctx, greeting{To: id})
+	return p.query(ctx, greeting{To: id})
+}
+
+func (p *port) query(ctx context.Context, hello greeting) (standing, error) {
+	conn, answer, err := p.connect(ctx, hello)
 	if err == nil {
 		_ = conn.Close()
 	}
@@ -136,8 +156,10 @@ func (p *port) connect(ctx context.Context, hello greeting) (net.Conn, standing,
 
 	var answer standing
 	keep := context.AfterFunc(ctx, func() { _ = raw.Close() })
-	if err = writeFrame(conn, greetingFormat, hello); err == nil {
-		answer, err = readFrame[standing](conn, standingFormat)
+	if err = writeFrame(conn, greetingFormat, hello, hello.notes); err == nil {
+		var beside notes
+		answer, beside, err = readFrame[standing](conn, standingFormat)
+		answer.notes = beside
 	}
 	if !keep() {
 		err = ctx.Err()

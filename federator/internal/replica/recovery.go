@@ -44,7 +44,7 @@ func Recover(ctx context.Context, id, dataDir string) (copied string, err error)
 	if err != nil {
 		return copied, err
 	}
-	return copied, r.dir.store(manifest{id, heir.clusterID})
+	return copied, errors.Join(ignoreAbsent(os.Remove(r.dir.path(refillFile))), r.dir.store(manifest{id, heir.clusterID}))
 }
 
 // heir replays a log, and snapshots the outcome under a new cluster id.

@@ -26,7 +26,7 @@ const (
 	// A follower gives up on a silent leader after heartbeatTimeout, which outlasts six
 	// round trips of 300 ms.
 	heartbeatTimeout = 2 * time.Second
-	// electionTimeout is ten such round trips. It holds until a leader is known: see [Replica.setRetry].
+	// electionTimeout is ten such round trips. It holds until a leader is known: see [Replica.timeElection].
 	electionTimeout = 3 * time.Second
 	// tick paces the chores: following gossip, founding, admitting.
 	tick = 100 * time.Millisecond
@@ -50,6 +50,10 @@ type Config struct {
 	Logger   *slog.Logger
 	// Speedup divides the election timeouts, for tests.
 	Speedup time.Duration
+
+	// Tests set these, to stall the disk and to be told sooner.
+	wrapDisk   func(disk) disk
+	stallLimit time.Duration
 }
 
 // Gossip is the replica's view of the other daemons.
@@ -66,7 +70,9 @@ type Replica struct {
 	book      *addressBook
 	port      *port
 	store     *raftboltdb.BoltStore
+	log       *logStore
 	transport orderedTransport
+	refill    *refill
 	machine   *machine
 	raft      *raft.Raft
 	journal   *journal
@@ -78,7 +84,12 @@ type Replica struct {
 	founding atomic.Bool
 	// waitingFor says why no cluster has formed.
 	waitingFor atomic.Pointer[string]
-	proposals  chan struct{}
+
+	budget      budget
+	acks        acks
+	fitness     fitness
+	handingOver atomic.Bool
+	reloading   sync.Mutex
 
 	open context.Context
 	shut context.CancelFunc
@@ -89,7 +100,8 @@ type Replica struct {
 func Open(ctx context.Context, config Config) (*Replica, error) {
 	config.Logger = cmp.Or(config.Logger, slog.Default())
 	config.Speedup = cmp.Or(config.Speedup, 1)
-	r := &Replica{config: config, machine: newMachine(), proposals: make(chan struct{}, maxProposals)}
+	config.stallLimit = cmp.Or(config.stallLimit, stallLimit)
+	r := &Replica{config: config, machine: newMachine(), budget: budget{queues: map[string]int{}}}
 	r.live.Store(new([]string))
 	r.waitingFor.Store(new("this federator is starting"))
 	r.open, r.shut = context.WithCancel(context.WithoutCancel(ctx))
@@ -110,12 +122,18 @@ func (r *Replica) start(ctx context.Context) (err error) {
 	if r.book, err = openAddressBook(r.dir); err != nil {
 		return inDataDir(err)
 	}
+	if r.refill, err = openRefill(r.dir); err != nil {
+		return inDataDir(err)
+	}
 	if err := r.bind(ctx); err != nil {
 		return fmt.Errorf("raft: %w", err)
 	}
 	if err := r.withStores(r.startRaft); err != nil {
 		return inDataDir(err)
 	}
+	close(r.transport.started)
+	r.watchLeader()
+	go r.screen()
 	r.port.serve(r.standing)
 	return nil
 }
@@ -140,7 +158,7 @@ func (r *Replica) bind(ctx context.Context) error {
 	}
 	r.port = &port{
 		id: r.config.ID, network: network, listener: listener, clientTLS: clientTLS,
-		dir: r.dir, book: r.book, journal: r.journal, greeted: make(chan net.Conn), open: r.open,
+		dir: r.dir, refill: r.refill, book: r.book, journal: r.journal, greeted: make(chan net.Conn), open: r.open,
 	}
 	r.addr, err = transport.Advertised(r.config.Listen, listener.Addr(), r.config.Advertise)
 	return err
@@ -157,9 +175,15 @@ func (r *Replica) startRaft(settings *raft.Config, snapshots raft.SnapshotStore)
 			return err
 		}
 	}
-	r.transport = newOrderedTransport(r.port, settings.Logger)
-	store := haltingStore{r.store, r.machine}
-	r.raft, err = raft.NewRaft(settings, r.machine, store, store, snapshots, r.transport)
+	var stored disk = r.store
+	if r.config.wrapDisk != nil {
+		stored = r.config.wrapDisk(stored)
+	}
+	if r.log, err = newLogStore(stored, r.machine); err != nil {
+		return err
+	}
+	r.transport = newOrderedTransport(r, settings.Logger)
+	r.raft, err = raft.NewRaft(settings, r.machine, r.log, r.log, snapshots, r.transport)
 	// Raft passes over a snapshot that it cannot restore, and does not say why.
 	return cmp.Or(r.machine.err(), err)
 }
@@ -208,6 +232,10 @@ func (r *Replica) Run(ctx context.Context, members Gossip) error {
 	chores.Go(func() { repeat(ctx, func() { r.catchUp(ctx) }) })
 	chores.Go(func() { repeat(ctx, func() { r.admit(ctx) }) })
 	chores.Go(func() { repeat(ctx, r.watchLeader) })
+	chores.Go(func() { repeat(ctx, r.watchCommits) })
+	chores.Go(func() { repeat(ctx, r.compactor()) })
+	chores.Go(func() { repeat(ctx, func() { r.tendRefill(ctx) }) })
+	chores.Go(func() { r.checkSelf(ctx) })
 	chores.Go(func() { r.found(ctx, members) })
 
 	select {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"runtime/debug"
 	"strings"
 	"time"
@@ -96,39 +95,4 @@ func removeUnfinishedSnapshots(dir string) error {
 		}
 	}
 	return err
-}
-
-// haltingStore halts the replica at the first write that fails, as on a full disk. Left
-// running, it would win elections and then lose every change.
-type haltingStore struct {
-	*raftboltdb.BoltStore
-	machine *machine
-}
-
-func (s haltingStore) halt(err error) error {
-	if err == nil {
-		return nil
-	}
-	return s.machine.halt(fmt.Errorf("cannot write %s: %w; nothing acknowledged is lost: free space or mend the disk, and start again", logFile, err))
-}
-
-func (s haltingStore) StoreLog(entry *raft.Log) error { return s.halt(s.BoltStore.StoreLog(entry)) }
-
-func (s haltingStore) StoreLogs(entries []*raft.Log) error {
-	return s.halt(s.BoltStore.StoreLogs(entries))
-}
-
-func (s haltingStore) DeleteRange(first, last uint64) error {
-	return s.halt(s.BoltStore.DeleteRange(first, last))
-}
-
-func (s haltingStore) Set(key, value []byte) error { return s.halt(s.BoltStore.Set(key, value)) }
-
-// SetUint64 stores a term. Raft stores its own again as it opens, which this skips. So only
-// Raft's own goroutine gets to write, and it ends there on a failure: told of one, it panics.
-func (s haltingStore) SetUint64(key []byte, term uint64) error {
-	if stored, _ := s.GetUint64(key); stored != term && s.halt(s.BoltStore.SetUint64(key, term)) != nil {
-		runtime.Goexit()
-	}
-	return nil
 }

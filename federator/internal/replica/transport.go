@@ -18,6 +18,8 @@ const (
 	progressBytes = 64 << 10
 	// pooledConnections are kept to each peer.
 	pooledConnections = 3
+	// resendPause spaces the tries to reach a follower that is down.
+	resendPause = 250 * time.Millisecond
 )
 
 // orderedTransport sends heartbeats through Raft's main loop. Their fast path races
@@ -25,24 +27,64 @@ const (
 // the concrete type, because the interface would hide pre-vote.
 type orderedTransport struct {
 	*raft.NetworkTransport
+	replica *Replica
+	// screened has the requests that [Replica.screen] lets through.
+	screened chan raft.RPC
+	// started is closed once the replica has its Raft, which may send before it is returned.
+	started chan struct{}
 }
 
 var _ raft.WithPreVote = orderedTransport{}
 
-func newOrderedTransport(stream raft.StreamLayer, logger hclog.Logger) orderedTransport {
+func newOrderedTransport(r *Replica, logger hclog.Logger) orderedTransport {
 	return orderedTransport{raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: stream, MaxPool: pooledConnections, Timeout: rpcTimeout, Logger: logger, MsgpackUseNewTimeFormat: true,
+		Stream: r.port, MaxPool: pooledConnections, Timeout: rpcTimeout, Logger: logger, MsgpackUseNewTimeFormat: true,
 		// No pipeline: after a refusal nothing reads its answers, and a sender that has more
 		// entries blocks for good. Its peer gets none of them, and Shutdown waits for it.
 		MaxRPCsInFlight: 1,
-	})}
+	}), r, make(chan raft.RPC), make(chan struct{})}
 }
 
 func (orderedTransport) SetHeartbeatHandler(func(raft.RPC)) {}
 
+func (t orderedTransport) Consumer() <-chan raft.RPC { return t.screened }
+
+// AppendEntries keeps trying a follower that is down for as long as this node leads. Told of
+// the failures, Raft would back off, and leave it without entries for 10 s after its return.
+func (t orderedTransport) AppendEntries(id raft.ServerID, to raft.ServerAddress,
+	request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse,
+) error {
+	r := t.replica
+	select {
+	case <-t.started:
+	case <-r.open.Done():
+		return raft.ErrTransportShutdown
+	}
+	for heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0; ; pause(r.open, resendPause) {
+		if err := r.unfit(); err != nil {
+			return err
+		}
+		sent := time.Now()
+		err := t.NetworkTransport.AppendEntries(id, to, request, response)
+		if err == nil && response.Term <= request.Term {
+			r.acks.note(string(id), request.Term, sent)
+		}
+		if err == nil || heartbeat || r.open.Err() != nil || !r.replicatesTo(string(id), request.Term) {
+			return err
+		}
+	}
+}
+
+func (r *Replica) replicatesTo(id string, term uint64) bool {
+	return r.raft.State() == raft.Leader && r.raft.CurrentTerm() == term && slices.Contains(slices.Concat(r.servers()), id)
+}
+
 func (t orderedTransport) RequestPreVote(id raft.ServerID, to raft.ServerAddress,
 	request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse,
 ) error {
+	if err := t.replica.unfit(); err != nil {
+		return err
+	}
 	return pastDeadConnections(func() error { return t.NetworkTransport.RequestPreVote(id, to, request, response) })
 }
 

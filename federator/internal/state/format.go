@@ -32,6 +32,24 @@ func Seal[T any](format string, body T) ([]byte, error) {
 	return json.Marshal(envelope[T]{format, Version, body})
 }
 
+// noted is an envelope with more beside its body, which [Unseal] passes over.
+type noted[T, N any] struct {
+	envelope[T]
+	Notes N `json:"notes"`
+}
+
+// SealWithNotes is [Seal] for a message, with notes that a reader need not understand.
+func SealWithNotes[T, N any](format string, body T, notes N) ([]byte, error) {
+	return json.Marshal(noted[T, N]{envelope[T]{format, Version, body}, notes})
+}
+
+// Notes reads those of [SealWithNotes]. They are zero if there are none.
+func Notes[N any](data []byte) (N, error) {
+	var sealed noted[json.RawMessage, N]
+	err := json.Unmarshal(data, &sealed)
+	return sealed.Notes, err
+}
+
 // Unseal reads what [Seal] wrote. It refuses another format, a newer version and
 // unknown fields, since passing over any of them would lose data.
 func Unseal[T any](format string, data []byte) (T, error) {
