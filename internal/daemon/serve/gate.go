@@ -3,7 +3,6 @@ package serve
 import (
 	"fmt"
 	"net/http"
-	"strings"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/time/rate"
@@ -68,12 +67,9 @@ func (g *gate) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			fmt.Sprintf("%s is over the limit of %d requests a second; nothing was changed", caller, requestsPerSecond))
 		return
 	}
-	// The interceptors judge the others, by method.
-	if !isGRPC(r) && !strings.HasPrefix(r.URL.Path, jsonPrefix) {
-		if err := permit(caller, r.Method+" "+r.URL.Path, rolesForPage(r)); err != nil {
-			refuse(w, r, http.StatusForbidden, codes.PermissionDenied, status.Convert(err).Message())
-			return
-		}
+	if err := admit(caller, w, r); err != nil {
+		refuse(w, r, http.StatusForbidden, codes.PermissionDenied, status.Convert(err).Message())
+		return
 	}
 	g.next.ServeHTTP(w, r.WithContext(withCaller(r.Context(), caller)))
 }

@@ -86,9 +86,9 @@ func newPipe() (*bufconn.Listener, *grpc.ClientConn, error) {
 
 func (s *Server) serveJSON(w http.ResponseWriter, r *http.Request) {
 	body, err := readBody(w, r)
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+	if over, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		refuse(w, r, http.StatusRequestEntityTooLarge, codes.ResourceExhausted,
-			fmt.Sprintf("the body is over the limit of %d bytes", MaxRequestBytes))
+			fmt.Sprintf("the body is over the limit of %d bytes", over.Limit))
 		return
 	}
 	if err == nil && len(body) > 0 {

@@ -42,8 +42,7 @@ func rolesFor(method string) []pki.Role {
 		geopcapv1.ClusterService_TransferLeader_FullMethodName,
 		geopcapv1.ClusterService_Backup_FullMethodName,
 		geopcapv1.ClusterService_Restore_FullMethodName:
-		// A federator writes the log anyway, so there is nothing to deny it.
-		return []pki.Role{pki.Operator, pki.Federator}
+		return changers()
 	case geopcapv1.ReportService_Exchange_FullMethodName:
 		return []pki.Role{pki.Agent}
 	case geopcapv1.SampleService_Sample_FullMethodName:
@@ -52,6 +51,9 @@ func rolesFor(method string) []pki.Role {
 	}
 	return nil
 }
+
+// changers may change the federation. A federator writes the log anyway, so there is nothing to deny it.
+func changers() []pki.Role { return []pki.Role{pki.Operator, pki.Federator} }
 
 // rolesForPage is the policy for /metrics and the pages, which only show things.
 func rolesForPage(r *http.Request) []pki.Role {
@@ -68,7 +70,7 @@ func permit(caller pki.Identity, what string, roles []pki.Role) error {
 	if len(roles) == 0 {
 		return status.Errorf(codes.PermissionDenied, "no role may call %.140s", what)
 	}
-	return status.Errorf(codes.PermissionDenied, "%s may not call %s: it takes the role %s", caller, what, roles[0])
+	return status.Errorf(codes.PermissionDenied, "%s may not call %.140s: it takes the role %s", caller, what, roles[0])
 }
 
 // authorize returns the context for the method's handler.
