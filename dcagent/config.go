@@ -112,7 +112,7 @@ func (c Config) validatePorts(ctx context.Context) error {
 	if _, _, err := transport.SplitAddress(c.Gossip); err != nil {
 		return fmt.Errorf("gossip: %w", err)
 	}
-	return transport.Security(c.Security).Check(ctx, c.Listen, c.Gossip)
+	return errors.Join(transport.CheckAdvertisedName(ctx, c.Gossip, c.Advertise, c.Join), transport.Security(c.Security).Check(ctx, c.Listen, c.Gossip))
 }
 
 // validateProxy is apart from the other ports, since the proxy has TLS of its own.

@@ -24,13 +24,14 @@ type clusterService struct {
 	replica   *replica.Replica
 	forwarder *forwarder
 	gossip    *gossip.Node
+	geo       *geoLoop
 	logger    *slog.Logger
 }
 
 func (s *clusterService) Pause(ctx context.Context, request *geopcapv1.PauseRequest) (*geopcapv1.PauseResponse, error) {
 	return change(ctx, s.forwarder, request, state.SetPaused(true), func(*state.State) *geopcapv1.PauseResponse {
 		s.logger.Warn("paused every hold", "by", serve.Caller(ctx).String())
-		return new(geopcapv1.PauseResponse)
+		return &geopcapv1.PauseResponse{Unreached: s.geo.unreached(ctx)}
 	})
 }
 

@@ -75,6 +75,7 @@ func (c Config) validate(ctx context.Context) error {
 			problems = append(problems, fmt.Errorf("%s: %w", bind.flag, err))
 		}
 	}
+	problems = append(problems, transport.CheckAdvertisedName(ctx, c.Gossip, c.Advertise, c.Join))
 	// Reported beside a missing --advertise, so that one start shows all there is to fix.
 	return errors.Join(append(problems, transport.Security(c.Security).Check(ctx, c.Listen, c.Gossip, c.Raft))...)
 }

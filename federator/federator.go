@@ -88,8 +88,8 @@ func (f *Federator) open(ctx context.Context, config Config) (err error) {
 func (f *Federator) register(ctx context.Context) error {
 	f.registerHealthMetrics()
 	geopcapv1.RegisterSLAServiceServer(f.server, &slaService{forwarder: f.forwarder, logger: f.logger})
-	geopcapv1.RegisterClusterServiceServer(f.server, &clusterService{replica: f.replica, forwarder: f.forwarder, gossip: f.gossip, logger: f.logger})
 	f.geo = newGeoLoop(f.id, f.replica, f.logger)
+	geopcapv1.RegisterClusterServiceServer(f.server, &clusterService{replica: f.replica, forwarder: f.forwarder, gossip: f.gossip, geo: f.geo, logger: f.logger})
 	geopcapv1.RegisterReportServiceServer(f.server, newReportService(f.geo, f.metrics))
 	status := &statusService{loop: f.geo, forwarder: f.forwarder, gossip: f.gossip}
 	geopcapv1.RegisterStatusServiceServer(f.server, status)

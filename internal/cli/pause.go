@@ -2,9 +2,12 @@ package cli
 
 import (
 	"crypto/rand"
+	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/geopcap/geopcap/internal/text/show"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -13,7 +16,7 @@ func newPauseCommand() *cobra.Command {
 		Use:   "pause",
 		Short: "Set every hold to zero, until 'geopcap resume'",
 		Long: `Set every hold to zero, until 'geopcap resume'. The SLAs stay, and are not kept
-meanwhile. An agent that cannot reach the leader pauses when it next does.`,
+meanwhile. An agent that cannot reach the leader is named, and pauses when it next does.`,
 		Example: "  geopcap pause",
 		Args:    Arguments(),
 	}
@@ -23,9 +26,26 @@ meanwhile. An agent that cannot reach the leader pauses when it next does.`,
 		if err != nil {
 			return err
 		}
-		return c.report(command, answer, "Paused: every hold goes to zero, and no SLA is kept until 'geopcap resume'.\n")
+		text, warnings := pauseText(answer.GetUnreached())
+		return c.report(command, answer, text, warnings...)
 	}
 	return command
+}
+
+func pauseText(unreached []*geopcapv1.UnreachedDatacenter) (text string, warnings []string) {
+	if len(unreached) == 0 {
+		return "Paused: every hold goes to zero, and no SLA is kept until 'geopcap resume'.\n", nil
+	}
+	var names []string
+	for _, datacenter := range unreached {
+		proxies := "its proxies"
+		if last := datacenter.GetProxies(); len(last) > 0 {
+			proxies += " (last seen: " + strings.Join(last, ", ") + ")"
+		}
+		names = append(names, datacenter.GetName())
+		warnings = append(warnings, fmt.Sprintf("the agent of %s does not report, so %s keep holding until it does", datacenter.GetName(), proxies))
+	}
+	return "Paused, but the pause has not reached " + show.Printable(strings.Join(names, ", ")) + ". Elsewhere no SLA is kept until 'geopcap resume'.\n", warnings
 }
 
 func newResumeCommand() *cobra.Command {

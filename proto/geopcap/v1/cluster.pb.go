@@ -67,7 +67,9 @@ func (x *PauseRequest) GetRequestId() string {
 }
 
 type PauseResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Where reads may still be held.
+	Unreached     []*UnreachedDatacenter `protobuf:"bytes,60,rep,name=unreached,proto3" json:"unreached,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -102,6 +104,67 @@ func (*PauseResponse) Descriptor() ([]byte, []int) {
 	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{1}
 }
 
+func (x *PauseResponse) GetUnreached() []*UnreachedDatacenter {
+	if x != nil {
+		return x.Unreached
+	}
+	return nil
+}
+
+// UnreachedDatacenter has an agent that does not report. Its proxies keep their last holds.
+type UnreachedDatacenter struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Those that followed the agent at its last report, if the leader heard one.
+	Proxies       []string `protobuf:"bytes,2,rep,name=proxies,proto3" json:"proxies,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UnreachedDatacenter) Reset() {
+	*x = UnreachedDatacenter{}
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UnreachedDatacenter) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UnreachedDatacenter) ProtoMessage() {}
+
+func (x *UnreachedDatacenter) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UnreachedDatacenter.ProtoReflect.Descriptor instead.
+func (*UnreachedDatacenter) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *UnreachedDatacenter) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *UnreachedDatacenter) GetProxies() []string {
+	if x != nil {
+		return x.Proxies
+	}
+	return nil
+}
+
 type ResumeRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// As in SetSLARequest.
@@ -112,7 +175,7 @@ type ResumeRequest struct {
 
 func (x *ResumeRequest) Reset() {
 	*x = ResumeRequest{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[2]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -124,7 +187,7 @@ func (x *ResumeRequest) String() string {
 func (*ResumeRequest) ProtoMessage() {}
 
 func (x *ResumeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[2]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -137,7 +200,7 @@ func (x *ResumeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeRequest.ProtoReflect.Descriptor instead.
 func (*ResumeRequest) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{2}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *ResumeRequest) GetRequestId() string {
@@ -155,7 +218,7 @@ type ResumeResponse struct {
 
 func (x *ResumeResponse) Reset() {
 	*x = ResumeResponse{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[3]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -167,7 +230,7 @@ func (x *ResumeResponse) String() string {
 func (*ResumeResponse) ProtoMessage() {}
 
 func (x *ResumeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[3]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -180,7 +243,7 @@ func (x *ResumeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeResponse.ProtoReflect.Descriptor instead.
 func (*ResumeResponse) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{3}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{4}
 }
 
 type RetireDatacenterRequest struct {
@@ -194,7 +257,7 @@ type RetireDatacenterRequest struct {
 
 func (x *RetireDatacenterRequest) Reset() {
 	*x = RetireDatacenterRequest{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[4]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -206,7 +269,7 @@ func (x *RetireDatacenterRequest) String() string {
 func (*RetireDatacenterRequest) ProtoMessage() {}
 
 func (x *RetireDatacenterRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[4]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -219,7 +282,7 @@ func (x *RetireDatacenterRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetireDatacenterRequest.ProtoReflect.Descriptor instead.
 func (*RetireDatacenterRequest) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{4}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *RetireDatacenterRequest) GetName() string {
@@ -244,7 +307,7 @@ type RetireDatacenterResponse struct {
 
 func (x *RetireDatacenterResponse) Reset() {
 	*x = RetireDatacenterResponse{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[5]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -256,7 +319,7 @@ func (x *RetireDatacenterResponse) String() string {
 func (*RetireDatacenterResponse) ProtoMessage() {}
 
 func (x *RetireDatacenterResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[5]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -269,7 +332,7 @@ func (x *RetireDatacenterResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetireDatacenterResponse.ProtoReflect.Descriptor instead.
 func (*RetireDatacenterResponse) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{5}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{6}
 }
 
 type ListMembersRequest struct {
@@ -280,7 +343,7 @@ type ListMembersRequest struct {
 
 func (x *ListMembersRequest) Reset() {
 	*x = ListMembersRequest{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[6]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -292,7 +355,7 @@ func (x *ListMembersRequest) String() string {
 func (*ListMembersRequest) ProtoMessage() {}
 
 func (x *ListMembersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[6]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -305,7 +368,7 @@ func (x *ListMembersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListMembersRequest.ProtoReflect.Descriptor instead.
 func (*ListMembersRequest) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{6}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{7}
 }
 
 type ListMembersResponse struct {
@@ -319,7 +382,7 @@ type ListMembersResponse struct {
 
 func (x *ListMembersResponse) Reset() {
 	*x = ListMembersResponse{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[7]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -331,7 +394,7 @@ func (x *ListMembersResponse) String() string {
 func (*ListMembersResponse) ProtoMessage() {}
 
 func (x *ListMembersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[7]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -344,7 +407,7 @@ func (x *ListMembersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListMembersResponse.ProtoReflect.Descriptor instead.
 func (*ListMembersResponse) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{7}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListMembersResponse) GetClusterId() string {
@@ -385,7 +448,7 @@ type Member struct {
 
 func (x *Member) Reset() {
 	*x = Member{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[8]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -397,7 +460,7 @@ func (x *Member) String() string {
 func (*Member) ProtoMessage() {}
 
 func (x *Member) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[8]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -410,7 +473,7 @@ func (x *Member) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Member.ProtoReflect.Descriptor instead.
 func (*Member) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{8}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Member) GetId() string {
@@ -478,7 +541,7 @@ type RemoveMemberRequest struct {
 
 func (x *RemoveMemberRequest) Reset() {
 	*x = RemoveMemberRequest{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[9]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -490,7 +553,7 @@ func (x *RemoveMemberRequest) String() string {
 func (*RemoveMemberRequest) ProtoMessage() {}
 
 func (x *RemoveMemberRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[9]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -503,7 +566,7 @@ func (x *RemoveMemberRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveMemberRequest.ProtoReflect.Descriptor instead.
 func (*RemoveMemberRequest) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{9}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *RemoveMemberRequest) GetId() string {
@@ -521,7 +584,7 @@ type RemoveMemberResponse struct {
 
 func (x *RemoveMemberResponse) Reset() {
 	*x = RemoveMemberResponse{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[10]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -533,7 +596,7 @@ func (x *RemoveMemberResponse) String() string {
 func (*RemoveMemberResponse) ProtoMessage() {}
 
 func (x *RemoveMemberResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[10]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -546,7 +609,7 @@ func (x *RemoveMemberResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveMemberResponse.ProtoReflect.Descriptor instead.
 func (*RemoveMemberResponse) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{10}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{11}
 }
 
 type TransferLeaderRequest struct {
@@ -559,7 +622,7 @@ type TransferLeaderRequest struct {
 
 func (x *TransferLeaderRequest) Reset() {
 	*x = TransferLeaderRequest{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[11]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -571,7 +634,7 @@ func (x *TransferLeaderRequest) String() string {
 func (*TransferLeaderRequest) ProtoMessage() {}
 
 func (x *TransferLeaderRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[11]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -584,7 +647,7 @@ func (x *TransferLeaderRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TransferLeaderRequest.ProtoReflect.Descriptor instead.
 func (*TransferLeaderRequest) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{11}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *TransferLeaderRequest) GetId() string {
@@ -604,7 +667,7 @@ type TransferLeaderResponse struct {
 
 func (x *TransferLeaderResponse) Reset() {
 	*x = TransferLeaderResponse{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[12]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -616,7 +679,7 @@ func (x *TransferLeaderResponse) String() string {
 func (*TransferLeaderResponse) ProtoMessage() {}
 
 func (x *TransferLeaderResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[12]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -629,7 +692,7 @@ func (x *TransferLeaderResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TransferLeaderResponse.ProtoReflect.Descriptor instead.
 func (*TransferLeaderResponse) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{12}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *TransferLeaderResponse) GetId() string {
@@ -647,7 +710,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[13]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -659,7 +722,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[13]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -672,7 +735,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{13}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{14}
 }
 
 type BackupResponse struct {
@@ -687,7 +750,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[14]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -699,7 +762,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[14]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -712,7 +775,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{14}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *BackupResponse) GetBackup() []byte {
@@ -742,7 +805,7 @@ type RestoreRequest struct {
 
 func (x *RestoreRequest) Reset() {
 	*x = RestoreRequest{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[15]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -754,7 +817,7 @@ func (x *RestoreRequest) String() string {
 func (*RestoreRequest) ProtoMessage() {}
 
 func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[15]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -767,7 +830,7 @@ func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
 func (*RestoreRequest) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{15}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *RestoreRequest) GetBackup() []byte {
@@ -801,7 +864,7 @@ type RestoreResponse struct {
 
 func (x *RestoreResponse) Reset() {
 	*x = RestoreResponse{}
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[16]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -813,7 +876,7 @@ func (x *RestoreResponse) String() string {
 func (*RestoreResponse) ProtoMessage() {}
 
 func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_cluster_proto_msgTypes[16]
+	mi := &file_geopcap_v1_cluster_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -826,7 +889,7 @@ func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
 func (*RestoreResponse) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{16}
+	return file_geopcap_v1_cluster_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *RestoreResponse) GetSlaCount() uint32 {
@@ -844,8 +907,12 @@ const file_geopcap_v1_cluster_proto_rawDesc = "" +
 	"geopcap.v1\"-\n" +
 	"\fPauseRequest\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x01 \x01(\tR\trequestId\"\x0f\n" +
-	"\rPauseResponse\".\n" +
+	"request_id\x18\x01 \x01(\tR\trequestId\"N\n" +
+	"\rPauseResponse\x12=\n" +
+	"\tunreached\x18< \x03(\v2\x1f.geopcap.v1.UnreachedDatacenterR\tunreached\"C\n" +
+	"\x13UnreachedDatacenter\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
+	"\aproxies\x18\x02 \x03(\tR\aproxies\".\n" +
 	"\rResumeRequest\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x01 \x01(\tR\trequestId\"\x10\n" +
@@ -912,49 +979,51 @@ func file_geopcap_v1_cluster_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_cluster_proto_rawDescData
 }
 
-var file_geopcap_v1_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_geopcap_v1_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_geopcap_v1_cluster_proto_goTypes = []any{
 	(*PauseRequest)(nil),             // 0: geopcap.v1.PauseRequest
 	(*PauseResponse)(nil),            // 1: geopcap.v1.PauseResponse
-	(*ResumeRequest)(nil),            // 2: geopcap.v1.ResumeRequest
-	(*ResumeResponse)(nil),           // 3: geopcap.v1.ResumeResponse
-	(*RetireDatacenterRequest)(nil),  // 4: geopcap.v1.RetireDatacenterRequest
-	(*RetireDatacenterResponse)(nil), // 5: geopcap.v1.RetireDatacenterResponse
-	(*ListMembersRequest)(nil),       // 6: geopcap.v1.ListMembersRequest
-	(*ListMembersResponse)(nil),      // 7: geopcap.v1.ListMembersResponse
-	(*Member)(nil),                   // 8: geopcap.v1.Member
-	(*RemoveMemberRequest)(nil),      // 9: geopcap.v1.RemoveMemberRequest
-	(*RemoveMemberResponse)(nil),     // 10: geopcap.v1.RemoveMemberResponse
-	(*TransferLeaderRequest)(nil),    // 11: geopcap.v1.TransferLeaderRequest
-	(*TransferLeaderResponse)(nil),   // 12: geopcap.v1.TransferLeaderResponse
-	(*BackupRequest)(nil),            // 13: geopcap.v1.BackupRequest
-	(*BackupResponse)(nil),           // 14: geopcap.v1.BackupResponse
-	(*RestoreRequest)(nil),           // 15: geopcap.v1.RestoreRequest
-	(*RestoreResponse)(nil),          // 16: geopcap.v1.RestoreResponse
+	(*UnreachedDatacenter)(nil),      // 2: geopcap.v1.UnreachedDatacenter
+	(*ResumeRequest)(nil),            // 3: geopcap.v1.ResumeRequest
+	(*ResumeResponse)(nil),           // 4: geopcap.v1.ResumeResponse
+	(*RetireDatacenterRequest)(nil),  // 5: geopcap.v1.RetireDatacenterRequest
+	(*RetireDatacenterResponse)(nil), // 6: geopcap.v1.RetireDatacenterResponse
+	(*ListMembersRequest)(nil),       // 7: geopcap.v1.ListMembersRequest
+	(*ListMembersResponse)(nil),      // 8: geopcap.v1.ListMembersResponse
+	(*Member)(nil),                   // 9: geopcap.v1.Member
+	(*RemoveMemberRequest)(nil),      // 10: geopcap.v1.RemoveMemberRequest
+	(*RemoveMemberResponse)(nil),     // 11: geopcap.v1.RemoveMemberResponse
+	(*TransferLeaderRequest)(nil),    // 12: geopcap.v1.TransferLeaderRequest
+	(*TransferLeaderResponse)(nil),   // 13: geopcap.v1.TransferLeaderResponse
+	(*BackupRequest)(nil),            // 14: geopcap.v1.BackupRequest
+	(*BackupResponse)(nil),           // 15: geopcap.v1.BackupResponse
+	(*RestoreRequest)(nil),           // 16: geopcap.v1.RestoreRequest
+	(*RestoreResponse)(nil),          // 17: geopcap.v1.RestoreResponse
 }
 var file_geopcap_v1_cluster_proto_depIdxs = []int32{
-	8,  // 0: geopcap.v1.ListMembersResponse.members:type_name -> geopcap.v1.Member
-	0,  // 1: geopcap.v1.ClusterService.Pause:input_type -> geopcap.v1.PauseRequest
-	2,  // 2: geopcap.v1.ClusterService.Resume:input_type -> geopcap.v1.ResumeRequest
-	4,  // 3: geopcap.v1.ClusterService.RetireDatacenter:input_type -> geopcap.v1.RetireDatacenterRequest
-	6,  // 4: geopcap.v1.ClusterService.ListMembers:input_type -> geopcap.v1.ListMembersRequest
-	9,  // 5: geopcap.v1.ClusterService.RemoveMember:input_type -> geopcap.v1.RemoveMemberRequest
-	11, // 6: geopcap.v1.ClusterService.TransferLeader:input_type -> geopcap.v1.TransferLeaderRequest
-	13, // 7: geopcap.v1.ClusterService.Backup:input_type -> geopcap.v1.BackupRequest
-	15, // 8: geopcap.v1.ClusterService.Restore:input_type -> geopcap.v1.RestoreRequest
-	1,  // 9: geopcap.v1.ClusterService.Pause:output_type -> geopcap.v1.PauseResponse
-	3,  // 10: geopcap.v1.ClusterService.Resume:output_type -> geopcap.v1.ResumeResponse
-	5,  // 11: geopcap.v1.ClusterService.RetireDatacenter:output_type -> geopcap.v1.RetireDatacenterResponse
-	7,  // 12: geopcap.v1.ClusterService.ListMembers:output_type -> geopcap.v1.ListMembersResponse
-	10, // 13: geopcap.v1.ClusterService.RemoveMember:output_type -> geopcap.v1.RemoveMemberResponse
-	12, // 14: geopcap.v1.ClusterService.TransferLeader:output_type -> geopcap.v1.TransferLeaderResponse
-	14, // 15: geopcap.v1.ClusterService.Backup:output_type -> geopcap.v1.BackupResponse
-	16, // 16: geopcap.v1.ClusterService.Restore:output_type -> geopcap.v1.RestoreResponse
-	9,  // [9:17] is the sub-list for method output_type
-	1,  // [1:9] is the sub-list for method input_type
-	1,  // [1:1] is the sub-list for extension type_name
-	1,  // [1:1] is the sub-list for extension extendee
-	0,  // [0:1] is the sub-list for field type_name
+	2,  // 0: geopcap.v1.PauseResponse.unreached:type_name -> geopcap.v1.UnreachedDatacenter
+	9,  // 1: geopcap.v1.ListMembersResponse.members:type_name -> geopcap.v1.Member
+	0,  // 2: geopcap.v1.ClusterService.Pause:input_type -> geopcap.v1.PauseRequest
+	3,  // 3: geopcap.v1.ClusterService.Resume:input_type -> geopcap.v1.ResumeRequest
+	5,  // 4: geopcap.v1.ClusterService.RetireDatacenter:input_type -> geopcap.v1.RetireDatacenterRequest
+	7,  // 5: geopcap.v1.ClusterService.ListMembers:input_type -> geopcap.v1.ListMembersRequest
+	10, // 6: geopcap.v1.ClusterService.RemoveMember:input_type -> geopcap.v1.RemoveMemberRequest
+	12, // 7: geopcap.v1.ClusterService.TransferLeader:input_type -> geopcap.v1.TransferLeaderRequest
+	14, // 8: geopcap.v1.ClusterService.Backup:input_type -> geopcap.v1.BackupRequest
+	16, // 9: geopcap.v1.ClusterService.Restore:input_type -> geopcap.v1.RestoreRequest
+	1,  // 10: geopcap.v1.ClusterService.Pause:output_type -> geopcap.v1.PauseResponse
+	4,  // 11: geopcap.v1.ClusterService.Resume:output_type -> geopcap.v1.ResumeResponse
+	6,  // 12: geopcap.v1.ClusterService.RetireDatacenter:output_type -> geopcap.v1.RetireDatacenterResponse
+	8,  // 13: geopcap.v1.ClusterService.ListMembers:output_type -> geopcap.v1.ListMembersResponse
+	11, // 14: geopcap.v1.ClusterService.RemoveMember:output_type -> geopcap.v1.RemoveMemberResponse
+	13, // 15: geopcap.v1.ClusterService.TransferLeader:output_type -> geopcap.v1.TransferLeaderResponse
+	15, // 16: geopcap.v1.ClusterService.Backup:output_type -> geopcap.v1.BackupResponse
+	17, // 17: geopcap.v1.ClusterService.Restore:output_type -> geopcap.v1.RestoreResponse
+	10, // [10:18] is the sub-list for method output_type
+	2,  // [2:10] is the sub-list for method input_type
+	2,  // [2:2] is the sub-list for extension type_name
+	2,  // [2:2] is the sub-list for extension extendee
+	0,  // [0:2] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_cluster_proto_init() }
@@ -962,14 +1031,14 @@ func file_geopcap_v1_cluster_proto_init() {
 	if File_geopcap_v1_cluster_proto != nil {
 		return
 	}
-	file_geopcap_v1_cluster_proto_msgTypes[8].OneofWrappers = []any{}
+	file_geopcap_v1_cluster_proto_msgTypes[9].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_cluster_proto_rawDesc), len(file_geopcap_v1_cluster_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   17,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
