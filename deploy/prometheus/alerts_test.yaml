@@ -166,6 +166,23 @@ tests:
               summary: "The agent dc2 runs, but cannot measure"
               runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#agent-cannot-measure
 
+  - name: a federator is unfit while another leads, and then none leads
+    interval: 1m
+    input_series:
+      - { series: 'geopcap_raft_leader{instance="f1"}', values: 1x5 0x10 }
+      - { series: 'geopcap_federator_ready{instance="f1"}', values: 1x5 0x10 }
+      - { series: 'geopcap_federator_ready{instance="f2"}', values: 0x15 }
+    alert_rule_test:
+      - { alertname: GeoPCAPFederatorUnfit, eval_time: 1m }
+      - alertname: GeoPCAPFederatorUnfit
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { instance: f2, severity: warning }
+            exp_annotations:
+              summary: "The federator f2 runs, but does not do its part"
+              runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#federator-unfit
+      - { alertname: GeoPCAPFederatorUnfit, eval_time: 12m }
+
   - name: troubles that can wait
     interval: 1m
     input_series:
