@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"slices"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -31,6 +32,7 @@ type Agent struct {
 	prober   *probe.Prober
 	governor *governor
 	sampling *sampling
+	lookout  *lookout
 	uplinks  *uplinks
 	server   *serve.Server
 	page     *statuspage.Page
@@ -77,7 +79,7 @@ func (a *Agent) Run(ctx context.Context) error {
 	if a.serveProxy != nil {
 		group.Go(func() error { return a.serveProxy(ctx, a.proxyListener) })
 	}
-	for _, task := range []func(context.Context){a.prober.Run, a.ping, a.measure, a.persist, a.page.Run} {
+	for _, task := range []func(context.Context){a.prober.Run, a.ping, a.measure, a.watchCatchUp, a.persist, a.page.Run} {
 		group.Go(func() error {
 			task(ctx)
 			return nil
@@ -119,6 +121,7 @@ func (a *Agent) openControl(context.Context) error {
 	})
 	a.prober.Direct(a.governor.directions())
 	a.sampling = a.newSampling()
+	a.lookout = a.newLookout()
 	a.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	a.uplinks, err = newUplinks(c, a.governor)
 	return err
@@ -136,6 +139,10 @@ func (a *Agent) openServer(ctx context.Context) (err error) {
 	geopcapv1.RegisterStatusServiceServer(a.server, statusService{governor: a.governor})
 	geopcapv1.RegisterHoldServiceServer(a.server, a.governor.hub)
 	geopcapv1.RegisterSampleServiceServer(a.server, a.sampling.sidecars)
+	// HAProxy checks with OPTIONS unless told otherwise.
+	for _, pattern := range []string{"GET /freshz", "OPTIONS /freshz"} {
+		a.server.HandlePublic(pattern, http.HandlerFunc(a.governor.serveFresh))
+	}
 	a.page = a.newPage()
 	return a.server.RegisterJSON(ctx, geopcapv1.RegisterStatusServiceHandler)
 }

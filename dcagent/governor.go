@@ -9,6 +9,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/control/catchup"
 	"github.com/geopcap/geopcap/internal/control/knobs"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
 	"github.com/geopcap/geopcap/internal/dataplane/holdfeed"
@@ -42,6 +43,7 @@ type governor struct {
 	refusal    string
 	problem    string
 	misfits    misfits
+	picture    catchup.Picture
 }
 
 // federation is replaced, never changed in place.
@@ -215,6 +217,7 @@ func (g *governor) publish() {
 		}
 		rules[i].HoldOn = sla.HoldOn
 		g.turnKnobs(&rules[i])
+		g.raiseWhileBehind(sla, &rules[i])
 	}
 	g.hub.Publish(g.probeKeyspace, rules)
 }
@@ -236,6 +239,7 @@ func (g *governor) standing() *geopcapv1.Standing {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	standing := &geopcapv1.Standing{OverridesMs: wire.EncodeHolds(g.local.Overrides()), Proxies: g.hub.Proxies(), Knobs: g.knobStatuses()}
+	standing.Arrivals = wire.EncodeArrivals(g.picture)
 	for _, sla := range g.slas {
 		if g.hub.Enforced(sla.Name) {
 			standing.Enforced = append(standing.Enforced, sla.Name)

@@ -1,6 +1,7 @@
 package dcagent
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -55,7 +56,7 @@ func (g *governor) knobStatuses() wire.KnobStatuses {
 	statuses := wire.KnobStatuses{}
 	for _, sla := range g.slas {
 		if s, turned := g.knobs.Status(sla.Name); turned {
-			message := &geopcapv1.Knobs{Level: string(s.Level), RepairRate: s.Repair, Problems: slices.Clone(s.Problems)}
+			message := &geopcapv1.Knobs{Level: string(cmp.Or(g.catchUpLevel(sla), s.Level)), RepairRate: s.Repair, Problems: slices.Clone(s.Problems)}
 			statuses[sla.Name] = wire.EncodeKnobStatus(message, s.OldStale, s.Verdict)
 		}
 	}

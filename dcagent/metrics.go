@@ -12,6 +12,7 @@ func (a *Agent) openMetrics(context.Context) error {
 	return a.registry.Register(metrics.Collector(func(sink metrics.Sink) {
 		sink.Gossip(a.gossip)
 		sink.Measurements(a.governor.measurements())
+		sink.Arrivals(a.config.Datacenter, a.governor.arrivals()(a.config.Datacenter))
 		a.governor.collectStanding(sink)
 		a.governor.collectOwnSLAs(sink)
 	}))

@@ -20,7 +20,9 @@ func (s statusService) GetStatus(context.Context, *geopcapv1.GetStatusRequest) (
 }
 
 func (s statusService) GetMeasurements(context.Context, *geopcapv1.GetMeasurementsRequest) (*geopcapv1.GetMeasurementsResponse, error) {
-	return wire.EncodeMeasurements(s.governor.measurements()), nil
+	response := wire.EncodeMeasurements(s.governor.measurements())
+	wire.ShowArrivals(nil, response.GetPaths(), s.governor.arrivals())
+	return response, nil
 }
 
 func (g *governor) measurements() control.Measurements {
@@ -32,6 +34,7 @@ func (g *governor) measurements() control.Measurements {
 func (g *governor) statusWithPaths(judge func(*control.Local) []control.Outcome) *geopcapv1.GetStatusResponse {
 	response := g.status(judge)
 	response.Paths = wire.SummarisePaths(g.measurements())
+	wire.ShowArrivals(response.GetSlas(), response.GetPaths(), g.arrivals())
 	return response
 }
 

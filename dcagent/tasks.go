@@ -30,9 +30,10 @@ func (a *Agent) measure(ctx context.Context) {
 		}
 		report := a.prober.Report()
 		report.Traffic = a.sample()
+		a.addCaveats(time.Now(), &report)
 		request := &geopcapv1.ExchangeRequest{Report: wire.EncodeReport(report), Run: run, UptimeUs: uint64(time.Since(started).Microseconds())}
 		a.governor.observe(time.Now(), report)
-		a.prober.DirectKnobs(a.governor.observeKnobs(time.Now(), a.prober.KnobReport(report)))
+		a.prober.DirectKnobs(a.governor.observeKnobs(time.Now(), withCaveats(a.prober.KnobReport(report), report.Caveats)))
 		if reports%reportsPerTick == 0 {
 			a.governor.tick(time.Now(), a.livePeers())
 			request.Standing = a.governor.standing()

@@ -41,6 +41,7 @@ type agent struct {
 	enforced map[string]bool
 	proxies  []*geopcapv1.ProxyStatus
 	knobs    wire.KnobStatuses
+	arrivals wire.Arrivals
 	claimant *claimant
 	transit  transit
 }

@@ -139,7 +139,8 @@ func decodeDelivery(request *geopcapv1.ExchangeRequest) (delivery, error) {
 	var reportErr, overridesErr error
 	d.report, reportErr = wire.DecodeReport(request.GetReport())
 	d.overrides, overridesErr = wire.DecodeHolds(d.standing.GetOverridesMs())
-	return d, errors.Join(reportErr, overridesErr, wire.CheckProxies(d.standing.GetProxies()...), wire.CheckKnobStatuses(d.standing.GetKnobs()))
+	return d, errors.Join(reportErr, overridesErr, wire.CheckProxies(d.standing.GetProxies()...), wire.CheckKnobStatuses(d.standing.GetKnobs()),
+		wire.CheckArrivals(d.standing.GetArrivals()))
 }
 
 // errLate drops a report, but keeps its stream.
@@ -169,6 +170,7 @@ func (g *geoLoop) observe(from *claimant, d delivery) error {
 	g.geo.Observe(now, d.report)
 	if d.standing != nil {
 		g.geo.Override(datacenter, d.overrides)
+		a.arrivals = d.standing.GetArrivals()
 		a.enforced, a.proxies, a.knobs = map[string]bool{}, d.standing.GetProxies(), d.standing.GetKnobs()
 		for _, name := range d.standing.GetEnforced() {
 			a.enforced[name] = true

@@ -25,6 +25,7 @@ type pageSource struct{ status *statusService }
 func (s pageSource) Status() *geopcapv1.GetStatusResponse {
 	response := s.status.snapshot((*control.Geo).Summaries)
 	response.Paths = wire.SummarisePaths(s.status.loop.measurements())
+	s.status.loop.showArrivals(response.GetSlas(), response.GetPaths())
 	return response
 }
 

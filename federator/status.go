@@ -43,7 +43,9 @@ func (s *statusService) GetStatus(ctx context.Context, request *geopcapv1.GetSta
 // GetMeasurements prefers the leader too, since a follower may be cut off from the agents.
 func (s *statusService) GetMeasurements(ctx context.Context, request *geopcapv1.GetMeasurementsRequest) (*geopcapv1.GetMeasurementsResponse, error) {
 	own := func(context.Context) (*geopcapv1.GetMeasurementsResponse, error) {
-		return wire.EncodeMeasurements(s.loop.measurements()), nil
+		response := wire.EncodeMeasurements(s.loop.measurements())
+		s.loop.showArrivals(nil, response.GetPaths())
+		return response, nil
 	}
 	response, err := onLeader(ctx, s.forwarder, readOnly, request, own)
 	if foundNoLeader(ctx, err) {
@@ -60,6 +62,7 @@ func foundNoLeader(ctx context.Context, err error) bool {
 func (s *statusService) whole() *geopcapv1.GetStatusResponse {
 	response := s.snapshot((*control.Geo).Outcomes)
 	response.Paths = wire.SummarisePaths(s.loop.measurements())
+	s.loop.showArrivals(response.GetSlas(), response.GetPaths())
 	return response
 }
 

@@ -63,7 +63,7 @@ const (
 type Measure string
 
 const (
-	// Active probes assume that every read races a write, so the SLA holds for any workload.
+	// Active probes assume that every read races a write, which is the worst timing that reads can have.
 	Active Measure = "active"
 	// Hybrid combines the application's gaps between a write and a read with the probed lag.
 	Hybrid Measure = "hybrid"

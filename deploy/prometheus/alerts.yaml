@@ -61,6 +61,25 @@ groups:
           summary: No read has been held for an hour
           runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#paused
 
+  - name: geopcap-regions
+    rules:
+      # A silent path is left to the alerts on cuts and agents.
+      - alert: GeoPCAPRegionBehind
+        expr: max by (from, dc) (geopcap_catch_up_state{state=~"behind|needs_repair"})
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.dc }} lacks writes from {{ $labels.from }}: keep traffic away from it"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#failing-back
+
+      - alert: GeoPCAPRepairNeeded
+        expr: max by (from, dc) (geopcap_catch_up_state{state="needs_repair"})
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.dc }} lacks writes from {{ $labels.from }}, and no hint brings them"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#failing-back
+
   - name: geopcap-daemons
     rules:
       # Silent where there are only agents. Service discovery may drop federators that are down, so an hour's memory stands in.

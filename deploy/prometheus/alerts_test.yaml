@@ -21,6 +21,31 @@ tests:
               runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#error-budget-burning
       - { alertname: GeoPCAPBudgetBurningFast, eval_time: 20m }
 
+  - name: a region that is behind warns, and pages once no hint comes; a silent path does neither
+    interval: 1m
+    input_series:
+      - { series: 'geopcap_catch_up_state{from="dc1", dc="dc2", state="behind"}', values: 1x4 stale }
+      - { series: 'geopcap_catch_up_state{from="dc1", dc="dc2", state="needs_repair"}', values: _x5 1x9 stale }
+      - { series: 'geopcap_catch_up_state{from="dc3", dc="dc2", state="silent"}', values: 1x20 }
+    alert_rule_test:
+      - { alertname: GeoPCAPRegionBehind, eval_time: 1m }
+      - alertname: GeoPCAPRegionBehind
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { from: dc1, dc: dc2, severity: warning }
+            exp_annotations:
+              summary: "dc2 lacks writes from dc1: keep traffic away from it"
+              runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#failing-back
+      - { alertname: GeoPCAPRepairNeeded, eval_time: 6m }
+      - alertname: GeoPCAPRepairNeeded
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { from: dc1, dc: dc2, severity: critical }
+            exp_annotations:
+              summary: "dc2 lacks writes from dc1, and no hint brings them"
+              runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#failing-back
+      - { alertname: GeoPCAPRegionBehind, eval_time: 17m }
+
   - name: a steady excess warns; staying just under the target does not
     interval: 1m
     input_series:

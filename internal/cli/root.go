@@ -30,7 +30,7 @@ func NewRootCommand() *cobra.Command {
 	addSection(root, "Try it, and check a cluster:",
 		newDemoCommand(), newAuditCommand(), newPlanCommand(), newDoctorCommand(), newAnalyzeCommand(), newSimulateCommand())
 	addSection(root, "Daemons:", newAgentCommand(), newFederatorCommand(), newProxyCommand())
-	addSection(root, "SLAs:", newSLACommand(), newStatusCommand(), newPauseCommand(), newResumeCommand())
+	addSection(root, "SLAs:", newSLACommand(), newStatusCommand(), newWaitCommand(), newPauseCommand(), newResumeCommand())
 	addSection(root, "Administration:", newDashboardsCommand(),
 		newTLSCommand(), newClusterCommand(), newBackupCommand(), newRestoreCommand(), newRecoverCommand())
 	root.AddCommand(newVersionCommand())

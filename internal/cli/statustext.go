@@ -18,7 +18,7 @@ func StatusText(status *geopcapv1.GetStatusResponse, legs bool) string {
 		sections = append(sections, pausedBanner)
 	}
 	if len(status.GetPaths()) > 0 {
-		sections = append(sections, matrixText(status.GetPaths()))
+		sections = append(sections, matrixText(status.GetPaths())+catchUpText(status.GetPaths()))
 	}
 	for _, sla := range status.GetSlas() {
 		sections = append(sections, slaStatusText(sla, legs || sla.GetSla().GetRule() == string(pcap.Quickest)))

@@ -124,6 +124,11 @@ func TestRealTwoNodesWithTLS(t *testing.T) {
 		}
 	})
 
+	t.Run("canaries go through each node in turn, and are read on each", func(t *testing.T) {
+		expectCanaries(t, s, datacenter, 2)
+		expectTurns(t, s, admin)
+	})
+
 	t.Run("probes outlive the contact point and return to it", func(t *testing.T) {
 		require.NoError(t, nodes[0].Stop(t.Context()))
 		storetest.Eventually(t, func() error { return s.Write(t.Context(), 1, 7) })
@@ -170,6 +175,7 @@ func testLeastRights(t *testing.T, version string) {
 		require.NoError(t, admin.Query(statement).Exec())
 	}
 	storetest.Eventually(t, func() error { return s.Prepare(t.Context()) })
+	expectCanaries(t, s, "dc1", 1)
 	require.NoError(t, s.Write(t.Context(), 9, 42))
 	var stamp, timestamp int64
 	require.NoError(t, admin.Query("SELECT stamp, WRITETIME(stamp) FROM geopcap.probes WHERE key = 9").Scan(&stamp, &timestamp))

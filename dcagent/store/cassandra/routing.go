@@ -25,7 +25,7 @@ type routing struct {
 
 func newRouting(datacenter, keyspace string) *routing {
 	// Shuffled, so that a read meets another replica than the write as often as an application's would.
-	policy := gocql.TokenAwareHostPolicy(gocql.RoundRobinHostPolicy(), gocql.ShuffleReplicas())
+	policy := gocql.TokenAwareHostPolicy(otherNodes{gocql.RoundRobinHostPolicy()}, gocql.ShuffleReplicas())
 	return &routing{tokenAware: policy.(tokenAware), datacenter: datacenter, keyspace: keyspace}
 }
 

@@ -38,6 +38,9 @@ type Store struct {
 	driver      driver
 	logger      *slog.Logger
 
+	// localReplicas is how many the probe table has in the datacenter.
+	localReplicas atomic.Int64
+
 	mu      sync.Mutex
 	session *gocql.Session
 	closed  bool
@@ -87,6 +90,7 @@ func (s *Store) Prepare(ctx context.Context) error {
 		cqlnode.Close(session)
 		return setup.explain("use the probe table", err)
 	}
+	s.countReplicas(cluster)
 	return s.adopt(session)
 }
 

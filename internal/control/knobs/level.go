@@ -1,8 +1,8 @@
 package knobs
 
 import (
-	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
@@ -34,7 +34,7 @@ func (c *levelChoice) tick(now time.Time, sla *pcap.SLA, found map[pcap.Level]fi
 	best := c.current
 	for _, level := range append([]pcap.Level{pcap.OwnLevel}, c.allowed...) {
 		if problem := found[level].problem; problem != "" {
-			status.Problems = append(status.Problems, fmt.Sprintf("cannot raise reads to %s: %s", level, problem))
+			status.Problems = append(status.Problems, cannotRaise(level)+problem)
 		} else if c.beats(sla.Name, level, best, found) {
 			best = level
 		}
@@ -74,4 +74,11 @@ func (c *levelChoice) beats(sla string, level, other pcap.Level, found map[pcap.
 	default:
 		return !saves(other, level, 0.5)
 	}
+}
+
+func cannotRaise(level pcap.Level) string { return "cannot raise reads to " + string(level) + ": " }
+
+// CanRaise reports whether reads at the level have had no problem lately.
+func (s Status) CanRaise(level pcap.Level) bool {
+	return !slices.ContainsFunc(s.Problems, func(problem string) bool { return strings.HasPrefix(problem, cannotRaise(level)) })
 }

@@ -24,12 +24,12 @@ func refuseOtherOrigins(next http.Handler) http.Handler {
 
 // refuseOtherHosts stops DNS rebinding, by which a page points its own name at
 // loopback and so becomes of the same origin. Browsers speak HTTP/2 only with TLS,
-// where the certificate stops it.
+// where the certificate stops it. They always name a host, and HAProxy's checks name none.
 func refuseOtherHosts(listen string, next http.Handler) http.Handler {
 	own := hostname(listen)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		host := hostname(r.Host)
-		if _, err := netip.ParseAddr(host); err != nil && r.ProtoMajor == 1 && host != "localhost" && host != own {
+		if _, err := netip.ParseAddr(host); err != nil && r.ProtoMajor == 1 && r.Host != "" && host != "localhost" && host != own {
 			refuse(w, r, http.StatusForbidden, codes.PermissionDenied,
 				fmt.Sprintf("host: got %.140q, want localhost or an IP address on a loopback port without TLS", host))
 			return

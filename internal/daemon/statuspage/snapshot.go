@@ -2,6 +2,7 @@ package statuspage
 
 import (
 	"crypto/rand"
+	"slices"
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
@@ -74,6 +75,8 @@ type path struct {
 	Condition string `json:"condition"`
 	Lag       *delay `json:"lag,omitempty"`
 	Link      *delay `json:"link,omitempty"`
+	// Troubles say how far the reader is behind, and whether pings are blocked.
+	Troubles []string `json:"troubles,omitempty"`
 }
 
 // delay has null for a quantile that lies in the share which never arrives.
@@ -113,7 +116,7 @@ func newSnapshot(status *geopcapv1.GetStatusResponse) *snapshot {
 		s.Federators = append(s.Federators, member{Name: federator.GetId(), Alive: federator.GetAlive()})
 	}
 	for _, p := range status.GetPaths() {
-		s.Paths = append(s.Paths, path{p.GetFrom(), p.GetTo(), p.GetCondition(), newDelay(p.GetLag()), newDelay(p.GetLink())})
+		s.Paths = append(s.Paths, path{p.GetFrom(), p.GetTo(), p.GetCondition(), newDelay(p.GetLag()), newDelay(p.GetLink()), troubles(p)})
 	}
 	return s
 }
@@ -150,4 +153,8 @@ func newDelay(d *geopcapv1.Durations) *delay {
 		return nil
 	}
 	return &delay{d.MedianMs, d.P99Ms}
+}
+
+func troubles(p *geopcapv1.PathMeasurement) []string {
+	return slices.DeleteFunc([]string{p.GetCatchUp().GetCause(), p.GetPingProblem()}, func(text string) bool { return text == "" })
 }

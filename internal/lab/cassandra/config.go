@@ -52,6 +52,8 @@ type Config struct {
 	Datacenters []string
 	// NodesPerDatacenter defaults to 1.
 	NodesPerDatacenter int
+	// NodesIn gives some datacenters another number.
+	NodesIn map[string]int
 	// WAN delays the traffic between nodes, as replication. Clients are not delayed.
 	WAN *lab.WAN
 	// LinksByNode makes the WAN's links join nodes, by [Node.Name], in place of datacenters.
@@ -81,6 +83,17 @@ func (c Config) withDefaults() Config {
 	return c
 }
 
+func (c Config) nodesIn(datacenter string) int {
+	return cmp.Or(c.NodesIn[datacenter], c.NodesPerDatacenter)
+}
+
+func (c Config) nodes() (n int) {
+	for _, datacenter := range c.Datacenters {
+		n += c.nodesIn(datacenter)
+	}
+	return n
+}
+
 // datacenterName is what a Java properties file takes without escapes.
 var datacenterName = regexp.MustCompile(`^[\w.'-]+$`)
 
@@ -88,10 +101,10 @@ func (c Config) validate() error {
 	if c.Version != Version50 && c.Version != Version41 {
 		return fmt.Errorf("version %q is not one that the lab runs: use %s or %s", c.Version, Version50, Version41)
 	}
-	if n := c.NodesPerDatacenter * len(c.Datacenters); n < 1 || n > maxNodes {
+	if n := c.nodes(); n < 1 || n > maxNodes {
 		return fmt.Errorf("a cluster has 1 to %d nodes, not %d", maxNodes, n)
 	}
-	if c.LinksByNode && (c.WAN == nil || c.NodesPerDatacenter*len(c.Datacenters) == 1) {
+	if c.LinksByNode && (c.WAN == nil || c.nodes() == 1) {
 		return errors.New("links by node need a WAN and at least two nodes")
 	}
 	for i, name := range c.Datacenters {

@@ -13,7 +13,7 @@ import (
 
 // layOut gives every node its addresses, token and folder.
 func (c *Cluster) layOut() error {
-	count := len(c.config.Datacenters) * c.config.NodesPerDatacenter
+	count := c.config.nodes()
 	var ips []netip.Addr
 	for i := range count {
 		listen := netip.AddrFrom4([4]byte{127, 0, 0, byte(11 + i)})
@@ -25,9 +25,12 @@ func (c *Cluster) layOut() error {
 		case c.config.WAN != nil:
 			broadcast = netip.AddrFrom4([4]byte{127, 0, 1, byte(11 + i)})
 		}
-		datacenter, position := i/c.config.NodesPerDatacenter, i%c.config.NodesPerDatacenter
+		datacenter, position := 0, i
+		for ; position >= c.config.nodesIn(c.config.Datacenters[datacenter]); datacenter++ {
+			position -= c.config.nodesIn(c.config.Datacenters[datacenter])
+		}
 		// Evenly spaced within a datacenter, and distinct between them.
-		token := uint64(position)*(math.MaxUint64/uint64(c.config.NodesPerDatacenter)) + uint64(datacenter)
+		token := uint64(position)*(math.MaxUint64/uint64(c.config.nodesIn(c.config.Datacenters[datacenter]))) + uint64(datacenter)
 		c.nodes = append(c.nodes, &Node{
 			cluster:    c,
 			datacenter: c.config.Datacenters[datacenter],

@@ -77,11 +77,14 @@ func Start(ctx context.Context, config Config) (*Federation, error) {
 		config: config, dir: dir,
 		federators: map[string]*daemon[*federator.Federator]{}, agents: map[string]*daemon[*dcagent.Agent]{},
 	}
-	for _, start := range []func(context.Context, string) error{f.StartFederator, f.StartAgent} {
-		for _, datacenter := range f.Datacenters() {
-			if err := start(ctx, datacenter); err != nil {
-				return nil, errors.Join(err, f.Close())
-			}
+	for _, datacenter := range f.voters() {
+		if err := f.StartFederator(ctx, datacenter); err != nil {
+			return nil, errors.Join(err, f.Close())
+		}
+	}
+	for _, datacenter := range f.Datacenters() {
+		if err := f.StartAgent(ctx, datacenter); err != nil {
+			return nil, errors.Join(err, f.Close())
 		}
 	}
 	return f, nil
@@ -89,6 +92,12 @@ func Start(ctx context.Context, config Config) (*Federation, error) {
 
 // Datacenters returns their names, sorted.
 func (f *Federation) Datacenters() []string { return f.config.WAN.Datacenters() }
+
+// voters are the datacenters that get a federator: all but the last of an even number.
+func (f *Federation) voters() []string {
+	all := f.Datacenters()
+	return all[:max(len(all)-1+len(all)%2, 0)]
+}
 
 // StartFederator starts one that is not running, on its old data and new ports.
 func (f *Federation) StartFederator(ctx context.Context, datacenter string) error {
@@ -100,7 +109,7 @@ func (f *Federation) StartFederator(ctx context.Context, datacenter string) erro
 	}
 	instance, err := federator.New(ctx, federator.Config{
 		ID: datacenter, DataDir: filepath.Join(f.dir, "federator-"+datacenter),
-		Listen: listen, Gossip: anyPort, Raft: anyPort, Join: f.seeds(), BootstrapExpect: len(f.Datacenters()),
+		Listen: listen, Gossip: anyPort, Raft: anyPort, Join: f.seeds(), BootstrapExpect: len(f.voters()),
 		Network: f.config.WAN.Network(datacenter), Logger: f.config.Logger,
 	})
 	if err != nil {

@@ -74,7 +74,7 @@ func New(wan *lab.WAN, datacenters ...string) *Cluster {
 			line := lab.NewLine[mutation](wan, from.routeTo(to), MaxHints)
 			from.peers = append(from.peers, line)
 			c.running.Go(func() {
-				_ = line.Run(ctx, func(m mutation) error { m(to); return nil }) // ends only with ctx
+				_ = line.Run(ctx, func(m mutation) error { to.receive(m); return nil }) // ends only with ctx
 			})
 		}
 	}

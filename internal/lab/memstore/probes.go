@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/geopcap/geopcap/dcagent/store"
+	"github.com/geopcap/geopcap/pcap"
 )
 
 // Probes returns the store of the datacenter's agent. Closing it leaves the cluster running.
@@ -39,6 +40,18 @@ func (p *probes) Read(ctx context.Context, key int) (map[string]store.Stamp, err
 		return nil, err
 	}
 	return local.getProbes(key), nil
+}
+
+// ReadAt implements [store.LevelReader]. A datacenter has one replica, so a quorum of each is all of them.
+func (p *probes) ReadAt(ctx context.Context, key int, level pcap.Level) (map[string]store.Stamp, error) {
+	rows, err := p.Read(ctx, key)
+	if err != nil || level == pcap.OwnLevel || level == pcap.LocalQuorum {
+		return rows, err
+	}
+	for _, r := range p.cluster.replicas {
+		merge(rows, r.getProbes(key))
+	}
+	return rows, p.ReachAll(ctx)
 }
 
 func (p *probes) ReachAll(ctx context.Context) error {

@@ -3,6 +3,7 @@ package memstore
 import (
 	"maps"
 	"sync"
+	"sync/atomic"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
@@ -24,15 +25,18 @@ type mutation func(*replica)
 type replica struct {
 	datacenter string
 	peers      []*lab.Line[mutation]
+	losing     atomic.Bool
 
 	mu     sync.Mutex
 	rows   *simplelru.LRU[rowID, cell]
 	probes [store.Keys]map[string]store.Stamp
+	// canaries are bounded by their writers, whose keys come round.
+	canaries map[int]map[string]store.Stamp
 }
 
 func newReplica(datacenter string) *replica {
 	rows, _ := simplelru.NewLRU[rowID, cell](MaxRows, nil) // fails only for a size below 1
-	r := &replica{datacenter: datacenter, rows: rows}
+	r := &replica{datacenter: datacenter, rows: rows, canaries: map[int]map[string]store.Stamp{}}
 	for key := range r.probes {
 		r.probes[key] = map[string]store.Stamp{}
 	}
@@ -48,6 +52,13 @@ func (r *replica) commit(m mutation) {
 	m(r)
 	for _, peer := range r.peers {
 		peer.TrySend(m) // see MaxHints
+	}
+}
+
+// receive applies another replica's write.
+func (r *replica) receive(m mutation) {
+	if !r.losing.Load() {
+		m(r)
 	}
 }
 

@@ -72,6 +72,10 @@ func Examine(ctx context.Context, p Patient) (Report, error) {
 		r.checkDaemons(p.Status)
 		r.checkJoined(p.Status)
 		r.checkFederators(p.Members, p.Status.GetPaths())
+		r.checkArrivals(p.Status.GetPaths())
+		if len(p.Nodes) == 0 {
+			r.checkUnwatched(p.Status)
+		}
 		r.checkLag(p.Status.GetPaths())
 		r.checkClocks(p.Status.GetPaths())
 	}

@@ -68,6 +68,7 @@ func (r *Report) examineCluster(ctx context.Context, p Patient) error {
 	r.checkStrategies(first.survey)
 	r.checkDatacenterNames(first.survey, p)
 	r.checkTables(first.survey, p.SLAs)
+	r.checkCoverage(first.survey, p)
 	r.checkRights(ctx, first, p.ProbeKeyspace)
 	return ctx.Err()
 }

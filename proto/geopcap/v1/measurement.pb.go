@@ -35,8 +35,15 @@ type PathMeasurement struct {
 	// From the start of a write until reads return it. Its samples are probe reads.
 	Lag *Durations `protobuf:"bytes,4,opt,name=lag,proto3" json:"lag,omitempty"`
 	// The one-way delay of pings. A datacenter has no link to itself.
-	Link          *Durations `protobuf:"bytes,5,opt,name=link,proto3" json:"link,omitempty"`
-	Clock         *Clock     `protobuf:"bytes,6,opt,name=clock,proto3" json:"clock,omitempty"`
+	Link  *Durations `protobuf:"bytes,5,opt,name=link,proto3" json:"link,omitempty"`
+	Clock *Clock     `protobuf:"bytes,6,opt,name=clock,proto3" json:"clock,omitempty"`
+	// The age of the oldest write from "from" that may not have reached every replica
+	// in "to". It is 0 when caught up, and left out while it is not known.
+	BehindMs *float64 `protobuf:"fixed64,40,opt,name=behind_ms,json=behindMs,proto3,oneof" json:"behind_ms,omitempty"`
+	// Left out for a store without canaries.
+	CatchUp *CatchUp `protobuf:"bytes,41,opt,name=catch_up,json=catchUp,proto3" json:"catch_up,omitempty"`
+	// Set while the agent of "from" runs and its pings do not arrive.
+	PingProblem   string `protobuf:"bytes,42,opt,name=ping_problem,json=pingProblem,proto3" json:"ping_problem,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -111,6 +118,27 @@ func (x *PathMeasurement) GetClock() *Clock {
 		return x.Clock
 	}
 	return nil
+}
+
+func (x *PathMeasurement) GetBehindMs() float64 {
+	if x != nil && x.BehindMs != nil {
+		return *x.BehindMs
+	}
+	return 0
+}
+
+func (x *PathMeasurement) GetCatchUp() *CatchUp {
+	if x != nil {
+		return x.CatchUp
+	}
+	return nil
+}
+
+func (x *PathMeasurement) GetPingProblem() string {
+	if x != nil {
+		return x.PingProblem
+	}
+	return ""
 }
 
 type DatacenterMeasurement struct {
@@ -319,19 +347,106 @@ func (x *Clock) GetTrusted() bool {
 	return false
 }
 
+// CatchUp says whether a datacenter has another's writes, by canaries: rows that are written once.
+type CatchUp struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// "caught_up", "checking", "silent" (no new canary arrives), "behind" or "needs_repair".
+	State string `protobuf:"bytes,1,opt,name=state,proto3" json:"state,omitempty"`
+	// Why the state is not "caught_up", and what to do, in words.
+	Cause string `protobuf:"bytes,2,opt,name=cause,proto3" json:"cause,omitempty"`
+	// The writes from before this time have arrived.
+	ThroughUnixMs *float64 `protobuf:"fixed64,3,opt,name=through_unix_ms,json=throughUnixMs,proto3,oneof" json:"through_unix_ms,omitempty"`
+	// The share of the delayed canaries that some replica still lacks.
+	Missing *float64 `protobuf:"fixed64,4,opt,name=missing,proto3,oneof" json:"missing,omitempty"`
+	// An estimate of the time until it has caught up. Left out while nothing arrives.
+	LeftMs        *float64 `protobuf:"fixed64,5,opt,name=left_ms,json=leftMs,proto3,oneof" json:"left_ms,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CatchUp) Reset() {
+	*x = CatchUp{}
+	mi := &file_geopcap_v1_measurement_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CatchUp) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CatchUp) ProtoMessage() {}
+
+func (x *CatchUp) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_measurement_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CatchUp.ProtoReflect.Descriptor instead.
+func (*CatchUp) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_measurement_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *CatchUp) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *CatchUp) GetCause() string {
+	if x != nil {
+		return x.Cause
+	}
+	return ""
+}
+
+func (x *CatchUp) GetThroughUnixMs() float64 {
+	if x != nil && x.ThroughUnixMs != nil {
+		return *x.ThroughUnixMs
+	}
+	return 0
+}
+
+func (x *CatchUp) GetMissing() float64 {
+	if x != nil && x.Missing != nil {
+		return *x.Missing
+	}
+	return 0
+}
+
+func (x *CatchUp) GetLeftMs() float64 {
+	if x != nil && x.LeftMs != nil {
+		return *x.LeftMs
+	}
+	return 0
+}
+
 var File_geopcap_v1_measurement_proto protoreflect.FileDescriptor
 
 const file_geopcap_v1_measurement_proto_rawDesc = "" +
 	"\n" +
 	"\x1cgeopcap/v1/measurement.proto\x12\n" +
-	"geopcap.v1\"\xd0\x01\n" +
+	"geopcap.v1\"\xd3\x02\n" +
 	"\x0fPathMeasurement\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\tR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\tR\x02to\x12\x1c\n" +
 	"\tcondition\x18\x03 \x01(\tR\tcondition\x12'\n" +
 	"\x03lag\x18\x04 \x01(\v2\x15.geopcap.v1.DurationsR\x03lag\x12)\n" +
 	"\x04link\x18\x05 \x01(\v2\x15.geopcap.v1.DurationsR\x04link\x12'\n" +
-	"\x05clock\x18\x06 \x01(\v2\x11.geopcap.v1.ClockR\x05clock\"e\n" +
+	"\x05clock\x18\x06 \x01(\v2\x11.geopcap.v1.ClockR\x05clock\x12 \n" +
+	"\tbehind_ms\x18( \x01(\x01H\x00R\bbehindMs\x88\x01\x01\x12.\n" +
+	"\bcatch_up\x18) \x01(\v2\x13.geopcap.v1.CatchUpR\acatchUp\x12!\n" +
+	"\fping_problem\x18* \x01(\tR\vpingProblemB\f\n" +
+	"\n" +
+	"_behind_ms\"e\n" +
 	"\x15DatacenterMeasurement\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x128\n" +
 	"\fread_latency\x18\x02 \x01(\v2\x15.geopcap.v1.DurationsR\vreadLatency\"\xc7\x01\n" +
@@ -348,7 +463,18 @@ const file_geopcap_v1_measurement_proto_rawDesc = "" +
 	"\x05Clock\x12\x1b\n" +
 	"\toffset_ms\x18\x01 \x01(\x01R\boffsetMs\x12%\n" +
 	"\x0euncertainty_ms\x18\x02 \x01(\x01R\runcertaintyMs\x12\x18\n" +
-	"\atrusted\x18\x03 \x01(\bR\atrustedB7Z5github.com/geopcap/geopcap/proto/geopcap/v1;geopcapv1b\x06proto3"
+	"\atrusted\x18\x03 \x01(\bR\atrusted\"\xcb\x01\n" +
+	"\aCatchUp\x12\x14\n" +
+	"\x05state\x18\x01 \x01(\tR\x05state\x12\x14\n" +
+	"\x05cause\x18\x02 \x01(\tR\x05cause\x12+\n" +
+	"\x0fthrough_unix_ms\x18\x03 \x01(\x01H\x00R\rthroughUnixMs\x88\x01\x01\x12\x1d\n" +
+	"\amissing\x18\x04 \x01(\x01H\x01R\amissing\x88\x01\x01\x12\x1c\n" +
+	"\aleft_ms\x18\x05 \x01(\x01H\x02R\x06leftMs\x88\x01\x01B\x12\n" +
+	"\x10_through_unix_msB\n" +
+	"\n" +
+	"\b_missingB\n" +
+	"\n" +
+	"\b_left_msB7Z5github.com/geopcap/geopcap/proto/geopcap/v1;geopcapv1b\x06proto3"
 
 var (
 	file_geopcap_v1_measurement_proto_rawDescOnce sync.Once
@@ -362,23 +488,25 @@ func file_geopcap_v1_measurement_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_measurement_proto_rawDescData
 }
 
-var file_geopcap_v1_measurement_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_geopcap_v1_measurement_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_geopcap_v1_measurement_proto_goTypes = []any{
 	(*PathMeasurement)(nil),       // 0: geopcap.v1.PathMeasurement
 	(*DatacenterMeasurement)(nil), // 1: geopcap.v1.DatacenterMeasurement
 	(*Durations)(nil),             // 2: geopcap.v1.Durations
 	(*Clock)(nil),                 // 3: geopcap.v1.Clock
+	(*CatchUp)(nil),               // 4: geopcap.v1.CatchUp
 }
 var file_geopcap_v1_measurement_proto_depIdxs = []int32{
 	2, // 0: geopcap.v1.PathMeasurement.lag:type_name -> geopcap.v1.Durations
 	2, // 1: geopcap.v1.PathMeasurement.link:type_name -> geopcap.v1.Durations
 	3, // 2: geopcap.v1.PathMeasurement.clock:type_name -> geopcap.v1.Clock
-	2, // 3: geopcap.v1.DatacenterMeasurement.read_latency:type_name -> geopcap.v1.Durations
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	4, // 3: geopcap.v1.PathMeasurement.catch_up:type_name -> geopcap.v1.CatchUp
+	2, // 4: geopcap.v1.DatacenterMeasurement.read_latency:type_name -> geopcap.v1.Durations
+	5, // [5:5] is the sub-list for method output_type
+	5, // [5:5] is the sub-list for method input_type
+	5, // [5:5] is the sub-list for extension type_name
+	5, // [5:5] is the sub-list for extension extendee
+	0, // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_measurement_proto_init() }
@@ -386,14 +514,16 @@ func file_geopcap_v1_measurement_proto_init() {
 	if File_geopcap_v1_measurement_proto != nil {
 		return
 	}
+	file_geopcap_v1_measurement_proto_msgTypes[0].OneofWrappers = []any{}
 	file_geopcap_v1_measurement_proto_msgTypes[2].OneofWrappers = []any{}
+	file_geopcap_v1_measurement_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_measurement_proto_rawDesc), len(file_geopcap_v1_measurement_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -642,7 +642,9 @@ type Standing struct {
 	Proxies  []*ProxyStatus `protobuf:"bytes,3,rep,name=proxies,proto3" json:"proxies,omitempty"`
 	// By SLA, for those with a max_level or a max_repair, which only the agent turns. An entry
 	// with a state replaces the federator's own; one without has only its knobs.
-	Knobs         map[string]*DatacenterStatus `protobuf:"bytes,4,rep,name=knobs,proto3" json:"knobs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Knobs map[string]*DatacenterStatus `protobuf:"bytes,4,rep,name=knobs,proto3" json:"knobs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The paths to this datacenter, with only from, behind_ms, catch_up and ping_problem.
+	Arrivals      []*PathMeasurement `protobuf:"bytes,40,rep,name=arrivals,proto3" json:"arrivals,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -701,6 +703,13 @@ func (x *Standing) GetProxies() []*ProxyStatus {
 func (x *Standing) GetKnobs() map[string]*DatacenterStatus {
 	if x != nil {
 		return x.Knobs
+	}
+	return nil
+}
+
+func (x *Standing) GetArrivals() []*PathMeasurement {
+	if x != nil {
+		return x.Arrivals
 	}
 	return nil
 }
@@ -1148,12 +1157,13 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\x05never\x18\x03 \x01(\rR\x05never\":\n" +
 	"\x05Races\x12\x19\n" +
 	"\bsteps_us\x18\x01 \x03(\x12R\astepsUs\x12\x16\n" +
-	"\x06counts\x18\x02 \x03(\x11R\x06counts\"\xf2\x02\n" +
+	"\x06counts\x18\x02 \x03(\x11R\x06counts\"\xab\x03\n" +
 	"\bStanding\x12H\n" +
 	"\foverrides_ms\x18\x01 \x03(\v2%.geopcap.v1.Standing.OverridesMsEntryR\voverridesMs\x12\x1a\n" +
 	"\benforced\x18\x02 \x03(\tR\benforced\x121\n" +
 	"\aproxies\x18\x03 \x03(\v2\x17.geopcap.v1.ProxyStatusR\aproxies\x125\n" +
-	"\x05knobs\x18\x04 \x03(\v2\x1f.geopcap.v1.Standing.KnobsEntryR\x05knobs\x1a>\n" +
+	"\x05knobs\x18\x04 \x03(\v2\x1f.geopcap.v1.Standing.KnobsEntryR\x05knobs\x127\n" +
+	"\barrivals\x18( \x03(\v2\x1b.geopcap.v1.PathMeasurementR\barrivals\x1a>\n" +
 	"\x10OverridesMsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1aV\n" +
@@ -1244,9 +1254,10 @@ var file_geopcap_v1_report_proto_goTypes = []any{
 	nil,                      // 18: geopcap.v1.ExchangeResponse.SplitsEntry
 	(*Clock)(nil),            // 19: geopcap.v1.Clock
 	(*ProxyStatus)(nil),      // 20: geopcap.v1.ProxyStatus
-	(*SLA)(nil),              // 21: geopcap.v1.SLA
-	(*DatacenterStatus)(nil), // 22: geopcap.v1.DatacenterStatus
-	(*Split)(nil),            // 23: geopcap.v1.Split
+	(*PathMeasurement)(nil),  // 21: geopcap.v1.PathMeasurement
+	(*SLA)(nil),              // 22: geopcap.v1.SLA
+	(*DatacenterStatus)(nil), // 23: geopcap.v1.DatacenterStatus
+	(*Split)(nil),            // 24: geopcap.v1.Split
 }
 var file_geopcap_v1_report_proto_depIdxs = []int32{
 	1,  // 0: geopcap.v1.ExchangeRequest.report:type_name -> geopcap.v1.Report
@@ -1265,22 +1276,23 @@ var file_geopcap_v1_report_proto_depIdxs = []int32{
 	15, // 13: geopcap.v1.Standing.overrides_ms:type_name -> geopcap.v1.Standing.OverridesMsEntry
 	20, // 14: geopcap.v1.Standing.proxies:type_name -> geopcap.v1.ProxyStatus
 	16, // 15: geopcap.v1.Standing.knobs:type_name -> geopcap.v1.Standing.KnobsEntry
-	10, // 16: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
-	17, // 17: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
-	11, // 18: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
-	18, // 19: geopcap.v1.ExchangeResponse.splits:type_name -> geopcap.v1.ExchangeResponse.SplitsEntry
-	21, // 20: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
-	4,  // 21: geopcap.v1.Report.TrafficEntry.value:type_name -> geopcap.v1.Traffic
-	5,  // 22: geopcap.v1.Traffic.LegsEntry.value:type_name -> geopcap.v1.TrafficLeg
-	22, // 23: geopcap.v1.Standing.KnobsEntry.value:type_name -> geopcap.v1.DatacenterStatus
-	23, // 24: geopcap.v1.ExchangeResponse.SplitsEntry.value:type_name -> geopcap.v1.Split
-	0,  // 25: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
-	9,  // 26: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
-	26, // [26:27] is the sub-list for method output_type
-	25, // [25:26] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	21, // 16: geopcap.v1.Standing.arrivals:type_name -> geopcap.v1.PathMeasurement
+	10, // 17: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
+	17, // 18: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
+	11, // 19: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
+	18, // 20: geopcap.v1.ExchangeResponse.splits:type_name -> geopcap.v1.ExchangeResponse.SplitsEntry
+	22, // 21: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
+	4,  // 22: geopcap.v1.Report.TrafficEntry.value:type_name -> geopcap.v1.Traffic
+	5,  // 23: geopcap.v1.Traffic.LegsEntry.value:type_name -> geopcap.v1.TrafficLeg
+	23, // 24: geopcap.v1.Standing.KnobsEntry.value:type_name -> geopcap.v1.DatacenterStatus
+	24, // 25: geopcap.v1.ExchangeResponse.SplitsEntry.value:type_name -> geopcap.v1.Split
+	0,  // 26: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
+	9,  // 27: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
+	27, // [27:28] is the sub-list for method output_type
+	26, // [26:27] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_report_proto_init() }

@@ -346,7 +346,9 @@ type DatacenterStatus struct {
 	// Set for an SLA with a max_level or a max_repair.
 	Knobs *Knobs `protobuf:"bytes,19,opt,name=knobs,proto3" json:"knobs,omitempty"`
 	// What the reply to a covered write waits in this datacenter.
-	WriteHoldMs   float64 `protobuf:"fixed64,20,opt,name=write_hold_ms,json=writeHoldMs,proto3" json:"write_hold_ms,omitempty"`
+	WriteHoldMs float64 `protobuf:"fixed64,20,opt,name=write_hold_ms,json=writeHoldMs,proto3" json:"write_hold_ms,omitempty"`
+	// The largest behind_ms of the paths from the SLA's datacenters to this one.
+	BehindMs      *float64 `protobuf:"fixed64,40,opt,name=behind_ms,json=behindMs,proto3,oneof" json:"behind_ms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -517,6 +519,13 @@ func (x *DatacenterStatus) GetKnobs() *Knobs {
 func (x *DatacenterStatus) GetWriteHoldMs() float64 {
 	if x != nil {
 		return x.WriteHoldMs
+	}
+	return 0
+}
+
+func (x *DatacenterStatus) GetBehindMs() float64 {
+	if x != nil && x.BehindMs != nil {
+		return *x.BehindMs
 	}
 	return 0
 }
@@ -1157,7 +1166,7 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12!\n" +
 	"\x03sla\x18\x03 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla\x12>\n" +
-	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\xa5\x06\n" +
+	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\xd5\x06\n" +
 	"\x10DatacenterStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x14\n" +
@@ -1181,12 +1190,15 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x0eresume_hold_ms\x18\x11 \x01(\x01H\x04R\fresumeHoldMs\x88\x01\x01\x120\n" +
 	"\bsampling\x18\x12 \x01(\v2\x14.geopcap.v1.SamplingR\bsampling\x12'\n" +
 	"\x05knobs\x18\x13 \x01(\v2\x11.geopcap.v1.KnobsR\x05knobs\x12\"\n" +
-	"\rwrite_hold_ms\x18\x14 \x01(\x01R\vwriteHoldMsB\v\n" +
+	"\rwrite_hold_ms\x18\x14 \x01(\x01R\vwriteHoldMs\x12 \n" +
+	"\tbehind_ms\x18( \x01(\x01H\x05R\bbehindMs\x88\x01\x01B\v\n" +
 	"\t_composedB\a\n" +
 	"\x05_costB\v\n" +
 	"\t_envelopeB\x11\n" +
 	"\x0f_above_envelopeB\x11\n" +
-	"\x0f_resume_hold_ms\"\xb8\x01\n" +
+	"\x0f_resume_hold_msB\f\n" +
+	"\n" +
+	"_behind_ms\"\xb8\x01\n" +
 	"\x05Knobs\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\tR\x05level\x12)\n" +
 	"\x11own_level_hold_ms\x18\x02 \x01(\x01R\x0eownLevelHoldMs\x12\x1f\n" +

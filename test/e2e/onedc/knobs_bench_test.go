@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
+	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -35,6 +36,8 @@ func BenchmarkLevel(b *testing.B) {
 	report("the same, as a replica is cut off", raised)
 	s.slowInto(0)
 	s.rejoin(time.Time{})
+	// With no hints, the canaries of the cut would stay missing. Only new rows are raced.
+	transporttest.Eventually(b, s.admin.Query("TRUNCATE geopcap.probes").Exec)
 	a.await("raised", "the SLA is met at the client's level", func(s status) bool { return s.GetState() == "met" && s.GetKnobs().GetLevel() == "" })
 	report("with no slow replica", raised)
 }

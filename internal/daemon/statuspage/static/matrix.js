@@ -18,6 +18,14 @@ function Cell({ path, longest, isDense }) {
   </td>`;
 }
 
+const mostTroubles = 8;
+
+/** Says which datacenters lack another's writes, which fresh probes do not show. */
+function Troubles({ paths }) {
+  const all = paths.flatMap((path) => (path.troubles ?? []).map((text) => html`<p class="note trouble"><b><bdi>${path.to}</bdi></b>: ${text}</p>`));
+  return all.length > mostTroubles ? [...all.slice(0, mostTroubles), html`<p class="note">and ${all.length - mostTroubles} more</p>`] : all;
+}
+
 export function Matrix() {
   const paths = state.overview.paths ?? [];
   const byWriter = Map.groupBy(paths, (path) => path.from);
@@ -41,5 +49,6 @@ export function Matrix() {
             </tr>`)}</tbody>
           </table>
         </div>`}
+    <${Troubles} paths=${paths} />
   </section>`;
 }
