@@ -29,6 +29,13 @@ func (g *governor) collectStanding(sink metrics.Sink) {
 	sink.Gauge("geopcap_agent_proxies", "The built-in proxy, sidecars and applications that follow this agent.", "dc")(float64(len(g.hub.Proxies())), dc)
 	sink.Counter("geopcap_agent_covered_reads_total", "Reads that an SLA covered, in all those proxies while they were connected.", "dc")(covered, dc)
 	sink.Counter("geopcap_agent_held_reads_total", "Covered reads that waited.", "dc")(held, dc)
+	covered, held = g.hub.Writes()
+	sink.Counter("geopcap_agent_covered_writes_total", "Writes that an SLA covered, in all those proxies while they were connected.", "dc")(covered, dc)
+	sink.Counter("geopcap_agent_held_writes_total", "Covered writes whose replies were to wait.", "dc")(held, dc)
+	writeHold := sink.Gauge("geopcap_agent_write_hold_seconds", "The write hold that the agent gives its proxies, with or without a federator.", "sla", "dc")
+	for sla, duration := range g.hub.WriteHolds() {
+		writeHold(duration.Seconds(), sla, dc)
+	}
 	hold := sink.Gauge("geopcap_agent_hold_seconds", "The hold that the agent gives its proxies, with or without a federator.", "sla", "dc")
 	for sla, duration := range holds {
 		hold(duration.Seconds()*metrics.OneIf(!paused), sla, dc)

@@ -45,20 +45,31 @@ groups:
       - alert: GeoPCAPProxyBypassed
         expr: |
           max by (sla, dc) (geopcap_sla_enforced) == 0
-            and max by (sla, dc) (geopcap_sla_hold_seconds) > 0
+            and (max by (sla, dc) (geopcap_sla_hold_seconds) > 0 or max by (sla, dc) (geopcap_sla_write_hold_seconds) > 0)
             unless on (dc) geopcap_datacenter_reporting == 0
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.sla }} in {{ $labels.dc }}: reads need a hold, but none passes through a proxy"
+          summary: "{{ $labels.sla }} in {{ $labels.dc }}: requests need a hold, but no proxy applies it"
           runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#traffic-bypassing-the-proxy
+
+      # The SLA is kept, so nothing else fires.
+      - alert: GeoPCAPMostReadsLate
+        expr: |
+          max by (sla, dc) (avg_over_time(geopcap_sla_cost_ratio{miss="late"}[5m])) > 0.5
+            and max by (sla, dc) (last_over_time(geopcap_sla_hold_seconds[90s])) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.sla }} in {{ $labels.dc }}: the hold makes most reads miss the deadline"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#most-reads-late
 
       - alert: GeoPCAPPaused
         expr: max(geopcap_paused) == 1
         for: 1h
         labels: { severity: warning }
         annotations:
-          summary: No read has been held for an hour
+          summary: No request has been held for an hour
           runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#paused
 
   - name: geopcap-regions

@@ -121,7 +121,7 @@ tests:
         exp_alerts:
           - exp_labels: { sla: carts, dc: dc1, severity: warning }
             exp_annotations:
-              summary: "carts in dc1: reads need a hold, but none passes through a proxy"
+              summary: "carts in dc1: requests need a hold, but no proxy applies it"
               runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#traffic-bypassing-the-proxy
       - { alertname: GeoPCAPAgentGone, eval_time: 1m }
       - alertname: GeoPCAPAgentGone
@@ -131,6 +131,34 @@ tests:
             exp_annotations:
               summary: "The agent dc4 is gone"
               runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#agent-gone
+
+  - name: a write hold can be bypassed too; late reads alert only where a hold is the cause
+    interval: 1m
+    input_series:
+      - { series: 'geopcap_sla_enforced{sla="shop", dc="dc1"}', values: 0x20 }
+      - { series: 'geopcap_sla_hold_seconds{sla="shop", dc="dc1"}', values: 0x20 }
+      - { series: 'geopcap_sla_write_hold_seconds{sla="shop", dc="dc1"}', values: 0.04x20 }
+      - { series: 'geopcap_sla_cost_ratio{sla="shop", dc="dc1", miss="late"}', values: 1x20 }
+      - { series: 'geopcap_sla_hold_seconds{sla="carts", dc="dc1"}', values: 0.03x20 }
+      - { series: 'geopcap_sla_cost_ratio{sla="carts", dc="dc1", miss="late"}', values: 1x20 }
+      - { series: 'geopcap_sla_hold_seconds{sla="feed", dc="dc1"}', values: 0.03x20 }
+      - { series: 'geopcap_sla_cost_ratio{sla="feed", dc="dc1", miss="stale"}', values: 1x20 }
+    alert_rule_test:
+      - alertname: GeoPCAPProxyBypassed
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { sla: shop, dc: dc1, severity: warning }
+            exp_annotations:
+              summary: "shop in dc1: requests need a hold, but no proxy applies it"
+              runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#traffic-bypassing-the-proxy
+      - { alertname: GeoPCAPMostReadsLate, eval_time: 14m }
+      - alertname: GeoPCAPMostReadsLate
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { sla: carts, dc: dc1, severity: warning }
+            exp_annotations:
+              summary: "carts in dc1: the hold makes most reads miss the deadline"
+              runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#most-reads-late
 
   - name: an election is no alert; a lost majority is, and so are federators that vanish
     interval: 1m
@@ -224,7 +252,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning }
             exp_annotations:
-              summary: "No read has been held for an hour"
+              summary: "No request has been held for an hour"
               runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#paused
       - { alertname: GeoPCAPFederatorGone, eval_time: 20m }
       - alertname: GeoPCAPFederatorGone

@@ -41,3 +41,11 @@ func TestAnalyzeRefusesMistakes(t *testing.T) {
 	file := writeFile(t, cartLog)
 	geopcap(t, "", "analyze --fresh-within 0 --deadline 1s", file, "--plot", file).wantFailure(t, 2, "is the input itself")
 }
+
+func TestAnalyzeCountsFromTheReplyToAHeldWrite(t *testing.T) {
+	// The first read misses a write that has not returned yet, and the second one that has.
+	const log = "op,key,value,start,end\nwrite,k,v,0,43\nread,k,,20,21\nread,k,,44,45\nread,k,v,50,51\nread,k,v,60,61\n"
+	geopcap(t, log, "analyze - --hold-on writes").
+		wantOutput(t, "25% (1) are stale at a fresh-within of 0s.\n").wantOutput(t, "The mean wait is 9.4ms: 1.0ms for a read, and 43.0ms for a write.")
+	geopcap(t, log, "analyze - --hold-on writes --metric freshness").wantFailure(t, 2, "want visibility")
+}

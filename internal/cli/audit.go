@@ -21,12 +21,12 @@ import (
 )
 
 type auditFlags struct {
-	plan                 audit.Plan
-	nodes                nodeFlags
-	reads                []string
-	writeLevel, keyspace string
-	logFile              string
-	strict, printCQL     bool
+	plan             audit.Plan
+	nodes            nodeFlags
+	reads            []string
+	writes, keyspace string
+	logFile          string
+	strict, printCQL bool
 
 	// The promise is that of the federation's SLA of this name, or else of promiseFlags.
 	slaName      string
@@ -37,7 +37,7 @@ type auditFlags struct {
 
 func newAuditCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use:   "audit --cassandra HOST[:PORT],... (--sla NAME | --fresh-within D --deadline D [--stale P | --late P])",
+		Use:   "audit --cassandra HOST[:PORT],... (--sla NAME | --hold-on writes | --fresh-within D --deadline D) [--stale P | --late P]",
 		Short: "Count stale and late reads with traffic of its own",
 		Long: `Count stale and late reads for each pair of datacenters, with no help from an agent.
 Give one address in each datacenter, Cassandra's or a proxy's. The audit creates a
@@ -49,24 +49,25 @@ tables, add geopcap_audit.audit_operations to them.
 It exits with 3 if the SLA is broken.`,
 		Example: `  geopcap audit --cassandra 10.0.1.5,10.1.1.5 --fresh-within 10ms --deadline 100ms \
       --read LOCAL_ONE,LOCAL_ONE+30ms,QUORUM,ALL
+  geopcap audit --cassandra 10.0.1.5,10.1.1.5 --hold-on writes \
+      --write LOCAL_ONE+45ms,EACH_QUORUM,QUORUM --read LOCAL_ONE,LOCAL_QUORUM,QUORUM
   geopcap audit --cassandra 10.0.1.9:9043,10.1.1.9:9043 --sla carts --server fed1:7400`,
 		Args: Arguments(),
 	}
 	a := auditFlags{plan: audit.Plan{Workload: audit.Race, Keys: 1000, Rate: 200, Duration: time.Minute}, reads: []string{"LOCAL_ONE"}}
 	p, flags := &a.plan, command.Flags()
 	a.nodes.add(flags, "one node or proxy in each datacenter, as `HOST[:PORT],...` (required)", "the `role` with which to read and write")
-	flags.StringVar(&a.slaName, "sla", "", "audit the federation's SLA of this `name`, in place of the next six flags")
+	flags.StringVar(&a.slaName, "sla", "", "audit the federation's SLA of this `name`, in place of the next seven flags")
 	slaFlags := pflag.NewFlagSet("sla", pflag.ContinueOnError)
 	a.promise = config.SLAFlags(slaFlags)
-	for _, name := range []string{"stale", "late", "fresh-within", "deadline", "rule", "metric"} {
+	for _, name := range []string{"stale", "late", "fresh-within", "deadline", "rule", "metric", "hold-on"} {
 		flag := slaFlags.Lookup(name)
-		flag.Usage = strings.TrimSuffix(flag.Usage, " (required)")
 		a.promiseFlags = append(a.promiseFlags, flag)
 		flags.AddFlag(flag)
 	}
 	flags.BoolVar(&a.strict, "strict", false, "also exit with 3 if the SLA lies inside an interval")
 	flags.Var(config.List(&a.reads), "read", "ways to read, one after another, as `LEVEL[+HOLD],...`")
-	flags.StringVar(&a.writeLevel, "write", "LOCAL_ONE", "the `LEVEL` of writes")
+	flags.StringVar(&a.writes, "write", "LOCAL_ONE", "ways to write, as `LEVEL[+HOLD],...`: one for every way to read, or one for each")
 	flags.Var(config.Choice(&p.Workload, audit.Workloads()...), "workload", "the `kind` of traffic: race, the worst case; YCSB's a, b, c or d; or paper, with 80% reads")
 	flags.Var(config.Choice(&p.Distribution, audit.Distributions()...), "distribution", "the `way` to choose keys: uniform, zipfian or latest (default zipfian; latest for d)")
 	flags.Var(config.Count(&p.Keys, 1), "keys", "how many keys a workload other than race starts with")
@@ -91,10 +92,6 @@ func (a *auditFlags) run(command *cobra.Command) error {
 	if len(endpoints) == 0 {
 		return Usage(errors.New("--cassandra is missing: give one node or proxy in each datacenter"))
 	}
-	writeLevel, err := audit.ParseLevel(a.writeLevel)
-	if err != nil {
-		return Usage(fmt.Errorf("--write: %w", err))
-	}
 	if a.plan.Table, err = audit.TableIn(a.keyspace); err != nil {
 		return Usage(fmt.Errorf("--keyspace: %w", err))
 	}
@@ -113,7 +110,7 @@ func (a *auditFlags) run(command *cobra.Command) error {
 
 	var report audit.Report
 	done := show.Waiting(command.ErrOrStderr(), "Cassandra")
-	cluster, err := audit.Connect(ctx, endpoints, a.plan.Table, writeLevel)
+	cluster, err := audit.Connect(ctx, endpoints, a.plan.Table)
 	done()
 	if err == nil {
 		defer cluster.Close()
@@ -137,15 +134,11 @@ func (a *auditFlags) run(command *cobra.Command) error {
 }
 
 func (a *auditFlags) completePlan(ctx context.Context) (err error) {
-	for _, text := range a.reads {
-		setting, err := audit.ParseSetting(text)
-		if err != nil {
-			return Usage(fmt.Errorf("--read: %w", err))
-		}
-		a.plan.Settings = append(a.plan.Settings, setting)
+	if a.plan.Settings, err = audit.ParseSettings(a.reads, strings.Split(a.writes, ",")); err != nil {
+		return Usage(err)
 	}
-	if a.logFile != "" && len(a.reads) > 1 {
-		return Usage(errors.New("--log: one log would mix the ways to read: give --read just one"))
+	if a.logFile != "" && len(a.plan.Settings) > 1 {
+		return Usage(errors.New("--log: one log would mix the ways to read: give --read and --write just one each"))
 	}
 	if a.plan.Enforced = a.slaName != ""; a.plan.Enforced {
 		a.plan.SLA, err = a.fetchSLA(ctx)

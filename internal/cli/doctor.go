@@ -29,14 +29,16 @@ It exits with 3 if it finds a problem, and with 0 if it finds only warnings.`,
   geopcap doctor --cassandra 10.0.1.5,10.1.1.5 --server fed1:7400 --json`,
 		Args: Arguments(),
 	}
-	// The DataStax Java driver 4 has the shortest default of the common ones.
-	patient := doctor.Patient{DriverTimeout: 2 * time.Second}
+	// The DataStax Java driver 4 has the lowest defaults of the common ones.
+	patient := doctor.Patient{DriverTimeout: 2 * time.Second, DriverInFlight: 1024, DriverRate: 2000}
 	var nodes nodeFlags
 	flags := command.Flags()
 	nodes.add(flags, "nodes to check, at least one in each datacenter, as `HOST[:PORT],...`", "the agents' `role`, whose rights are checked")
 	flags.StringVar(&patient.ProbeKeyspace, "probe-keyspace", defaultProbeKeyspace, "the agents' `keyspace` for probes")
 	file := flags.StringP("file", "f", "", "check the SLAs in this `file` too, or - for standard input")
-	flags.Var(config.Duration(&patient.DriverTimeout), "driver-timeout", "how long the application's driver waits for a read")
+	flags.Var(config.Duration(&patient.DriverTimeout), "driver-timeout", "how long the application's driver waits for an answer")
+	flags.Var(config.Count(&patient.DriverInFlight, 1), "driver-in-flight", "the most requests that it keeps unanswered on one connection")
+	flags.Var(config.Count(&patient.DriverRate, 1), "driver-rate", "the held requests a second that it sends on one connection, at the peak")
 	client := NewClient(command)
 	command.RunE = func(command *cobra.Command, _ []string) (err error) {
 		if patient.DriverTimeout < time.Millisecond {

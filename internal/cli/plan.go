@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -18,6 +19,7 @@ import (
 
 type planOptions struct {
 	sla          *geopcapv1.SLA
+	readShare    *float64
 	pings        plan.Pings
 	matrix, plot string
 	client       *Client
@@ -26,14 +28,17 @@ type planOptions struct {
 func newPlanCommand() *cobra.Command {
 	o := &planOptions{}
 	command := &cobra.Command{
-		Use:   "plan (--stale P | --late P) --fresh-within D --deadline D",
+		Use:   "plan (--stale P | --late P) (--hold-on SIDE | --fresh-within D --deadline D)",
 		Short: "Say what an SLA would cost, from ping times or a federation's measurements",
-		Long: `Say what hold an SLA would need in each datacenter, beside what LOCAL_ONE, QUORUM and
-ALL would give. With --rtt or --matrix it needs nothing running, and gives a lower bound.
+		Long: `Say what hold an SLA would need in each datacenter, and set four ways side by side:
+held writes, held reads, EACH_QUORUM writes, and QUORUM both ways. It recommends one.
+
+With --rtt or --matrix it needs nothing running, and gives a lower bound.
 Without them it asks a federator for its measurements, and changes nothing there.
 
 It exits with 3 if, in some datacenter, no hold can keep the SLA.`,
-		Example: `  geopcap plan --stale 1% --fresh-within 10ms --deadline 100ms --rtt us-east-1:eu-west-1=70ms
+		Example: `  geopcap plan --stale 1% --hold-on writes --read-share 90% --rtt us-east-1:eu-west-1=70ms
+  geopcap plan --stale 1% --fresh-within 10ms --deadline 100ms --rtt us-east-1:eu-west-1=70ms
   geopcap plan --late 5% --fresh-within 0 --deadline 50ms --matrix pings.csv --plot plan.svg
   geopcap plan --stale 1% --fresh-within 10ms --deadline 100ms --server 127.0.0.1:7400`,
 		// This runs before GEOPCAP_SERVER is read, which may stay set.
@@ -50,10 +55,11 @@ It exits with 3 if, in some datacenter, no hold can keep the SLA.`,
 	}
 	flags, slaFlags := command.Flags(), pflag.NewFlagSet("sla", pflag.ContinueOnError)
 	o.sla = config.SLAFlags(slaFlags)
-	for _, name := range []string{"stale", "late", "fresh-within", "deadline", "datacenters", "rule", "reads", "max-hold"} {
+	for _, name := range []string{"stale", "late", "fresh-within", "deadline", "datacenters", "rule", "reads", "max-hold", "hold-on"} {
 		flags.AddFlag(slaFlags.Lookup(name))
 	}
 	flags.Lookup("datacenters").Usage = "the datacenters that hold replicas (default every one that is known)"
+	flags.Var(config.Fraction(&o.readShare), "read-share", "the share of requests that are reads (default 95%)")
 	flags.Var(&o.pings, "rtt", "the round-trip time between two datacenters; repeat it for each pair")
 	flags.StringVar(&o.matrix, "matrix", "", "a `file` of round-trip times, as a grid or as from,to,rtt; - for standard input")
 	flags.StringVar(&o.plot, "plot", "", "draw stale and late against the hold in this .svg or .png `file`")
@@ -72,6 +78,10 @@ func (o *planOptions) plan(command *cobra.Command) error {
 	if err := errors.Join(invalid, err); err != nil {
 		return Usage(err)
 	}
+	readShare := *cmp.Or(o.readShare, new(0.95))
+	if valid := readShare >= 0 && readShare <= 1; !valid {
+		return Usage(errors.New("--read-share: want a share from 0 to 100%, such as 95%"))
+	}
 	find := o.measuredNetwork
 	if fromPings(command) {
 		find = o.pingedNetwork
@@ -81,7 +91,7 @@ func (o *planOptions) plan(command *cobra.Command) error {
 		return err
 	}
 	Warn(command, network.Warnings)
-	result := plan.New(network, sla)
+	result := plan.New(network, sla, readShare)
 	if o.client.JSON {
 		err = result.WriteJSON(command.OutOrStdout(), network.Warnings)
 	} else {

@@ -31,8 +31,12 @@ func TestPlanFromPings(t *testing.T) {
 	t.Setenv("GEOPCAP_SERVER", silentServer(t).Addr().String()) // it is not asked
 	plot := filepath.Join(t.TempDir(), "plan.svg")
 	geopcap(t, "", planOnePercent, "--rtt", "<b>&:ireland=70 ms", "--plot", plot).
-		wantOutput(t, "a hold of 25.0ms").wantOutput(t, "lower bound").wantOutput(t, "QUORUM")
+		wantOutput(t, "a read hold of 25.0ms").wantOutput(t, "lower bound").wantOutput(t, "QUORUM")
 	wantDrawing(t, plot, "<b>&")
+
+	geopcap(t, "", "plan --stale 1% --hold-on writes --read-share 90% --rtt a:b=70 --plot", plot).
+		wantOutput(t, "Recommended at 90% reads: held writes").wantOutput(t, "35.0ms       0.0ms  3.5ms")
+	wantDrawing(t, plot, "write hold (ms)")
 
 	const matrix = ",a,b,c\na,0,70,900\nb,70,0,900\nc,900,900,0"
 	geopcap(t, matrix, planOnePercent+" --matrix - --datacenters A,b --rtt b:a=50 --json").

@@ -77,6 +77,7 @@ read anywhere would see it. That suits tables that are read more than they are w
 		if err != nil {
 			return err
 		}
+		answer.Warnings = append(answer.Warnings, lateWarnings(command.Context(), c, answer.GetSla())...)
 		return c.report(command, answer, confirmation(answer.GetSla()), answer.GetWarnings()...)
 	}
 	return command
@@ -192,6 +193,7 @@ not name stay as they are. Its keys are the flags of 'sla set':
 		if err != nil {
 			return err
 		}
+		answer.Warnings = append(answer.Warnings, lateWarnings(command.Context(), c, answer.GetSlas()...)...)
 		return c.report(command, answer, confirmation(answer.GetSlas()...), answer.GetWarnings()...)
 	}
 	return command

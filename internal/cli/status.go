@@ -29,20 +29,21 @@ func newStatusCommand() *cobra.Command {
 		Long: `Show how each SLA is doing in each datacenter. A federator answers for the whole
 federation, an agent for its own datacenter. The matrix of lag and link needs no SLA.
 
-  HOLD       what a covered read waits; in brackets, a share that waits less
-  OBSERVED   what probes measure at that hold, with its 95% bound and sample count
-  COMPOSED   what the model gives at that hold
-  LAST       what was observed over the SLA's last window
-  WORST LEG  the datacenter that is hardest to keep up with
-  ENFORCED   whether covered reads really pass through a proxy
+  HOLD        what a covered read waits; in brackets, a share that waits less
+  WRITE HOLD  what the reply to a covered write waits
+  OBSERVED    what probes measure at those holds, with its 95% bound and sample count
+  LAST        what was observed over the SLA's last window
+  WORST LEG   the datacenter that is hardest to keep up with
+  ENFORCED    whether the side that waits really passes through a proxy
 
-The envelope is the least that stale and late could add up to in any system on
-this network. --json lists every proxy with its own counts.`,
+--legs adds each leg, what the model gives (COMPOSED), and the distance to the envelope:
+the least that stale and late could add up to in any system on this network.
+--json has every figure, and lists every proxy with its own counts.`,
 		Example: "  geopcap status --watch\n  geopcap status --json --server fed1:7400,fed2:7400",
 		Args:    Arguments(),
 	}
 	watch := command.Flags().BoolP("watch", "w", false, "refresh every second until interrupted; with --json, one object a line")
-	legs := command.Flags().Bool("legs", false, "show every leg")
+	legs := command.Flags().Bool("legs", false, "show every leg, and the model's figures")
 	c := NewClient(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if *watch {

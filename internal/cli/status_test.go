@@ -57,10 +57,10 @@ func TestStatusText(t *testing.T) {
 
 my carts: infeasible
   Promise: at most 1.1% of reads of shop.carts miss a write older than 10ms (deadline 100ms).
-  DATACENTER  STATE       HOLD     OBSERVED STALE           COMPOSED  LAST 1m  LATE  WORST LEG  ENFORCED
-  dc1         met         31.2ms   0.4% (<=0.871%, n=1200)  <0.0001%  0.6%     0%    dc3        yes
-  dc2         infeasible  500.0ms  model only               100%      -        -     -          no
-  dc3         unknown     0.0ms    -                        -         -        -     -          no
+  DATACENTER  STATE       HOLD     OBSERVED STALE           LAST 1m  LATE  WORST LEG  ENFORCED
+  dc1         met         31.2ms   0.4% (<=0.871%, n=1200)  0.6%     0%    dc3        yes
+  dc2         infeasible  500.0ms  model only               -        -     -          no
+  dc3         unknown     0.0ms    -                        -        -     -          no
   ! dc2: it needs 620ms
   ! dc2 could meet: geopcap sla set 'my carts' --stale 1.1% --fresh-within 130.5ms --deadline 1.5s --tables '"Shop".carts'
   ! not enforced in dc2: no covered read has passed through a proxy in the last minute
@@ -89,7 +89,7 @@ func TestStatusTextShowsSplitsProxiesAndAPause(t *testing.T) {
 		},
 		`{"agents": [{"datacenter": "dc1", "proxies": [{"name": "a:1", "kind": "built-in", "covered_reads": 5, "held_reads": 4},
 			{"name": "b\u001b", "kind": "sidecar", "covered_reads": 12000000, "held_reads": 1}]}]}`: {
-			`dc1         12000005       5           a:1 (built-in)`, `b\x1b (sidecar)`,
+			`dc1         12000005       5           0               0            a:1 (built-in)`, `b\x1b (sidecar)`,
 		},
 		`{"slas": [{"datacenters": [{"name": "dc1", "knobs": {"level": "ALL", "own_level_hold_ms": 91.2, "repair_rate": 0.08,
 			"old_stale": {"value": 0.03, "samples": 500}}}, {"name": "dc2", "knobs": {"problems": ["cannot repair: \u001b"]}}]}],
@@ -101,11 +101,20 @@ func TestStatusTextShowsSplitsProxiesAndAPause(t *testing.T) {
 			{"name": "dc2", "sampling": {"coverage": 0.4, "real_latency": true, "fallback": "too\u001blittle"}}]}]}`: {
 			", hybrid measurement).", "traffic: dc1 98%, dc2 40%\n  ! dc2 measures stale by probes for now: too\\x1blittle\n",
 		},
+		`{"slas": [{"name": "a", "state": "met", "sla": {"stale": 0.1, "deadline_ms": 20},
+			"datacenters": [{"name": "dc1", "state": "met", "hold_ms": 30, "cost": 1}, {"name": "dc2", "state": "met", "hold_ms": 15, "cost": 0.4}]}]}`: {
+			"a: met, but most reads are late\n", "! in dc1 the hold makes most reads miss the deadline of 20ms: ",
+		},
+		`{"agents": [{"datacenter": "dc1", "proxies": [{"name": "old"}, {"name": "new", "holds_writes": true}]}],
+			"slas": [{"sla": {"stale": 0.01, "hold_on": "writes"}, "datacenters": [{"name": "dc1", "write_hold_ms": 44}, {"name": "dc2", "write_hold_ms": 45}]}]}`: {
+			"miss a write that has returned (writes wait).", "STATE  WRITE HOLD  OBSERVED", " 44.0ms ",
+			"not enforced in dc1: the proxy old is of a release that cannot hold writes", "not enforced in dc2: no covered write has",
+		},
 		`{"paused": true, "agents": [{"datacenter": "dc2"}], "slas": [{"datacenters": [{"name": "dc1", "resume_hold_ms": 31}]}]}`: {
-			"\nPAUSED: no read is held", " 0.0ms (31.0ms on resume) ", "dc2 is not reporting: it may not know of the pause",
+			"\nPAUSED: no read or write is held", " 0.0ms (31.0ms on resume) ", "dc2 is not reporting: it may not know of the pause",
 		},
 	} {
-		got := cli.StatusText(parseStatus(t, answer), false)
+		got := cli.StatusText(parseStatus(t, answer), true)
 		for _, phrase := range phrases {
 			if !strings.Contains(got, phrase) {
 				t.Errorf("want %q in\n%s", phrase, got)

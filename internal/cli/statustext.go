@@ -1,17 +1,19 @@
 package cli
 
 import (
-	"cmp"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
+	"github.com/geopcap/geopcap/internal/daemon/wire"
 	"github.com/geopcap/geopcap/internal/text/show"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
-// StatusText lays out a status for a person. Legs are shown if asked for, and
-// always under the rule "quickest", which promises nothing about most of them.
+// StatusText lays out a status for a person. Legs and the model's figures are shown if
+// asked for, and always under the rule "quickest", which promises nothing about most legs.
 func StatusText(status *geopcapv1.GetStatusResponse, legs bool) string {
 	sections := []string{membersText(status)}
 	if status.GetPaused() {
@@ -20,8 +22,9 @@ func StatusText(status *geopcapv1.GetStatusResponse, legs bool) string {
 	if len(status.GetPaths()) > 0 {
 		sections = append(sections, matrixText(status.GetPaths())+catchUpText(status.GetPaths()))
 	}
+	outdated := wire.CannotHoldWrites(status.GetAgents())
 	for _, sla := range status.GetSlas() {
-		sections = append(sections, slaStatusText(sla, legs || sla.GetSla().GetRule() == string(pcap.Quickest)))
+		sections = append(sections, slaStatusText(sla, outdated, legs || sla.GetSla().GetRule() == string(pcap.Quickest)))
 	}
 	// Without a leader, an empty list may only mean that this federator is behind.
 	if len(status.GetSlas()) == 0 && !leaderless(status) {
@@ -33,7 +36,7 @@ func StatusText(status *geopcapv1.GetStatusResponse, legs bool) string {
 	return strings.Join(sections, "\n")
 }
 
-const pausedBanner = "PAUSED: no read is held, and no SLA is kept. 'geopcap resume' brings the holds back.\n"
+const pausedBanner = "PAUSED: no read or write is held, and no SLA is kept. 'geopcap resume' brings the holds back.\n"
 
 // leaderless is false for an agent's answer, which lists no federators.
 func leaderless(status *geopcapv1.GetStatusResponse) bool {
@@ -56,7 +59,7 @@ func membersText(status *geopcapv1.GetStatusResponse) string {
 		} else {
 			problems = append(problems, fmt.Sprintf("agent %s is not reporting", agent.GetDatacenter()))
 			if status.GetPaused() {
-				problems[len(problems)-1] += ": it may not know of the pause, and its proxies may still hold reads"
+				problems[len(problems)-1] += ": it may not know of the pause, and its proxies may still hold requests"
 			}
 		}
 		if agent.GetProblem() != "" {
@@ -91,53 +94,15 @@ func notes(lines []string) string {
 	return text.String()
 }
 
-func slaStatusText(status *geopcapv1.SLAStatus, legs bool) string {
-	text := show.Printable(status.GetName()+": "+status.GetState()) + "\n  Promise: " + promise(status.GetSla()) + "\n"
+func slaStatusText(status *geopcapv1.SLAStatus, outdated map[string][]string, legs bool) string {
+	text := show.Printable(status.GetName()+": "+stateText(status)) + "\n  Promise: " + promise(status.GetSla()) + "\n"
 	if len(status.GetDatacenters()) == 0 {
 		return text + notes([]string{"no datacenter is measuring it yet"})
 	}
-	text += datacenterTable(status) + envelopeLine(status.GetDatacenters()) + samplingLines(status.GetDatacenters()) + notes(datacenterNotes(status.GetDatacenters()))
+	text += datacenterTable(status, legs) + samplingLines(status.GetDatacenters()) + notes(datacenterNotes(status, outdated))
 	text += knobsText(status.GetDatacenters())
 	if legs {
-		text += legTable(status.GetDatacenters())
-	}
-	return text
-}
-
-func datacenterTable(status *geopcapv1.SLAStatus) string {
-	name, cost, _ := bounded(status.GetSla())
-	rows := [][]string{{
-		"DATACENTER", "STATE", "HOLD", "OBSERVED " + strings.ToUpper(name), "COMPOSED",
-		"LAST " + setTime(status.GetSla().GetWindowMs()), strings.ToUpper(cost), "WORST LEG", "ENFORCED",
-	}}
-	for _, dc := range status.GetDatacenters() {
-		observed, lastWindow, enforced := show.Absent, show.Absent, "no"
-		if f := dc.GetObserved(); dc.GetModelOnly() {
-			observed = "model only"
-		} else if f.GetSamples() > 0 {
-			observed = fmt.Sprintf("%s (<=%s, n=%d)", show.MeasuredPercent(&f.Value), show.MeasuredPercent(&f.Upper), f.GetSamples())
-		}
-		if f := dc.GetLastWindow(); f.GetSamples() > 0 {
-			lastWindow = show.MeasuredPercent(&f.Value)
-		}
-		if dc.GetEnforced() {
-			enforced = "yes"
-		}
-		rows = append(rows, []string{
-			dc.GetName(), dc.GetState(), holdText(dc), observed, show.MeasuredPercent(dc.Composed),
-			lastWindow, show.MeasuredPercent(dc.Cost), cmp.Or(dc.GetWorstLeg(), show.Absent), enforced,
-		})
-	}
-	return show.Table("  ", rows)
-}
-
-func holdText(dc *geopcapv1.DatacenterStatus) string {
-	text := show.MeasuredTime(&dc.HoldMs)
-	if split := dc.GetSplit(); split != nil {
-		return fmt.Sprintf("%s (%s: %s)", text, show.MeasuredPercent(&split.Share), show.MeasuredTime(&split.ShortMs))
-	}
-	if dc.ResumeHoldMs != nil {
-		return fmt.Sprintf("%s (%s on resume)", text, show.MeasuredTime(dc.ResumeHoldMs))
+		text += envelopeLine(status.GetDatacenters()) + legTable(status.GetDatacenters())
 	}
 	return text
 }
@@ -158,16 +123,18 @@ func envelopeLine(datacenters []*geopcapv1.DatacenterStatus) string {
 
 // proxyTable has a row for each datacenter, which may have hundreds of sidecars.
 func proxyTable(agents []*geopcapv1.AgentStatus) string {
-	rows := [][]string{{"PROXIES IN", "COVERED READS", "HELD READS", "PROXIES"}}
+	count := func(n float64) string { return fmt.Sprintf("%.0f", n) }
+	rows := [][]string{{"PROXIES IN", "COVERED READS", "HELD READS", "COVERED WRITES", "HELD WRITES", "PROXIES"}}
 	for _, agent := range agents {
-		var covered, held float64
+		var covered, held, coveredWrites, heldWrites float64
 		var names []string
 		for _, proxy := range agent.GetProxies() {
 			covered, held = covered+proxy.GetCoveredReads(), held+proxy.GetHeldReads()
+			coveredWrites, heldWrites = coveredWrites+proxy.GetCoveredWrites(), heldWrites+proxy.GetHeldWrites()
 			names = append(names, proxy.GetName()+" ("+proxy.GetKind()+")")
 		}
 		if len(names) > 0 {
-			rows = append(rows, []string{agent.GetDatacenter(), fmt.Sprintf("%.0f", covered), fmt.Sprintf("%.0f", held), firstFew(names)})
+			rows = append(rows, []string{agent.GetDatacenter(), count(covered), count(held), count(coveredWrites), count(heldWrites), firstFew(names)})
 		}
 	}
 	if len(rows) == 1 {
@@ -176,21 +143,44 @@ func proxyTable(agents []*geopcapv1.AgentStatus) string {
 	return show.Table("", rows)
 }
 
-func datacenterNotes(datacenters []*geopcapv1.DatacenterStatus) []string {
-	var lines, unenforced []string
-	for _, dc := range datacenters {
+func stateText(status *geopcapv1.SLAStatus) string {
+	if len(mostlyLate(status)) > 0 && status.GetState() == "met" {
+		return "met, but most reads are late"
+	}
+	return status.GetState()
+}
+
+func mostlyLate(status *geopcapv1.SLAStatus) (datacenters []string) {
+	for _, dc := range status.GetDatacenters() {
+		if wire.MostlyLate(status.GetSla(), dc) {
+			datacenters = append(datacenters, dc.GetName())
+		}
+	}
+	return datacenters
+}
+
+func datacenterNotes(status *geopcapv1.SLAStatus, outdated map[string][]string) (lines []string) {
+	unenforced := map[string][]string{}
+	for _, dc := range status.GetDatacenters() {
 		if dc.GetCause() != "" {
 			lines = append(lines, dc.GetName()+": "+dc.GetCause())
 		}
 		if dc.GetNearest() != nil {
 			lines = append(lines, dc.GetName()+" could meet: "+setCommand(dc.GetNearest()))
 		}
-		if !dc.GetEnforced() && dc.GetHoldMs() > 0 {
-			unenforced = append(unenforced, dc.GetName())
+		blocked := wire.WritesWait(status.GetSla(), dc) && len(outdated[dc.GetName()]) > 0
+		if !dc.GetEnforced() && (dc.GetHoldMs()+dc.GetWriteHoldMs() > 0 || blocked) {
+			why := wire.WhyNotEnforced(status.GetSla(), dc, outdated[dc.GetName()])
+			unenforced[why] = append(unenforced[why], dc.GetName())
+		} else if names := outdated[dc.GetName()]; len(names) > 0 && wire.HoldsWrites(status.GetSla()) {
+			lines = append(lines, dc.GetName()+": no write can be held by "+firstFew(names)+", of an older release")
 		}
 	}
-	if len(unenforced) > 0 {
-		lines = append(lines, "not enforced in "+firstFew(unenforced)+": no covered read has passed through a proxy in the last minute")
+	for _, why := range slices.Sorted(maps.Keys(unenforced)) {
+		lines = append(lines, "not enforced in "+firstFew(unenforced[why])+": "+why)
+	}
+	if late := mostlyLate(status); len(late) > 0 {
+		lines = append(lines, fmt.Sprintf("in %s the hold makes most reads miss the deadline of %s: %s", firstFew(late), deadlineText(status.GetSla()), wire.LateCure))
 	}
 	return lines
 }

@@ -57,7 +57,7 @@ func (d deployment) auditIn(reader string, sla pcap.SLA, duration time.Duration,
 	for _, datacenter := range d.Datacenters() {
 		proxies = append(proxies, cqlnode.Endpoint{Address: d.Agent(datacenter).ProxyAddr()})
 	}
-	cluster, err := audit.Connect(d.t.Context(), proxies, table, gocql.LocalOne)
+	cluster, err := audit.Connect(d.t.Context(), proxies, table)
 	if err != nil {
 		d.t.Fatal(err)
 	}

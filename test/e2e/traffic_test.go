@@ -73,7 +73,7 @@ func (d deployment) startYCSB(rate int) ycsb {
 		}
 		proxies = append(proxies, cqlnode.Endpoint{Address: address})
 	}
-	cluster, err := audit.Connect(d.t.Context(), proxies, table, gocql.LocalOne)
+	cluster, err := audit.Connect(d.t.Context(), proxies, table)
 	d.must(err)
 	d.t.Cleanup(cluster.Close)
 	return ycsb{d, cluster, table, rate}

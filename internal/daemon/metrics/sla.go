@@ -13,8 +13,10 @@ func (s Sink) SLAs(slas []*geopcapv1.SLAStatus) {
 			"1 for the current state: met, converging, unknown, violated, infeasible or paused. The others have no series.", "sla", "dc", "state")
 		hold = s.Gauge("geopcap_sla_hold_seconds",
 			"What a covered read waits. Of a split hold, the longer part.", "sla", "dc")
+		writeHold = s.Gauge("geopcap_sla_write_hold_seconds",
+			"What the reply to a covered write waits.", "sla", "dc")
 		enforced = s.Gauge("geopcap_sla_enforced",
-			"1 if a covered read has passed through a proxy in the last minute.", "sla", "dc")
+			"1 if the side that waits has passed through a proxy in the last minute, and every proxy can hold it.", "sla", "dc")
 		target = s.Gauge("geopcap_sla_target_ratio",
 			"The share of reads that may miss. The miss is stale or late.", "sla", "dc", "miss")
 		observed = s.Gauge("geopcap_sla_observed_ratio",
@@ -45,6 +47,7 @@ func (s Sink) SLAs(slas []*geopcapv1.SLAStatus) {
 			dc := here.GetName()
 			state(1, sla, dc, here.GetState())
 			hold(wire.Duration(here.GetHoldMs()).Seconds(), sla, dc)
+			writeHold(wire.Duration(here.GetWriteHoldMs()).Seconds(), sla, dc)
 			enforced(OneIf(here.GetEnforced()), sla, dc)
 			target(promised, sla, dc, bounded)
 			if f := here.GetObserved(); f != nil {

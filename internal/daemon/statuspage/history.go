@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/geopcap/geopcap/pcap"
 )
 
 const (
@@ -30,7 +32,7 @@ type row struct {
 }
 
 // reading has NaN for what is not known.
-type reading struct{ holdMs, missed float32 }
+type reading struct{ holdMs, writeHoldMs, missed float32 }
 
 func spacingOf(s *snapshot) time.Duration { return max(s.interval(), leastSpacing) }
 
@@ -63,7 +65,7 @@ func newRow(now time.Time, sla slaStatus, earlier []row) row {
 		datacenters: make([]string, len(sla.Datacenters)), readings: make([]reading, len(sla.Datacenters)),
 	}
 	for i, dc := range sla.Datacenters {
-		r.datacenters[i], r.readings[i] = dc.Name, reading{float32(dc.HoldMs), float32(math.NaN())}
+		r.datacenters[i], r.readings[i] = dc.Name, reading{float32(dc.HoldMs), float32(dc.WriteHoldMs), float32(math.NaN())}
 		if dc.LastWindow != nil {
 			r.readings[i].missed = float32(*dc.LastWindow)
 		}
@@ -98,7 +100,9 @@ type chart struct {
 type line struct {
 	Datacenter string `json:"datacenter"`
 	HoldMs     series `json:"hold_ms"`
-	Missed     series `json:"missed"`
+	// WriteHoldMs is left out for an SLA that holds only reads.
+	WriteHoldMs series `json:"write_hold_ms,omitempty"`
+	Missed      series `json:"missed"`
 }
 
 func (h history) chart(sla slaStatus, spacing time.Duration) chart {
@@ -115,7 +119,7 @@ func (h history) chart(sla slaStatus, spacing time.Duration) chart {
 		}
 		c.UnixMilli, c.Target = append(c.UnixMilli, r.unixMilli), append(c.Target, r.target)
 		for i := range c.Lines {
-			l, value := &c.Lines[i], reading{nothing, nothing}
+			l, value := &c.Lines[i], reading{nothing, nothing, nothing}
 			if at := slices.Index(r.datacenters, l.Datacenter); at >= 0 {
 				value = r.readings[at]
 			}
@@ -123,6 +127,9 @@ func (h history) chart(sla slaStatus, spacing time.Duration) chart {
 				value.missed = nothing
 			}
 			l.HoldMs, l.Missed = append(l.HoldMs, value.holdMs), append(l.Missed, value.missed)
+			if sla.Promise.HoldOn != pcap.OnReads {
+				l.WriteHoldMs = append(l.WriteHoldMs, value.writeHoldMs)
+			}
 		}
 	}
 	for _, r := range h[sla.Name] {

@@ -30,6 +30,8 @@ type overview struct {
 	// States counts all SLAs, and Matches those that the query lets through.
 	States  map[string]int `json:"states"`
 	Matches int            `json:"matches"`
+	// MostlyLate counts the SLAs whose hold makes most reads late somewhere.
+	MostlyLate int `json:"mostly_late,omitempty"`
 	// Page counts from 0.
 	Page  int `json:"page"`
 	Pages int `json:"pages"`
@@ -51,6 +53,9 @@ func (p *Page) overview(_ *http.Request, query url.Values) (any, error) {
 	matches, state, text := []slaStatus{}, query.Get("state"), strings.ToLower(query.Get("find"))
 	for _, sla := range latest.SLAs {
 		o.States[sla.State]++
+		if slices.ContainsFunc(sla.Datacenters, func(dc standing) bool { return dc.MostlyLate }) {
+			o.MostlyLate++
+		}
 		if (state == "" || state == sla.State) && sla.mentions(text) {
 			matches = append(matches, sla)
 		}

@@ -25,6 +25,7 @@ func TestRealBrowser(t *testing.T) {
 	}{
 		{"signing in", signingIn},
 		{"many SLAs", manySLAs},
+		{"who waits", whoWaits},
 		{"no SLAs", noSLAs},
 		{"markup", markupStaysText},
 		{"keyboard", byKeyboard},
@@ -85,6 +86,24 @@ func manySLAs(t *testing.T, browser browsertest.Browser, _ live) {
 	tab.TabTo("#find")
 	tab.Press("t1234")
 	tab.Await(`document.querySelector("#slas h3").innerText.startsWith("sla-1234") && document.querySelectorAll(".sla").length === 1`)
+	tab.Resize(320, 640)
+	wantReadable(t, tab)
+}
+
+func whoWaits(t *testing.T, browser browsertest.Browser, _ live) {
+	status := federationOf(3, 3)
+	writes, cheapest, late := status.Slas[0], status.Slas[1], status.Slas[2]
+	writes.Sla.HoldOn, writes.Sla.DeadlineMs, cheapest.Sla.HoldOn = new("writes"), nil, new("cheapest")
+	for i, dc := range writes.Datacenters {
+		dc.HoldMs, dc.WriteHoldMs, dc.Enforced = 0, float64(41+i), i > 0
+	}
+	status.Agents[0].Proxies = []*geopcapv1.ProxyStatus{{Name: "<i>old</i>"}}
+	cheapest.Datacenters[1].WriteHoldMs, late.Datacenters[2].Cost = 30, new(1.0)
+	tab := browser.Open(t, startOpen(t, saying(status)).url+selecting("sla-0001", "region-01"))
+	tab.AwaitText("h1", "All 3 SLAs are met, but under 1 the hold makes most reads late")
+	tab.AwaitText("#slas", "writes wait", "42 ms", "11 / 30 ms", "the proxy <i>old</i> is of a release that cannot hold writes", "Most reads are late in region-02")
+	tab.Await(`document.querySelector("#holds canvas") && document.querySelector("#write-holds canvas")`)
+	tab.Screenshot("who-waits")
 	tab.Resize(320, 640)
 	wantReadable(t, tab)
 }

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
+	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -36,26 +38,32 @@ const (
 )
 
 type promise struct {
-	Bounds        string   `json:"bounds"`
-	Target        float64  `json:"target"`
-	FreshWithinMs float64  `json:"fresh_within_ms"`
-	DeadlineMs    float64  `json:"deadline_ms"`
-	MaxHoldMs     float64  `json:"max_hold_ms"`
-	WindowMs      float64  `json:"window_ms"`
-	Tables        []string `json:"tables,omitempty"`
-	Datacenters   []string `json:"datacenters,omitempty"`
+	Bounds        string      `json:"bounds"`
+	Target        float64     `json:"target"`
+	FreshWithinMs float64     `json:"fresh_within_ms"`
+	DeadlineMs    float64     `json:"deadline_ms"`
+	MaxHoldMs     float64     `json:"max_hold_ms"`
+	WindowMs      float64     `json:"window_ms"`
+	HoldOn        pcap.HoldOn `json:"hold_on,omitempty"`
+	Tables        []string    `json:"tables,omitempty"`
+	Datacenters   []string    `json:"datacenters,omitempty"`
 }
 
 // standing is one SLA in one datacenter.
 type standing struct {
-	Name       string   `json:"name"`
-	State      string   `json:"state"`
-	Cause      string   `json:"cause,omitempty"`
-	HoldMs     float64  `json:"hold_ms"`
-	LastWindow *float64 `json:"last_window,omitempty"`
-	Enforced   bool     `json:"enforced,omitempty"`
-	ModelOnly  bool     `json:"model_only,omitempty"`
-	Nearest    *promise `json:"nearest,omitempty"`
+	Name        string  `json:"name"`
+	State       string  `json:"state"`
+	Cause       string  `json:"cause,omitempty"`
+	HoldMs      float64 `json:"hold_ms"`
+	WriteHoldMs float64 `json:"write_hold_ms,omitempty"`
+	// MostlyLate is set where the SLA is met by a hold that makes most reads late.
+	MostlyLate bool `json:"mostly_late,omitempty"`
+	// NotEnforced says why, where writes wait.
+	NotEnforced string   `json:"not_enforced,omitempty"`
+	LastWindow  *float64 `json:"last_window,omitempty"`
+	Enforced    bool     `json:"enforced,omitempty"`
+	ModelOnly   bool     `json:"model_only,omitempty"`
+	Nearest     *promise `json:"nearest,omitempty"`
 	// Fallback says why probes stand in for the application's traffic.
 	Fallback string `json:"fallback,omitempty"`
 	// Level is that to which reads are raised, and Repair the share of them that is repeated.
@@ -102,10 +110,11 @@ func (s *snapshot) interval() time.Duration {
 
 func newSnapshot(status *geopcapv1.GetStatusResponse) *snapshot {
 	s := &snapshot{ID: rand.Text(), Leader: status.GetLeader(), Paused: status.GetPaused()}
+	outdated := wire.CannotHoldWrites(status.GetAgents())
 	for _, sla := range status.GetSlas() {
 		standings := make([]standing, len(sla.GetDatacenters()))
 		for i, dc := range sla.GetDatacenters() {
-			standings[i] = newStanding(dc)
+			standings[i] = newStanding(sla.GetSla(), dc, outdated[dc.GetName()])
 		}
 		s.SLAs = append(s.SLAs, slaStatus{sla.GetName(), sla.GetState(), newPromise(sla.GetSla()), standings})
 	}
@@ -121,11 +130,15 @@ func newSnapshot(status *geopcapv1.GetStatusResponse) *snapshot {
 	return s
 }
 
-func newStanding(dc *geopcapv1.DatacenterStatus) standing {
+func newStanding(sla *geopcapv1.SLA, dc *geopcapv1.DatacenterStatus, outdated []string) standing {
 	s := standing{
 		Name: dc.GetName(), State: dc.GetState(), Cause: dc.GetCause(), HoldMs: dc.GetHoldMs(),
 		Enforced: dc.GetEnforced(), ModelOnly: dc.GetModelOnly(), Fallback: dc.GetSampling().GetFallback(),
 		Level: dc.GetKnobs().GetLevel(), Repair: dc.GetKnobs().GetRepairRate(),
+		WriteHoldMs: dc.GetWriteHoldMs(), MostlyLate: wire.MostlyLate(sla, dc),
+	}
+	if !dc.GetEnforced() && wire.WritesWait(sla, dc) {
+		s.NotEnforced = wire.WhyNotEnforced(sla, dc, outdated)
 	}
 	// While nothing is measured, the window only repeats what it knew before.
 	if window := dc.GetLastWindow(); window != nil && dc.GetState() != string(control.Unknown) {
@@ -141,6 +154,7 @@ func newPromise(sla *geopcapv1.SLA) promise {
 	p := promise{
 		Bounds: boundsStale, Target: sla.GetStale(), FreshWithinMs: sla.GetFreshWithinMs(), DeadlineMs: sla.GetDeadlineMs(),
 		MaxHoldMs: sla.GetMaxHoldMs(), WindowMs: sla.GetWindowMs(), Tables: sla.GetTables(), Datacenters: sla.GetDatacenters(),
+		HoldOn: wire.HoldOn(sla),
 	}
 	if sla.GetLate() > 0 {
 		p.Bounds, p.Target = boundsLate, sla.GetLate()

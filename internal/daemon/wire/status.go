@@ -50,6 +50,9 @@ func MarkPaused(status *geopcapv1.GetStatusResponse) {
 			sla.Datacenters[i] = &geopcapv1.DatacenterStatus{
 				Name: dc.GetName(), State: statePaused, ResumeHoldMs: new(dc.GetHoldMs()), WorstLeg: dc.GetWorstLeg(), Legs: dc.GetLegs(),
 			}
+			if dc.GetWriteHoldMs() > 0 {
+				sla.Datacenters[i].ResumeWriteHoldMs = new(dc.GetWriteHoldMs())
+			}
 		}
 	}
 }

@@ -55,6 +55,17 @@ func (h *Hub) Enforced(sla string) bool {
 	}
 }
 
+// WriteHolds returns the write hold that was last published for each SLA.
+func (h *Hub) WriteHolds() map[string]time.Duration {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	holds := make(map[string]time.Duration, len(h.accounts))
+	for sla, a := range h.accounts {
+		holds[sla] = a.rule.WriteHold
+	}
+	return holds
+}
+
 // CannotHoldWrites names the connected followers of a release that holds only reads, in order.
 func (h *Hub) CannotHoldWrites() []string {
 	h.mu.Lock()

@@ -21,6 +21,16 @@ func (r Reader) Held(hold func() time.Duration) Reader {
 	}
 }
 
+// Held returns a writer that keeps a successful reply back for as long as hold says, as a proxy would.
+func (w Writer) Held(hold func() time.Duration) Writer {
+	return func(ctx context.Context, key, value string) error {
+		if err := w(ctx, key, value); err != nil {
+			return err
+		}
+		return sleepUntil(ctx, time.Now().Add(hold()))
+	}
+}
+
 // Call is a read or a write as its client saw it.
 type Call struct {
 	Start   time.Time

@@ -16,7 +16,8 @@ import (
 
 // Question is what to ask of a log.
 type Question struct {
-	Metric                pcap.Metric
+	Metric pcap.Metric
+	// Deadline is [pcap.Never] for none.
 	FreshWithin, Deadline time.Duration
 	// WorstKeys is the most keys to list.
 	WorstKeys int
@@ -26,6 +27,7 @@ type Question struct {
 type Result struct {
 	Question Question
 	pcap.Findings
+	Waits Waits
 	// Warnings says what had to be guessed about the file.
 	Warnings []string
 }
@@ -42,6 +44,7 @@ func File(ctx context.Context, path string, stdin io.Reader, q Question, progres
 
 	const between = 1 << 14
 	operations := 0
+	var waits Waits
 	warnings, err := oplog.Read(path, stdin, func(entry oplog.Entry) error {
 		if operations++; operations%between == 0 {
 			if ctx.Err() != nil {
@@ -49,13 +52,14 @@ func File(ctx context.Context, path string, stdin io.Reader, q Question, progres
 			}
 			progress(operations)
 		}
+		waits.add(entry.Operation)
 		return log.Add(entry.Operation)
 	})
 	if err != nil {
 		return Result{}, err
 	}
 	findings, err := log.Examine(q.Metric, q.FreshWithin, q.Deadline, q.WorstKeys)
-	return Result{q, findings, append(warnings, doubts(findings.Counts)...)}, err
+	return Result{q, findings, waits, append(warnings, doubts(findings.Counts)...)}, err
 }
 
 // doubts names what makes the figures say less than they seem to.

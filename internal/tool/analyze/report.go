@@ -14,9 +14,11 @@ import (
 // WriteText writes the answer, the odd cases with their rules, the curve and the worst keys.
 func (r Result) WriteText(w io.Writer) error {
 	q := r.Question
-	text := fmt.Sprintf("Of %s, %s (%d) are stale at a fresh-within of %v, and %s (%d) are late at a deadline of %v.\nThe log has %s. Stale is by %s.\n",
-		show.Counted(r.Reads, "read"), percent.Of(r.StaleFraction()), r.Stale, q.FreshWithin, percent.Of(r.LateFraction()), r.Late, q.Deadline,
-		show.Counted(r.Writes, "write"), metricName(q.Metric))
+	text := fmt.Sprintf("Of %s, %s (%d) are stale at a fresh-within of %v", show.Counted(r.Reads, "read"), percent.Of(r.StaleFraction()), r.Stale, q.FreshWithin)
+	if q.Deadline != pcap.Never {
+		text += fmt.Sprintf(", and %s (%d) are late at a deadline of %v", percent.Of(r.LateFraction()), r.Late, q.Deadline)
+	}
+	text += fmt.Sprintf(".\nThe log has %s. Stale is by %s.\n", show.Counted(r.Writes, "write"), metricName(q.Metric)) + r.Waits.text()
 	text += "\n" + show.Table("", [][]string{
 		{"CASE", "COUNT", "RULE"},
 		{"failed read", strconv.Itoa(r.FailedReads), "late, and not stale"},
@@ -54,7 +56,10 @@ type resultJSON struct {
 	Late           float64     `json:"late"`
 	Metric         pcap.Metric `json:"metric"`
 	FreshWithin    float64     `json:"fresh_within_ms"`
-	Deadline       float64     `json:"deadline_ms"`
+	Deadline       *float64    `json:"deadline_ms"`
+	MeanWait       *float64    `json:"mean_wait_ms"`
+	MeanRead       *float64    `json:"mean_read_ms"`
+	MeanWrite      *float64    `json:"mean_write_ms"`
 	Writes         int         `json:"writes"`
 	StaleReads     int         `json:"stale_reads"`
 	LateReads      int         `json:"late_reads"`
@@ -84,10 +89,14 @@ type keyJSON struct {
 func (r Result) WriteJSON(w io.Writer) error {
 	out := resultJSON{
 		Reads: r.Reads, Stale: r.StaleFraction(), Late: r.LateFraction(),
-		Metric: r.Question.Metric, FreshWithin: wire.Milliseconds(r.Question.FreshWithin), Deadline: wire.Milliseconds(r.Question.Deadline),
+		Metric: r.Question.Metric, FreshWithin: wire.Milliseconds(r.Question.FreshWithin),
+		MeanWait: r.Waits.all().meanMs(), MeanRead: r.Waits.reads.meanMs(), MeanWrite: r.Waits.writes.meanMs(),
 		Writes: r.Writes, StaleReads: r.Stale, LateReads: r.Late, FailedReads: r.FailedReads, FailedWrites: r.FailedWrites,
 		UnknownReads: r.UnknownReads, OvertakenReads: r.OvertakenReads, FutureReads: r.FutureReads,
 		WorstKeys: []keyJSON{}, Warnings: append([]string{}, r.Warnings...),
+	}
+	if r.Question.Deadline != pcap.Never {
+		out.Deadline = new(wire.Milliseconds(r.Question.Deadline))
 	}
 	for _, bound := range r.bounds() {
 		out.Curve = append(out.Curve, pointJSON{wire.Milliseconds(bound), r.Staleness.Tail(bound)})

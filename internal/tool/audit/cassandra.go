@@ -36,7 +36,7 @@ type Cluster struct {
 }
 
 // Connect changes nothing. The endpoints must be of one cluster, and each in another datacenter.
-func Connect(ctx context.Context, endpoints []cqlnode.Endpoint, table pcap.Table, writeLevel gocql.Consistency) (_ *Cluster, err error) {
+func Connect(ctx context.Context, endpoints []cqlnode.Endpoint, table pcap.Table) (_ *Cluster, err error) {
 	c := &Cluster{}
 	defer func() {
 		if err != nil {
@@ -52,7 +52,7 @@ func Connect(ctx context.Context, endpoints []cqlnode.Endpoint, table pcap.Table
 		if err != nil {
 			return nil, err
 		}
-		store := &cqlStore{session, quoted(table), writeLevel}
+		store := &cqlStore{session, quoted(table)}
 		c.stores = append(c.stores, store)
 		survey, err := cqlnode.TakeSurvey(ctx, session)
 		if err != nil {
@@ -110,7 +110,7 @@ func (c *Cluster) prepare(ctx context.Context, progress io.Writer) error {
 		group.Go(func() (err error) {
 			site := &c.sites[i]
 			if err = awaitTable(ctx, store.warmUp); err == nil {
-				site.RoundTrip, site.Hold, err = store.measure(ctx)
+				err = store.measure(ctx, site)
 			}
 			if err != nil {
 				return c.setup.explain("use the audit's table at "+site.Address, err)
@@ -129,14 +129,13 @@ func (c *Cluster) Close() {
 }
 
 type cqlStore struct {
-	session    *gocql.Session
-	table      string
-	writeLevel gocql.Consistency
+	session *gocql.Session
+	table   string
 }
 
-func (s *cqlStore) Write(ctx context.Context, key, value string, at time.Time) error {
+func (s *cqlStore) Write(ctx context.Context, key, value string, at time.Time, level gocql.Consistency) error {
 	return s.session.Query("INSERT INTO "+s.table+" (key, value) VALUES (?, ?) USING TTL ? AND TIMESTAMP ?",
-		key, value, int(rowLife.Seconds()), at.UnixMicro()).Consistency(s.writeLevel).WithContext(ctx).Exec()
+		key, value, int(rowLife.Seconds()), at.UnixMicro()).Consistency(level).WithContext(ctx).Exec()
 }
 
 func (s *cqlStore) Reader(level gocql.Consistency) load.Reader {
@@ -172,7 +171,7 @@ func (s *cqlStore) warmUp(ctx context.Context) error {
 	for i := range rounds {
 		group.Go(func() error {
 			key := "warm-up-" + strconv.Itoa(i)
-			if err := s.Write(ctx, key, key, time.Now()); err != nil {
+			if err := s.Write(ctx, key, key, time.Now(), gocql.LocalOne); err != nil {
 				return err
 			}
 			_, err := s.Reader(gocql.LocalOne)(ctx, key)
@@ -182,8 +181,8 @@ func (s *cqlStore) warmUp(ctx context.Context) error {
 	return group.Wait()
 }
 
-// measure takes the quickest of some reads, which queues and pauses cannot lengthen.
-func (s *cqlStore) measure(ctx context.Context) (roundTrip, hold time.Duration, err error) {
+// measure takes the quickest of some requests, which queues and pauses cannot lengthen.
+func (s *cqlStore) measure(ctx context.Context, site *Site) error {
 	// Under a long hold a few rounds do, since a queue adds little to it.
 	const fewest, most, enough = 3, 15, time.Second
 	// No proxy holds a read of a system table.
@@ -191,13 +190,18 @@ func (s *cqlStore) measure(ctx context.Context) (roundTrip, hold time.Duration, 
 		err = s.session.Query("SELECT key FROM system.local WHERE key = ?", key).WithContext(ctx).Scan(&value)
 		return value, err
 	})
-	roundTrip, read := callTimeout, callTimeout
+	writer := load.Writer(func(ctx context.Context, key, value string) error {
+		return s.Write(ctx, key, value, time.Now(), gocql.LocalOne)
+	})
+	roundTrip, read, write := callTimeout, callTimeout, callTimeout
 	for round, began := 0, time.Now(); round < fewest || round < most && time.Since(began) < enough; round++ {
 		bare, held := unheld.Call(ctx, "local", callTimeout), s.Reader(gocql.LocalOne).Call(ctx, "warm-up", callTimeout)
-		if err := errors.Join(bare.Err, held.Err); err != nil {
-			return 0, 0, err
+		written := writer.Call(ctx, time.Now(), "warm-up", "warm-up", callTimeout)
+		if err := errors.Join(bare.Err, held.Err, written.Err); err != nil {
+			return err
 		}
-		roundTrip, read = min(roundTrip, bare.Latency), min(read, held.Latency)
+		roundTrip, read, write = min(roundTrip, bare.Latency), min(read, held.Latency), min(write, written.Latency)
 	}
-	return roundTrip, max(read-roundTrip, 0), nil
+	site.RoundTrip, site.Hold, site.WriteHold = roundTrip, max(read-roundTrip, 0), max(write-roundTrip, 0)
+	return nil
 }

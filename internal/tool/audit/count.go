@@ -24,6 +24,8 @@ type Pair struct {
 	// MedianMs and P99Ms are the latency of the answered reads.
 	MedianMs *float64 `json:"median_ms"`
 	P99Ms    *float64 `json:"p99_ms"`
+	// WriteMedianMs is the latency of the writes that they owed.
+	WriteMedianMs *float64 `json:"write_median_ms"`
 	// GapMs is the median age of the owed write when its read started.
 	GapMs *float64 `json:"gap_ms"`
 }
@@ -108,19 +110,21 @@ func countPair(reads []owing, sla pcap.SLA) (Pair, error) {
 		}
 		stale[i], late[i] = batch{judged.Stale, judged.Reads}, batch{all.Late, all.Reads}
 	}
-	var latencies, gaps load.Durations
+	var latencies, writes, gaps load.Durations
 	for _, o := range reads {
 		if !o.read.Failed {
 			latencies = append(latencies, o.read.End-o.read.Start)
 		}
 		if o.judged {
+			writes = append(writes, o.owed.End-o.owed.Start)
 			gaps = append(gaps, o.read.Start-countsFrom(o.owed, sla))
 		}
 	}
 	slices.Sort(latencies)
+	slices.Sort(writes)
 	slices.Sort(gaps)
 	return Pair{
-		Stale: pool(stale), Late: pool(late),
+		Stale: pool(stale), Late: pool(late), WriteMedianMs: quantileMs(writes, 0.5),
 		MedianMs: quantileMs(latencies, 0.5), P99Ms: quantileMs(latencies, 0.99), GapMs: quantileMs(gaps, 0.5),
 	}, nil
 }
@@ -138,7 +142,7 @@ func judge(reads []owing, sla pcap.SLA) (pcap.Counts, error) {
 			}
 		}
 	}
-	counts, err := log.Count(sla.Metric, sla.FreshWithin, sla.Deadline)
+	counts, err := log.Count(sla.Metric, sla.FreshWithin, cmp.Or(sla.Deadline, pcap.Never))
 	return counts, errors.Join(refusals, err)
 }
 

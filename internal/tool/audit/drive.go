@@ -30,6 +30,9 @@ type driver struct {
 	mu         sync.Mutex
 	entries    []oplog.Entry
 	firstError error
+	// waited and answered leave out the writes that fill the table before a mixed workload.
+	waited   time.Duration
+	answered int
 }
 
 func (d *driver) run(ctx context.Context) {
@@ -93,7 +96,9 @@ func (d *driver) play(ctx context.Context, steps []step) {
 		} else {
 			call = d.reader(site).Call(ctx, d.key(s.key), callTimeout)
 		}
-		d.record(ctx, d.entry(site, s.write, s.key, call))
+		a := d.entry(site, s.write, s.key, call)
+		a.filling = i < d.plan.Keys
+		d.record(ctx, a)
 	}, func(i int) {
 		s, call := steps[i], skipped("")
 		if s.write {
@@ -116,7 +121,9 @@ func skipped(value string) load.Call {
 // writer stamps a write with its logged start, so that the store and the log agree on which is newer.
 func (d *driver) writer(site Site, start time.Time) load.Writer {
 	at := d.origin.Add(d.sinceOrigin(start) + site.trip())
-	return func(ctx context.Context, key, value string) error { return site.Store.Write(ctx, key, value, at) }
+	return load.Writer(func(ctx context.Context, key, value string) error {
+		return site.Store.Write(ctx, key, value, at, d.setting.writeLevel())
+	}).Held(func() time.Duration { return d.setting.WriteHold })
 }
 
 func (d *driver) reader(site Site) load.Reader {
@@ -131,7 +138,8 @@ func (d *driver) sinceOrigin(t time.Time) time.Duration {
 // attempt is an entry of the log, with the cause of its failure.
 type attempt struct {
 	oplog.Entry
-	err error
+	err     error
+	filling bool
 }
 
 // entry gives a call the times that a client beside the address would have seen.
@@ -141,7 +149,7 @@ func (d *driver) entry(site Site, write bool, key int, call load.Call) attempt {
 	return attempt{oplog.Entry{
 		Operation:  pcap.Operation{Write: write, Key: d.key(key), Value: call.Value, Start: start, End: end, Failed: call.Err != nil},
 		Datacenter: site.Datacenter,
-	}, call.Err}
+	}, call.Err, false}
 }
 
 // record leaves out interrupted reads, which say nothing of the store. An interrupted
@@ -156,5 +164,8 @@ func (d *driver) record(ctx context.Context, attempts ...attempt) {
 			continue
 		}
 		d.entries = append(d.entries, a.Entry)
+		if !a.Failed && !a.filling {
+			d.waited, d.answered = d.waited+a.End-a.Start, d.answered+1
+		}
 	}
 }

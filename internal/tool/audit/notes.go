@@ -32,9 +32,16 @@ func notes(plan Plan, sites, writers, readers []Site, runs []Result) []string {
 			"They could raise it under the rule all, and lower it under quickest.", unwritten)
 	}
 	meantForProxies := plan.Enforced || slices.ContainsFunc(sites, Site.holds)
-	if unheld := datacenters(readers, func(s Site) bool { return !s.holds() }); unheld != "" && meantForProxies {
-		note("No proxy was seen to hold reads of %s in %s. If you gave a proxy's address there, then no SLA covers this table, or its hold "+
-			"is below %v, and these figures say nothing of other tables' holds. Add the table to the SLA's --tables.", plan.Table, unheld, leastHold)
+	side, unheld := "reads", datacenters(readers, func(s Site) bool { return !s.holds() })
+	switch plan.SLA.HoldOn {
+	case pcap.OnWrites:
+		side, unheld = "writes", datacenters(writers, func(s Site) bool { return !s.holdsWrites() })
+	case pcap.OnCheapest:
+		side, unheld = "reads or writes", datacenters(sites, func(s Site) bool { return !s.holds() && !s.holdsWrites() })
+	}
+	if unheld != "" && meantForProxies {
+		note("No proxy was seen to hold %s of %s in %s. If you gave a proxy's address there, then no SLA covers this table, or its hold "+
+			"is below %v, and these figures say nothing of other tables' holds. Add the table to the SLA's --tables.", side, plan.Table, unheld, leastHold)
 	}
 	if far := datacenters(sites, func(s Site) bool { return s.trip() > 0 }); far != "" {
 		note("This machine is not in %s. The round trip to each was taken off its latency, and races were timed to meet at the addresses. "+
@@ -43,7 +50,7 @@ func notes(plan Plan, sites, writers, readers []Site, runs []Result) []string {
 	for _, run := range runs {
 		if run.FirstError != "" {
 			note("At %s, %d reads and %d writes failed, first with: %s. A failed read is late; neither it nor the read of a failed write is judged for staleness.",
-				run.Read, run.FailedReads, run.FailedWrites, run.FirstError)
+				run.setting, run.FailedReads, run.FailedWrites, run.FirstError)
 		}
 		var stretch time.Duration
 		for _, pair := range run.Pairs {
@@ -53,7 +60,7 @@ func notes(plan Plan, sites, writers, readers []Site, runs []Result) []string {
 		}
 		if stretch > mostStretch {
 			note("At %s, this machine was so busy that a pair's reads typically started %v too late, which hides stale ones. Lower --rate, or use a quieter machine.",
-				run.Read, stretch.Round(100*time.Microsecond))
+				run.setting, stretch.Round(100*time.Microsecond))
 		}
 	}
 	return said

@@ -5,13 +5,8 @@ package audit
 import (
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 
-	"github.com/gocql/gocql"
-
-	"github.com/geopcap/geopcap/internal/daemon/config"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -69,12 +64,12 @@ func (p Plan) Validate() error {
 		return fmt.Errorf("%.0f operations at %d a second: want at most %d, and at most an hour: lower --duration or --keys",
 			operations, p.Rate, maxOperations)
 	case len(p.Settings) < 1 || len(p.Settings) > maxSettings:
-		return fmt.Errorf("--read: got %d entries, want 1 to %d", len(p.Settings), maxSettings)
+		return fmt.Errorf("--read, --write: got %d entries, want 1 to %d", len(p.Settings), maxSettings)
 	case p.Workload == Race && p.Distribution != "":
 		return errors.New("--distribution: every race has a new key: leave this out, or choose another --workload")
 	case p.SLA.FreshWithin < 0 || p.SLA.FreshWithin > time.Minute:
 		return fmt.Errorf("--fresh-within: got %v, want 0s to 1m", p.SLA.FreshWithin)
-	case p.SLA.Deadline <= 0:
+	case p.SLA.Deadline < 0 || p.SLA.Deadline == 0 && !p.SLA.HoldsWrites():
 		return fmt.Errorf("--deadline: got %v, want a time above zero", p.SLA.Deadline)
 	}
 	return nil
@@ -89,41 +84,3 @@ func (p Plan) taskRate() float64 {
 }
 
 func (p Plan) tasks() int { return int(p.taskRate() * p.Duration.Seconds()) }
-
-// Setting is a way to read: at a level, after a hold that the audit applies itself.
-type Setting struct {
-	Level gocql.Consistency
-	Hold  time.Duration
-}
-
-// ParseSetting reads LEVEL or LEVEL+HOLD.
-func ParseSetting(text string) (s Setting, err error) {
-	level, hold, held := strings.Cut(text, "+")
-	if s.Level, err = ParseLevel(level); err != nil || !held {
-		return s, err
-	}
-	if s.Hold, err = config.ParseDuration(hold); err != nil {
-		return s, fmt.Errorf("got the hold %.40q, %w", hold, err)
-	}
-	if s.Hold < 0 || s.Hold > maxHold {
-		return s, fmt.Errorf("got the hold %v, want 0s to %v", s.Hold, maxHold)
-	}
-	return s, nil
-}
-
-func (s Setting) String() string {
-	if s.Hold == 0 {
-		return s.Level.String()
-	}
-	return fmt.Sprintf("%v+%v", s.Level, s.Hold)
-}
-
-// ParseLevel reads a consistency level that serves both reads and writes.
-func ParseLevel(text string) (gocql.Consistency, error) {
-	levels := []string{"LOCAL_ONE", "LOCAL_QUORUM", "ONE", "TWO", "THREE", "QUORUM", "EACH_QUORUM", "ALL"}
-	name := strings.ToUpper(strings.ReplaceAll(strings.TrimSpace(text), "-", "_"))
-	if !slices.Contains(levels, name) {
-		return 0, fmt.Errorf("got the level %.40q, want one of %s", text, strings.Join(levels, ", "))
-	}
-	return gocql.ParseConsistencyWrapper(name)
-}

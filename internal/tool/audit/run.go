@@ -32,7 +32,10 @@ type Report struct {
 
 // Result is the run of one setting.
 type Result struct {
-	Read string `json:"read"`
+	Read  string `json:"read"`
+	Write string `json:"write"`
+	// MeanWaitMs is over the reads and writes that were answered.
+	MeanWaitMs *float64 `json:"mean_wait_ms"`
 	// Verdict is the worst of the origins'.
 	Verdict      Verdict  `json:"verdict,omitempty"`
 	Origins      []Origin `json:"origins,omitempty"`
@@ -40,6 +43,8 @@ type Result struct {
 	FailedReads  int      `json:"failed_reads"`
 	FailedWrites int      `json:"failed_writes"`
 	FirstError   string   `json:"first_error,omitempty"`
+
+	setting Setting
 }
 
 // Distance is what the audit measured of an address before it started.
@@ -48,6 +53,7 @@ type Distance struct {
 	Address     string  `json:"address"`
 	RoundTripMs float64 `json:"round_trip_ms"`
 	HoldMs      float64 `json:"hold_ms"`
+	WriteHoldMs float64 `json:"write_hold_ms"`
 }
 
 // Run drives a valid plan through the sites, and hands each operation to log, if that
@@ -62,7 +68,9 @@ func Run(ctx context.Context, plan Plan, sites []Site, progress io.Writer, log f
 		plan: plan,
 	}
 	for _, s := range sites {
-		report.Addresses = append(report.Addresses, Distance{s.Datacenter, s.Address, wire.Milliseconds(s.RoundTrip), wire.Milliseconds(s.Hold)})
+		report.Addresses = append(report.Addresses, Distance{
+			s.Datacenter, s.Address, wire.Milliseconds(s.RoundTrip), wire.Milliseconds(s.Hold), wire.Milliseconds(s.WriteHold),
+		})
 	}
 	for _, setting := range plan.Settings {
 		d := &driver{plan: plan, setting: setting, writers: writers, readers: readers}
@@ -132,7 +140,10 @@ func (d *driver) runAloud(ctx context.Context, progress io.Writer) {
 
 func (d *driver) result() (Result, error) {
 	pairs, err := count(d.entries, d.plan)
-	result := Result{Read: d.setting.String(), Pairs: append([]Pair{}, pairs...)}
+	result := Result{Read: d.setting.read(), Write: d.setting.write(), Pairs: append([]Pair{}, pairs...), setting: d.setting}
+	if d.answered > 0 {
+		result.MeanWaitMs = new(wire.Milliseconds(d.waited) / float64(d.answered))
+	}
 	result.Origins, result.Verdict = decide(pairs, d.plan)
 	for _, e := range d.entries {
 		if e.Failed && e.Write {

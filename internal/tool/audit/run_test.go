@@ -30,7 +30,7 @@ type store struct {
 	trip  time.Duration
 }
 
-func (s store) Write(ctx context.Context, key, value string, _ time.Time) error {
+func (s store) Write(ctx context.Context, key, value string, _ time.Time, _ gocql.Consistency) error {
 	time.Sleep(s.trip)
 	defer time.Sleep(s.trip)
 	return s.write(ctx, key, value)
@@ -99,6 +99,24 @@ func TestAHoldKeepsTheSLAThatABareReadBreaks(t *testing.T) {
 		}
 	}
 	wantText(t, report, "LOCAL_ONE: the SLA of 40% is broken", "LOCAL_ONE+700ms: the SLA of 40% is kept")
+}
+
+func TestAHeldReplyKeepsReadAfterWriteAndLeavesReadsAlone(t *testing.T) {
+	realtest.Slow(t)
+	sites, plan := twoSites(t, 0), newPlan()
+	plan.SLA.HoldOn, plan.SLA.Metric, plan.SLA.Deadline = pcap.OnWrites, pcap.Visibility, 0
+	var err error
+	if plan.Settings, err = audit.ParseSettings([]string{"local_one"}, []string{"LOCAL_ONE", "LOCAL_ONE+700ms"}); err != nil || plan.Validate() != nil {
+		t.Fatal(err, plan.Validate())
+	}
+	report := run(t, plan, sites)
+	wantText(t, report, "LOCAL_ONE: the SLA of 40% is broken", "LOCAL_ONE after LOCAL_ONE+700ms: the SLA of 40% is kept")
+	if held := report.Runs[1]; *held.Pairs[0].WriteMedianMs < 700 || *held.MeanWaitMs < 350 || *held.Pairs[0].MedianMs > 350 || held.Pairs[0].Late.Count > 0 {
+		t.Error(report.Text())
+	}
+	if _, err := audit.ParseSettings([]string{"ONE", "ALL"}, []string{"ONE", "TWO", "ALL"}); err == nil {
+		t.Error("lists that do not pair up were accepted")
+	}
 }
 
 // Uncorrected, reads in the far datacenter would all be fresh and late.

@@ -31,7 +31,7 @@ func TableIn(keyspace string) (pcap.Table, error) {
 	return table, nil
 }
 
-// Covers returns an error, with the cure, unless a proxy holds reads of the table under the SLA.
+// Covers returns an error, with the cure, unless a proxy holds the table under the SLA.
 func Covers(sla pcap.SLA, table pcap.Table) error {
 	if len(sla.Tables) == 0 || slices.ContainsFunc(sla.Tables, func(t pcap.Table) bool { return t.Covers(table) }) {
 		return nil
@@ -40,7 +40,7 @@ func Covers(sla pcap.SLA, table pcap.Table) error {
 	for _, t := range append(slices.Clone(sla.Tables), table) {
 		tables = append(tables, t.String())
 	}
-	return fmt.Errorf("SLA %q does not cover %s, so no proxy would hold the audit's reads for it.\n"+
+	return fmt.Errorf("SLA %q does not cover %s, so no proxy would hold the audit's requests for it.\n"+
 		"Set it again with --tables %s", sla.Name, table, show.ShellWord(strings.Join(tables, ",")))
 }
 

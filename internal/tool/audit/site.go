@@ -18,7 +18,7 @@ const nearby = 2 * time.Millisecond
 // Store is the audit's table in one datacenter.
 type Store interface {
 	// Write stores a value that wins over those of an earlier time.
-	Write(ctx context.Context, key, value string, at time.Time) error
+	Write(ctx context.Context, key, value string, at time.Time, level gocql.Consistency) error
 	Reader(level gocql.Consistency) load.Reader
 }
 
@@ -28,8 +28,10 @@ type Site struct {
 	// RoundTrip is the quickest answer to a query that no proxy holds.
 	RoundTrip time.Duration
 	// Hold is how much longer the quickest read of the audit's table took.
-	Hold  time.Duration
-	Store Store
+	Hold time.Duration
+	// WriteHold is the same for a write.
+	WriteHold time.Duration
+	Store     Store
 }
 
 // trip is the one-way delay that a client in the datacenter would not have.
@@ -42,6 +44,8 @@ func (s Site) trip() time.Duration {
 
 // holds reports whether a proxy was seen to hold reads of the audit's table.
 func (s Site) holds() bool { return s.Hold >= leastHold }
+
+func (s Site) holdsWrites() bool { return s.WriteHold >= leastHold }
 
 // pick returns the sites that a flag names, or all of them.
 func pick(sites []Site, flag string, names []string) ([]Site, error) {

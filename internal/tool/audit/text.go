@@ -15,11 +15,10 @@ import (
 func (r Report) Text() string {
 	var out strings.Builder
 	for _, run := range r.Runs {
-		fmt.Fprintf(&out, "%s: %s\n", run.Read, show.Printable(r.answer(run)))
+		fmt.Fprintf(&out, "%s: %s\n", run.setting.String(), show.Printable(r.answer(run)))
 	}
-	fmt.Fprintf(&out, "\nWorkload %s. Stale misses a write older than %v; late takes over %v. Intervals are 95%%.\n",
-		r.Workload, r.plan.SLA.FreshWithin, r.plan.SLA.Deadline)
-	for _, rows := range [][][]string{r.pairRows(), r.originRows(), r.addressRows()} {
+	fmt.Fprintf(&out, "\nWorkload %s. %s. Intervals are 95%%.\n", r.Workload, r.definitions())
+	for _, rows := range [][][]string{r.pairRows(), r.originRows(), r.waitRows(), r.addressRows()} {
 		if len(rows) > 1 {
 			out.WriteString("\n" + show.Table("", rows))
 		}
@@ -30,13 +29,33 @@ func (r Report) Text() string {
 	return out.String()
 }
 
+func (r Report) definitions() string {
+	sla := r.plan.SLA
+	stale, late := fmt.Sprintf("Stale misses a write older than %v", sla.FreshWithin), fmt.Sprintf("late takes over %v", sla.Deadline)
+	if sla.Metric == pcap.Visibility {
+		stale += ", counted from its acknowledgement"
+	}
+	if sla.Deadline == 0 {
+		late = "late is a read that fails"
+	}
+	return stale + "; " + late
+}
+
+func (r Report) waitRows() [][]string {
+	rows := [][]string{{"WRITE", "READ", "MEAN WAIT"}}
+	for _, run := range r.Runs {
+		rows = append(rows, []string{run.Write, run.Read, show.MeasuredTime(run.MeanWaitMs)})
+	}
+	return rows
+}
+
 func (r Report) pairRows() [][]string {
-	rows := [][]string{{"READ", "WRITTEN IN", "READ IN", "READS", "STALE", "LATE", "MEDIAN", "P99"}}
+	rows := [][]string{{"READ", "WRITTEN IN", "READ IN", "READS", "STALE", "LATE", "MEDIAN", "P99", "MEDIAN WRITE"}}
 	for _, run := range r.Runs {
 		for _, p := range run.Pairs {
 			rows = append(rows, []string{
-				run.Read, p.Writer, p.Reader, strconv.Itoa(p.Late.Samples), p.Stale.String(), p.Late.String(),
-				show.MeasuredTime(p.MedianMs), show.MeasuredTime(p.P99Ms),
+				run.setting.String(), p.Writer, p.Reader, strconv.Itoa(p.Late.Samples), p.Stale.String(), p.Late.String(),
+				show.MeasuredTime(p.MedianMs), show.MeasuredTime(p.P99Ms), show.MeasuredTime(p.WriteMedianMs),
 			})
 		}
 	}
@@ -51,20 +70,22 @@ func (r Report) originRows() [][]string {
 	rows := [][]string{{"READ", "READ IN", heading, "SLA"}}
 	for _, run := range r.Runs {
 		for _, o := range run.Origins {
-			rows = append(rows, []string{run.Read, o.Datacenter, o.Observed.String(), string(o.Verdict)})
+			rows = append(rows, []string{run.setting.String(), o.Datacenter, o.Observed.String(), string(o.Verdict)})
 		}
 	}
 	return rows
 }
 
 func (r Report) addressRows() [][]string {
-	rows := [][]string{{"DATACENTER", "ADDRESS", "ROUND TRIP", "HOLD SEEN"}}
-	for _, a := range r.Addresses {
-		hold := "none"
-		if wire.Duration(a.HoldMs) >= leastHold {
-			hold = show.MeasuredTime(&a.HoldMs)
+	seen := func(holdMs float64) string {
+		if wire.Duration(holdMs) < leastHold {
+			return "none"
 		}
-		rows = append(rows, []string{a.Datacenter, a.Address, show.MeasuredTime(&a.RoundTripMs), hold})
+		return show.MeasuredTime(&holdMs)
+	}
+	rows := [][]string{{"DATACENTER", "ADDRESS", "ROUND TRIP", "HOLD SEEN", "WRITE HOLD SEEN"}}
+	for _, a := range r.Addresses {
+		rows = append(rows, []string{a.Datacenter, a.Address, show.MeasuredTime(&a.RoundTripMs), seen(a.HoldMs), seen(a.WriteHoldMs)})
 	}
 	return rows
 }

@@ -14,7 +14,8 @@ func regionRows(region string) []row {
 	return []row{
 		{"SLAs for the reads of this region", []panel{
 			states(region+", "+chosenSLAs, "sla"),
-			graph("Hold", "What the agent has its proxies wait, with or without a federator.", units.Seconds, half, gauge("geopcap_agent_hold_seconds"+slas, "sla")),
+			graph("Hold", "What the agent has its proxies wait, with or without a federator.", units.Seconds, half,
+				gauge("geopcap_agent_hold_seconds"+slas, "sla").called("reads"), gauge("geopcap_agent_write_hold_seconds"+slas, "sla").called("writes")),
 			graph("Misses against the target", "At the current hold: as probes find it, and as the model expects it.", units.PercentUnit, half,
 				gauge("geopcap_sla_observed_ratio"+slas, "sla", "miss").called("observed"),
 				gauge("geopcap_sla_composed_ratio"+slas, "sla", "miss").called("composed"),
@@ -35,8 +36,9 @@ func regionRows(region string) []row {
 		{"In this region", []panel{
 			graph("Read latency", "Of probe reads, by percentile. They are never held.", units.Seconds, third, gauge("geopcap_read_latency_seconds"+here, "percentile")),
 			graph("Probes", "The load on the store, and its failures.", units.OpsPerSecond, third, perSecond("geopcap_probe_operations_total"+here, "operation", "result")),
-			graph("Application reads", "In the built-in proxy, the sidecars and the applications that follow the agent.", units.ReadsPerSecond, third,
-				perSecond("geopcap_agent_covered_reads_total"+here).called("covered"), perSecond("geopcap_agent_held_reads_total"+here).called("held")),
+			graph("Application requests", "In the built-in proxy, the sidecars and the applications that follow the agent.", units.RequestsPerSecond, third,
+				perSecond("geopcap_agent_covered_reads_total"+here).called("covered reads"), perSecond("geopcap_agent_held_reads_total"+here).called("held reads"),
+				perSecond("geopcap_agent_covered_writes_total"+here).called("covered writes"), perSecond("geopcap_agent_held_writes_total"+here).called("held writes")),
 		}},
 	}
 }

@@ -25,8 +25,11 @@ type Patient struct {
 	Status  *geopcapv1.GetStatusResponse
 	Members []*geopcapv1.Member
 	SLAs    []pcap.SLA
-	// DriverTimeout is how long the application's driver waits for a read.
+	// DriverTimeout is how long the application's driver waits for an answer.
 	DriverTimeout time.Duration
+	// DriverInFlight is the most requests that it keeps unanswered on a connection, and
+	// DriverRate how many it sends there in a second.
+	DriverInFlight, DriverRate int
 }
 
 // Severity says whether a finding does harm now.

@@ -68,3 +68,26 @@ func examine(t *testing.T, patient doctor.Patient) string {
 	}
 	return strings.Join(found, ", ")
 }
+
+func TestWhatAHoldCostsTheApplication(t *testing.T) {
+	const writes, reads = `"sla": {"stale": 0.1, "hold_on": "writes"}`, `"sla": {"stale": 0.1, "deadline_ms": 20}`
+	for sla, want := range map[string]string{
+		writes + `, "datacenters": [{"name": "a", "write_hold_ms": 255}]`:                       "",
+		writes + `, "datacenters": [{"name": "a", "write_hold_ms": 500}]`:                       "warning driver-in-flight",
+		writes + `, "datacenters": [{"name": "a", "write_hold_ms": 1000}]`:                      "problem driver-timeout, warning driver-in-flight",
+		writes + `, "datacenters": [{"name": "b", "write_hold_ms": 40}]`:                        "problem old-proxy",
+		reads + `, "datacenters": [{"name": "b", "state": "met", "hold_ms": 30, "cost": 0.51}]`: "warning late-reads",
+		reads + `, "datacenters": [{"name": "b", "state": "met", "hold_ms": 30, "cost": 0.49}]`: "",
+	} {
+		patient := doctor.Patient{
+			Status: &geopcapv1.GetStatusResponse{}, SLAs: []pcap.SLA{{Name: "carts"}}, DriverTimeout: 2 * time.Second, DriverInFlight: 1024, DriverRate: 2000,
+		}
+		const agents = `"agents": [{"datacenter": "b", "reporting": true, "proxies": [{"name": "old"}]}]`
+		if err := protojson.Unmarshal([]byte(`{"leader": "f1", `+agents+`, "slas": [{"name": "carts", `+sla+`}]}`), patient.Status); err != nil {
+			t.Fatal(err)
+		}
+		if got := examine(t, patient); got != want {
+			t.Errorf("%s: got %q, want %q", sla, got, want)
+		}
+	}
+}

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/geopcap/geopcap/internal/daemon/wire"
 	"github.com/geopcap/geopcap/internal/text/show"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -77,29 +76,5 @@ func (r *Report) checkFederators(members []*geopcapv1.Member, paths []*geopcapv1
 			fmt.Sprintf("%s, and the datacenters are up to %s apart. If that one region is cut off, no SLA can change, "+
 				"and the other agents steer their holds alone.", what, show.MeasuredTime(&widest)),
 			"Run three federators, each in another region.")
-	}
-}
-
-// checkHolds takes half the timeout as close: the read itself, and its pauses, need the rest.
-func (r *Report) checkHolds(p Patient) {
-	holding := map[string]*geopcapv1.DatacenterStatus{}
-	for _, sla := range p.Status.GetSlas() {
-		for _, datacenter := range sla.GetDatacenters() {
-			if datacenter.GetHoldMs() > holding[sla.GetName()].GetHoldMs() {
-				holding[sla.GetName()] = datacenter
-			}
-		}
-	}
-	limit := p.DriverTimeout / 2
-	fix := fmt.Sprintf("Set its --max-hold below %v, or raise the driver's timeout and give it here as --driver-timeout.", limit)
-	for _, sla := range p.SLAs {
-		if longest := holding[sla.Name]; wire.Duration(longest.GetHoldMs()) >= limit {
-			r.add(Problem, "driver-timeout", "SLA "+sla.Name,
-				fmt.Sprintf("SLA %s holds reads in %s for %s, and a driver gives up after %v.",
-					sla.Name, longest.GetName(), show.MeasuredTime(new(longest.GetHoldMs())), p.DriverTimeout), fix)
-		} else if sla.MaxHold >= limit {
-			r.add(Warning, "driver-timeout", "SLA "+sla.Name,
-				fmt.Sprintf("SLA %s may hold a read for %v, and a driver gives up after %v.", sla.Name, sla.MaxHold, p.DriverTimeout), fix)
-		}
 	}
 }

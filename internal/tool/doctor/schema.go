@@ -73,7 +73,7 @@ func (r *Report) checkTables(cluster cqlnode.Survey, slas []pcap.SLA) {
 				fix += "; the nearest known one is " + show.Nearest(table.String(), known)
 			}
 			r.add(Problem, "missing-table", "SLA "+sla.Name,
-				fmt.Sprintf("SLA %s covers %s, which does not exist, so no read is held for it.", sla.Name, table), fix+".")
+				fmt.Sprintf("SLA %s covers %s, which does not exist, so nothing is held for it.", sla.Name, table), fix+".")
 		}
 		for _, keyspace := range applicationKeyspaces(cluster) {
 			if keyspaces[keyspace] {

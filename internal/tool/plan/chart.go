@@ -16,9 +16,17 @@ import (
 // Charts draws stale and late against the hold, with a dot at each planned hold.
 func (p Plan) Charts() []chart.Chart {
 	const steps = 400
+	onWrites := p.SLA.HoldsWrites() && slices.ContainsFunc(p.Datacenters, func(d Datacenter) bool { return d.WriteHold > 0 })
+	if onWrites {
+		// The same curve, for the writes that a datacenter sends.
+		p.Datacenters = slices.Clone(p.Datacenters)
+		for i, d := range p.Datacenters {
+			p.Datacenters[i].Hold, p.Datacenters[i].reads = d.WriteHold, d.writes
+		}
+	}
 	shown := p.spread()
 	_, longestHold := shown.bounds(func(d Datacenter) time.Duration { return d.Hold })
-	end := max(longestHold, p.SLA.Deadline) * 6 / 5
+	end := max(longestHold, p.SLA.Deadline, time.Millisecond) * 6 / 5
 	stale := chart.Chart{X: "hold (ms)", Y: "stale (%)", Title: "dots: the planned holds", Percent: true}
 	late := chart.Chart{X: "hold (ms)", Y: "late (%)", Title: "deadline " + p.SLA.Deadline.String(), Percent: true}
 	staleEnd := min(max(longestHold*3/2, 10*time.Millisecond), end)
@@ -42,19 +50,25 @@ func (p Plan) Charts() []chart.Chart {
 		draw(&stale, d.Name, staleEnd, func(hold time.Duration) float64 { return p.stale(d.reads.shares(hold)) })
 		draw(&late, d.Name, end, d.reads.late)
 	}
+	if onWrites {
+		stale.X = "write hold (ms)"
+	}
+	if onWrites || p.SLA.Deadline == 0 {
+		return []chart.Chart{stale}
+	}
 	return []chart.Chart{stale, late}
 }
 
 // spread picks as many datacenters as there are colours, from the shortest hold to the longest.
 func (p Plan) spread() group {
-	const most = 6
-	if len(p.Datacenters) <= most {
+	const colours = 6
+	if len(p.Datacenters) <= colours {
 		return p.Datacenters
 	}
 	byHold := slices.SortedStableFunc(slices.Values(p.Datacenters), func(a, b Datacenter) int { return cmp.Compare(a.Hold, b.Hold) })
-	shown := make(group, most)
+	shown := make(group, colours)
 	for i := range shown {
-		shown[i] = byHold[i*(len(byHold)-1)/(most-1)]
+		shown[i] = byHold[i*(len(byHold)-1)/(colours-1)]
 	}
 	return shown
 }

@@ -45,7 +45,7 @@ func TestEveryFormOfAMatrixAgrees(t *testing.T) {
 		}
 		// The nearest and the farthest of each datacenter give away all three times.
 		var got [3][2]time.Duration
-		for i, d := range plan.New(network, slaOf(pcap.Consistency, 0.01, 0, time.Second)).Datacenters {
+		for i, d := range plan.New(network, slaOf(pcap.Consistency, 0.01, 0, time.Second), 0.95).Datacenters {
 			got[i] = [2]time.Duration{d.Quorum.Latency, d.All.Latency}
 		}
 		const ab = 70*ms + ms/2

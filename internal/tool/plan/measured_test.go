@@ -42,7 +42,7 @@ func measuredPlan(t *testing.T, m control.Measurements, sla pcap.SLA) (plan.Plan
 	if err != nil {
 		t.Fatal(err)
 	}
-	return plan.New(network, sla), network.Warnings
+	return plan.New(network, sla, 0.95), network.Warnings
 }
 
 func TestAMeasuredPlanFollowsTheLagAndNotTheLink(t *testing.T) {

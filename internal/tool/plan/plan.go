@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/geopcap/geopcap/compose"
@@ -14,6 +15,10 @@ type Plan struct {
 	// Measured is false for a lower bound from round-trip times.
 	Measured    bool
 	Datacenters []Datacenter
+	// ReadShare is the share of requests that are reads.
+	ReadShare float64
+	// Recommended is empty where there are no choices, or none is usable.
+	Recommended Way
 }
 
 // Datacenter compares the ways to read in one datacenter.
@@ -30,8 +35,14 @@ type Datacenter struct {
 	Envelope              float64
 	LocalOne, Quorum, All Level
 	Advice                Advice
+	// WriteHold is what the reply to a write would wait, if writes are held.
+	WriteHold time.Duration
+	// Choices is empty for an SLA that held writes could not keep.
+	Choices []Choice
 
-	reads heldReads
+	reads, writes                 heldReads
+	readsFeasible, writesFeasible bool
+	writesNeed                    time.Duration
 }
 
 // Outcome is what one way to read gives.
@@ -49,6 +60,7 @@ type Advice string
 const (
 	NoHold     Advice = "no-hold"
 	Hold       Advice = "hold"
+	HoldWrites Advice = "hold-writes"
 	UseQuorum  Advice = "quorum"
 	UseAll     Advice = "all"
 	Infeasible Advice = "infeasible"
@@ -57,9 +69,13 @@ const (
 // point is the least difference between two shares that is worth a longer wait.
 const point = 0.01
 
-// New plans a valid SLA.
-func New(n Network, sla pcap.SLA) Plan {
-	p := Plan{SLA: sla, Measured: n.Measured}
+// most is the share of late reads past which a hold is no answer.
+const most = 0.5
+
+// New plans a valid SLA, for traffic of which a share is reads.
+func New(n Network, sla pcap.SLA, readShare float64) Plan {
+	p := Plan{SLA: sla, Measured: n.Measured, ReadShare: readShare}
+	sla.Deadline = cmp.Or(sla.Deadline, longest)
 	for origin, name := range n.names {
 		d := Datacenter{Name: name, reads: n.heldReads(origin, sla)}
 		if sla.Kind == pcap.Consistency {
@@ -71,13 +87,27 @@ func New(n Network, sla pcap.SLA) Plan {
 		d.Envelope = pcap.Envelope(compose.Curves(sla.Rule, d.reads.links...), sla.FreshWithin, sla.Deadline)
 		// With equal replicas in each, a majority of them needs a majority of the datacenters.
 		d.LocalOne, d.Quorum, d.All = n.level(origin, 1, sla), n.level(origin, len(n.names)/2+1, sla), n.level(origin, len(n.names), sla)
-		d.Advice = d.advise(sla)
+		if hasChoices(sla) {
+			d.readsFeasible, d.writes = d.Feasible, n.heldWrites(origin, sla)
+			d.WriteHold, d.writesNeed, d.writesFeasible = d.writes.keepStale()
+			d.Choices = d.choices(readShare)
+		}
 		p.Datacenters = append(p.Datacenters, d)
+	}
+	if hasChoices(sla) {
+		p.Recommended = p.recommend()
+	}
+	writesDo := hasChoices(sla) && p.overall(HeldWrites).usable
+	for i, d := range p.Datacenters {
+		p.Datacenters[i].Advice = d.advise(sla, writesDo)
+	}
+	if sla.HoldsWrites() {
+		p.place()
 	}
 	return p
 }
 
-func (d Datacenter) advise(sla pcap.SLA) Advice {
+func (d Datacenter) advise(sla pcap.SLA, writesDo bool) Advice {
 	switch {
 	case d.isFineUnheld(sla):
 		return NoHold
@@ -87,10 +117,16 @@ func (d Datacenter) advise(sla pcap.SLA) Advice {
 		return UseAll
 	case d.Feasible && d.Hold == 0:
 		return NoHold
-	case d.Feasible:
+	case d.Feasible && !d.isMostlyLate(sla):
 		return Hold
+	case writesDo:
+		return HoldWrites
 	}
 	return Infeasible
+}
+
+func (d Datacenter) isMostlyLate(sla pcap.SLA) bool {
+	return sla.Kind == pcap.Consistency && d.Hold > 0 && d.Held.Late > most
 }
 
 // isFineUnheld is false where a latency SLA has no hold only because none would help in time.
@@ -100,12 +136,13 @@ func (d Datacenter) isFineUnheld(sla pcap.SLA) bool {
 
 // prefers reports whether a level keeps the SLA, and does as well as the hold otherwise.
 func (d Datacenter) prefers(level Level, sla pcap.SLA) bool {
-	// Nobody should run a proxy to save less than this.
-	const worthAProxy = 2 * time.Millisecond
 	promised, other := level.Stale, level.Racing.Late
 	heldOther := d.Held.Late
 	if sla.Kind == pcap.Latency {
 		promised, other, heldOther = level.Racing.Late, level.MeanStale, d.Held.MeanStale
+	}
+	if sla.Kind == pcap.Consistency && level.Late > most {
+		return false
 	}
 	asGood := other <= heldOther+point && level.Latency <= d.Held.Latency+worthAProxy
 	return promised <= sla.Target && level.Latency != pcap.Never && (!d.Feasible || other < heldOther-point || asGood)

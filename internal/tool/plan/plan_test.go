@@ -42,7 +42,7 @@ func planOf(t rapid.TB, links string, sla pcap.SLA) plan.Plan {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return plan.New(network, sla)
+	return plan.New(network, sla, 0.95)
 }
 
 func wantText(t *testing.T, got any, want string) {
@@ -94,16 +94,16 @@ func TestTheAdviceForTheFirstDatacenter(t *testing.T) {
 		feasible bool
 		words    string
 	}{
-		{"a:b=70", slaOf(pcap.Consistency, 0.01, 10*ms, 100*ms), plan.Hold, 25 * ms, true, "a hold of 25.0ms keeps stale reads within 1%. A QUORUM read takes 70.0ms"},
+		{"a:b=70", slaOf(pcap.Consistency, 0.01, 10*ms, 100*ms), plan.Hold, 25 * ms, true, "a read hold of 25.0ms keeps stale reads within 1%. A QUORUM read takes 70.0ms"},
 		{"a:b=70", slaOf(pcap.Consistency, 0.01, 35*ms, 100*ms), plan.NoHold, 0, true, "no hold is needed"},
-		{"a:b=70", slaOf(pcap.Consistency, 0.01, 10*ms, 20*ms), plan.Hold, 25 * ms, true, "no system can be both fresh and on time"},
+		{"a:b=70", slaOf(pcap.Consistency, 0.01, 10*ms, 20*ms), plan.HoldWrites, 25 * ms, true, "no system can be both fresh and on time"},
 		{"a:b=2", slaOf(pcap.Consistency, 0.01, 0, 100*ms), plan.UseQuorum, ms, true, "a QUORUM read is the better choice"},
 		{"a:b=70", capped(slaOf(pcap.Consistency, 0.01, 0, 200*ms)), plan.UseQuorum, 0, false, "Raise --max-hold to 35ms, or --fresh-within to 15ms"},
 		{labLinks, capped(slaOf(pcap.Consistency, 0.01, 0, 200*ms)), plan.UseAll, 5 * ms, false, "a read at ALL is the better choice"},
-		{labLinks, quickest, plan.Hold, 5 * ms, true, "a hold of 5.0ms"},
+		{labLinks, quickest, plan.Hold, 5 * ms, true, "a read hold of 5.0ms"},
 		{"a:b=70", forwarded, plan.NoHold, 0, true, "no hold is needed"},
 		{labLinks, slaOf(pcap.Latency, 0.01, 0, 50*ms), plan.Hold, 35 * ms, true, "keeps late reads within 1%"},
-		{"a:b=200 a:c=60 b:c=210", slaOf(pcap.Latency, 0.01, 0, 50*ms), plan.Hold, 30 * ms, true, "a hold of 30.0ms"},
+		{"a:b=200 a:c=60 b:c=210", slaOf(pcap.Latency, 0.01, 0, 50*ms), plan.Hold, 30 * ms, true, "a read hold of 30.0ms"},
 		{"a:b=200", slaOf(pcap.Latency, 0.01, 0, 50*ms), plan.NoHold, 0, true, "no hold that fits the deadline"},
 		{"a:b=70", impatient, plan.Infeasible, 0, false, "Raise --deadline"},
 	} {
@@ -112,6 +112,56 @@ func TestTheAdviceForTheFirstDatacenter(t *testing.T) {
 			t.Errorf("%s, %+v: got %s, %v and feasible %v, want %s, %v and %v", c.links, c.sla, d.Advice, d.Hold, p.Feasible(), c.advice, c.hold, c.feasible)
 		}
 		wantText(t, p.Summary(), c.words)
+	}
+}
+
+func TestTheFourChoicesOnTheLabsLinks(t *testing.T) {
+	sla := slaOf(pcap.Consistency, 0.01, 0, 0)
+	sla.HoldOn = pcap.OnWrites
+	p := planOf(t, labLinks, sla)
+	// dc3 is 5 ms from dc1 and 40 ms from dc2, one way. A twentieth of the requests are writes.
+	want := []plan.Choice{
+		{Way: plan.HeldWrites, Write: 40 * ms, Mean: 2 * ms, Keeps: true},
+		{Way: plan.HeldReads, Read: 40 * ms, Mean: 38 * ms, Keeps: true},
+		{Way: plan.EachQuorum, Write: 80 * ms, Mean: 4 * ms, Keeps: true},
+		{Way: plan.BothQuorum, Write: 10 * ms, Read: 10 * ms, Mean: 10 * ms, Keeps: true},
+	}
+	if d := p.Datacenters[2]; !slices.Equal(d.Choices, want) || d.WriteHold != 40*ms || d.Hold != 0 || d.Held.Stale != 0 || !p.Feasible() {
+		t.Errorf("got %+v and holds of %v and %v, want %+v", d.Choices, d.WriteHold, d.Hold, want)
+	}
+	wantText(t, p.Summary(), "a write hold of 35.0ms to 40.0ms")
+}
+
+func TestTheRecommendationFollowsTheFigures(t *testing.T) {
+	const threeContinents = "virginia:ireland=70 virginia:singapore=230 ireland:singapore=170"
+	for _, c := range []struct {
+		links     string
+		deadline  time.Duration
+		readShare float64
+		want      plan.Way
+		words     string
+	}{
+		{labLinks, 100 * ms, 0.95, plan.HeldWrites, "against 3.8ms for EACH_QUORUM writes"},
+		{labLinks, 100 * ms, 0.05, plan.HeldReads, "--hold-on reads"},
+		{"a:b=2", 100 * ms, 0.95, plan.EachQuorum, "and not GeoPCAP"},
+		{"a:b=2 a:c=2 b:c=2 a:d=2 b:d=2 c:d=2 a:e=80 b:e=80 c:e=80 d:e=80", 100 * ms, 0.5, plan.BothQuorum, "and not GeoPCAP"},
+		// Held reads would wait least here, and all be late.
+		{threeContinents, 50 * ms, 0.05, plan.HeldWrites, "would make most reads miss the deadline"},
+	} {
+		network, err := pingsOf(t, c.links).Network(nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		p := plan.New(network, slaOf(pcap.Consistency, 0.01, 0, c.deadline), c.readShare)
+		if p.Recommended != c.want {
+			t.Errorf("%s at %v: got %s, want %s", c.links, c.readShare, p.Recommended, c.want)
+		}
+		wantText(t, p.Summary(), c.words)
+	}
+	for _, d := range planOf(t, threeContinents, slaOf(pcap.Consistency, 0.01, 10*ms, 100*ms)).Datacenters {
+		if (d.Advice == plan.HoldWrites) != (d.Name != "ireland") {
+			t.Errorf("%s: advised %s, where %v of held reads are late", d.Name, d.Advice, d.Held.Late)
+		}
 	}
 }
 
@@ -190,5 +240,5 @@ func TestUnequalDirectionsGiveTheirMeanAndAWarning(t *testing.T) {
 		t.Fatal(err)
 	}
 	wantText(t, network.Warnings, "differ by over a quarter for a:b")
-	wantText(t, plan.New(network, slaOf(pcap.Consistency, 0.01, 0, time.Second)).Summary(), "a hold of 40.0ms")
+	wantText(t, plan.New(network, slaOf(pcap.Consistency, 0.01, 0, time.Second), 0.95).Summary(), "a read hold of 40.0ms")
 }

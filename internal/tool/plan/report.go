@@ -12,12 +12,23 @@ import (
 	"github.com/geopcap/geopcap/pcap"
 )
 
-// WriteText writes the summary, then the hold and the levels of each datacenter.
+// WriteText writes the summary, then the choices, the hold and the levels of each datacenter.
 func (p Plan) WriteText(w io.Writer) error {
 	var out strings.Builder
 	for _, sentence := range p.Summary() {
 		out.WriteString(show.Printable(sentence) + "\n")
 	}
+	out.WriteString(p.choicesText())
+	if !p.SLA.HoldsWrites() {
+		out.WriteString(p.readsText())
+	}
+	_, err := io.WriteString(w, out.String())
+	return err
+}
+
+// readsText compares the ways to read, where writes are left as they are.
+func (p Plan) readsText() string {
+	var out strings.Builder
 	holds := [][]string{{"DATACENTER", "ADVICE", "HOLD", "TAKES", "STALE", "LATE", "ENVELOPE"}}
 	levels := [][]string{
 		{"", "LOCAL_ONE", "", "", "QUORUM", "", "", "ALL", "", ""},
@@ -33,15 +44,14 @@ func (p Plan) WriteText(w io.Writer) error {
 		}
 		levels = append(levels, row)
 	}
-	out.WriteString("\n" + show.Table("", holds) + "\n" + show.Table("", levels) + "\n")
+	out.WriteString("\nIf writes are left as they are:\n" + show.Table("", holds) + "\n" + show.Table("", levels) + "\n")
 	if p.SLA.Kind == pcap.Latency {
 		out.WriteString("Stale is the mean over the datacenters that write, for")
 	} else {
 		out.WriteString("Stale is the worst case:")
 	}
 	out.WriteString(" a read that starts " + p.SLA.FreshWithin.String() + " after a write. A range goes from a read that races no write to one that does.\n")
-	_, err := io.WriteString(w, out.String())
-	return err
+	return out.String()
 }
 
 // stale returns the figure that the kind of SLA looks at.
@@ -55,6 +65,8 @@ func (p Plan) stale(o Outcome) float64 {
 type planJSON struct {
 	Summary     []string         `json:"summary"`
 	Feasible    bool             `json:"feasible"`
+	ReadShare   float64          `json:"read_share"`
+	Recommended Way              `json:"recommended,omitempty"`
 	LowerBound  bool             `json:"lower_bound"`
 	Datacenters []datacenterJSON `json:"datacenters"`
 	Warnings    []string         `json:"warnings"`
@@ -70,6 +82,18 @@ type datacenterJSON struct {
 	LocalOne levelJSON `json:"local_one"`
 	Quorum   levelJSON `json:"quorum"`
 	All      levelJSON `json:"all"`
+	// WriteHold is 0 under an SLA that holds reads.
+	WriteHold float64      `json:"write_hold_ms"`
+	Choices   []choiceJSON `json:"choices,omitempty"`
+}
+
+type choiceJSON struct {
+	Way   Way      `json:"way"`
+	Write *float64 `json:"write_ms"`
+	Read  *float64 `json:"read_ms"`
+	Mean  *float64 `json:"mean_ms"`
+	Late  float64  `json:"late"`
+	Keeps bool     `json:"keeps"`
 }
 
 type outcomeJSON struct {
@@ -104,11 +128,19 @@ func (l Level) encode() levelJSON {
 // WriteJSON writes the figures of the text, with the warnings about its sources.
 func (p Plan) WriteJSON(w io.Writer, warnings []string) error {
 	out := planJSON{Summary: p.Summary(), Feasible: p.Feasible(), LowerBound: !p.Measured, Warnings: append([]string{}, warnings...)}
+	out.ReadShare, out.Recommended = p.ReadShare, p.Recommended
 	for _, d := range p.Datacenters {
-		out.Datacenters = append(out.Datacenters, datacenterJSON{
+		entry := datacenterJSON{
 			Name: d.Name, Advice: d.Advice, Feasible: d.Feasible, Hold: wire.Milliseconds(d.Hold), outcomeJSON: d.Held.encode(),
 			Envelope: d.Envelope, LocalOne: d.LocalOne.encode(), Quorum: d.Quorum.encode(), All: d.All.encode(),
-		})
+		}
+		if p.SLA.HoldsWrites() {
+			entry.WriteHold = wire.Milliseconds(d.WriteHold)
+		}
+		for _, c := range d.Choices {
+			entry.Choices = append(entry.Choices, choiceJSON{c.Way, encodeTime(c.Write), encodeTime(c.Read), encodeTime(c.Mean), c.Late, c.Keeps})
+		}
+		out.Datacenters = append(out.Datacenters, entry)
 	}
 	return show.WriteJSON(w, out)
 }

@@ -40,12 +40,12 @@ func (p Plan) name(g group) string {
 }
 
 func enumerate(names []string) string {
-	const most = 4
+	const listed = 4
 	switch last := len(names) - 1; {
 	case last <= 0:
 		return strings.Join(names, "")
-	case last >= most:
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:most-1], ", "), len(names)-most+1)
+	case last >= listed:
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:listed-1], ", "), len(names)-listed+1)
 	default:
 		return strings.Join(names[:last], ", ") + " and " + names[last]
 	}
@@ -80,7 +80,7 @@ func timeText(d time.Duration) string {
 
 // Summary is the answer in a few sentences.
 func (p Plan) Summary() []string {
-	var sentences []string
+	sentences := p.recommendation()
 	say := func(g group, format string, args ...any) {
 		if len(g) > 0 {
 			sentences = append(sentences, "In "+p.name(g)+", "+fmt.Sprintf(format, args...))
@@ -90,10 +90,14 @@ func (p Plan) Summary() []string {
 	if p.SLA.Kind == pcap.Latency {
 		promise = "late reads within " + percent.Of(p.SLA.Target)
 	}
+	if p.SLA.HoldsWrites() {
+		writing := p.where(func(d Datacenter) bool { return d.Feasible && d.WriteHold > 0 })
+		say(writing, "a write hold of %s keeps %s.", writing.times(func(d Datacenter) time.Duration { return d.WriteHold }), promise)
+	}
 	held := p.advised(Hold)
-	say(held, "a hold of %s keeps %s. A QUORUM read takes %s.",
+	say(held, "a read hold of %s keeps %s. A QUORUM read takes %s.",
 		held.times(func(d Datacenter) time.Duration { return d.Hold }), promise, held.times(func(d Datacenter) time.Duration { return d.Quorum.Latency }))
-	say(p.where(func(d Datacenter) bool { return d.isFineUnheld(p.SLA) }), "no hold is needed to keep %s.", promise)
+	say(p.where(func(d Datacenter) bool { return d.Advice == NoHold && d.isFineUnheld(p.SLA) }), "no hold is needed to keep %s.", promise)
 	say(p.where(func(d Datacenter) bool { return d.Advice == NoHold && !d.isFineUnheld(p.SLA) }), "no hold that fits the deadline makes reads fresher.")
 
 	beyond := p.where(func(d Datacenter) bool { return !d.Feasible && d.Needed != pcap.Never })
@@ -109,12 +113,13 @@ func (p Plan) Summary() []string {
 	say(quorum, "a QUORUM read is the better choice: it keeps %s in %s, with no proxy.", promise, quorum.times(func(d Datacenter) time.Duration { return d.Quorum.Latency }))
 	say(all, "a read at ALL is the better choice: it keeps %s in %s, but fails when any replica is away.", promise, all.times(func(d Datacenter) time.Duration { return d.All.Latency }))
 	if p.SLA.Kind == pcap.Consistency {
-		late := p.where(func(d Datacenter) bool { return d.Advice == Hold && d.Held.Late > 0.5 })
+		late := p.where(func(d Datacenter) bool { return d.Feasible && d.isMostlyLate(p.SLA) })
 		_, slowest := late.bounds(func(d Datacenter) time.Duration { return d.Held.Latency })
-		say(late, "most reads then miss the deadline of %v, since they take up to %s.", p.SLA.Deadline, timeText(slowest))
+		say(late, "a read hold would make most reads miss the deadline of %v, since they would take up to %s.", p.SLA.Deadline, timeText(slowest))
 		say(p.where(func(d Datacenter) bool { return d.Advice == Hold && d.Quorum.Stale > 0.5 }), "QUORUM reads are stale too: the nearest replicas answer before a distant write arrives.")
 	}
-	say(p.where(func(d Datacenter) bool { return d.Envelope > 0.5 }), "no system can be both fresh and on time: writes take longer to arrive than fresh-within and the deadline together.")
+	say(p.where(func(d Datacenter) bool { return d.Envelope > 0.5 && !p.SLA.HoldsWrites() }),
+		"no system can be both fresh and on time unless the writer waits: writes take longer to arrive than fresh-within and the deadline together.")
 	if p.Measured {
 		return append(sentences, "These figures are from the federation's recent measurements. The controller aims below the target, and so holds a little longer.")
 	}

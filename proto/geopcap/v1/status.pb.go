@@ -348,9 +348,11 @@ type DatacenterStatus struct {
 	// What the reply to a covered write waits in this datacenter.
 	WriteHoldMs float64 `protobuf:"fixed64,20,opt,name=write_hold_ms,json=writeHoldMs,proto3" json:"write_hold_ms,omitempty"`
 	// The largest behind_ms of the paths from the SLA's datacenters to this one.
-	BehindMs      *float64 `protobuf:"fixed64,40,opt,name=behind_ms,json=behindMs,proto3,oneof" json:"behind_ms,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	BehindMs *float64 `protobuf:"fixed64,40,opt,name=behind_ms,json=behindMs,proto3,oneof" json:"behind_ms,omitempty"`
+	// During a pause: the write hold that resuming would bring back, if there is one.
+	ResumeWriteHoldMs *float64 `protobuf:"fixed64,30,opt,name=resume_write_hold_ms,json=resumeWriteHoldMs,proto3,oneof" json:"resume_write_hold_ms,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *DatacenterStatus) Reset() {
@@ -526,6 +528,13 @@ func (x *DatacenterStatus) GetWriteHoldMs() float64 {
 func (x *DatacenterStatus) GetBehindMs() float64 {
 	if x != nil && x.BehindMs != nil {
 		return *x.BehindMs
+	}
+	return 0
+}
+
+func (x *DatacenterStatus) GetResumeWriteHoldMs() float64 {
+	if x != nil && x.ResumeWriteHoldMs != nil {
+		return *x.ResumeWriteHoldMs
 	}
 	return 0
 }
@@ -1166,7 +1175,7 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12!\n" +
 	"\x03sla\x18\x03 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla\x12>\n" +
-	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\xd5\x06\n" +
+	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\xa4\a\n" +
 	"\x10DatacenterStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x14\n" +
@@ -1191,14 +1200,16 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\bsampling\x18\x12 \x01(\v2\x14.geopcap.v1.SamplingR\bsampling\x12'\n" +
 	"\x05knobs\x18\x13 \x01(\v2\x11.geopcap.v1.KnobsR\x05knobs\x12\"\n" +
 	"\rwrite_hold_ms\x18\x14 \x01(\x01R\vwriteHoldMs\x12 \n" +
-	"\tbehind_ms\x18( \x01(\x01H\x05R\bbehindMs\x88\x01\x01B\v\n" +
+	"\tbehind_ms\x18( \x01(\x01H\x05R\bbehindMs\x88\x01\x01\x124\n" +
+	"\x14resume_write_hold_ms\x18\x1e \x01(\x01H\x06R\x11resumeWriteHoldMs\x88\x01\x01B\v\n" +
 	"\t_composedB\a\n" +
 	"\x05_costB\v\n" +
 	"\t_envelopeB\x11\n" +
 	"\x0f_above_envelopeB\x11\n" +
 	"\x0f_resume_hold_msB\f\n" +
 	"\n" +
-	"_behind_ms\"\xb8\x01\n" +
+	"_behind_msB\x17\n" +
+	"\x15_resume_write_hold_ms\"\xb8\x01\n" +
 	"\x05Knobs\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\tR\x05level\x12)\n" +
 	"\x11own_level_hold_ms\x18\x02 \x01(\x01R\x0eownLevelHoldMs\x12\x1f\n" +

@@ -28,11 +28,12 @@ export function promise(p) {
   const unbroken = (text) => text.replaceAll(" ", "\u00a0");
   const parts = [
     unbroken(`at most ${exactPercent(p.target)} ${p.bounds}`),
-    unbroken(`fresh within ${exactMs(p.fresh_within_ms)}`),
-    unbroken(`deadline ${exactMs(p.deadline_ms)}`),
+    unbroken(p.hold_on && p.fresh_within_ms === 0 ? "once a write returns" : `fresh within ${exactMs(p.fresh_within_ms)}`),
+    p.deadline_ms > 0 && unbroken(`deadline ${exactMs(p.deadline_ms)}`),
+    p.hold_on && unbroken(p.hold_on === "writes" ? "writes wait" : "the cheapest side waits"),
     p.tables ? list(p.tables, 2) : "all tables",
   ];
-  return parts.concat(p.datacenters ? [`in ${list(p.datacenters)}`] : []).join(" · ");
+  return parts.filter(Boolean).concat(p.datacenters ? [`in ${list(p.datacenters)}`] : []).join(" · ");
 }
 
 export const clock = (unixMs) => new Date(unixMs).toLocaleTimeString("en-GB");

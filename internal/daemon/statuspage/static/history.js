@@ -54,7 +54,10 @@ export function Histories() {
     fractionScale(promise.target, (most) => Math.min(2 * Math.max(most, promise.target), 1)),
     fractionAxis(promise.target),
   );
-  return html`<${Card} id="holds" title="Hold" note="last 15 minutes" options=${holds} data=${[times, ...lines.map((line) => line.hold_ms)]} />
+  const holdCard = (id, title, field) =>
+    html`<${Card} key=${id} id=${id} title=${title} note="last 15 minutes" options=${holds} data=${[times, ...lines.map((line) => line[field] ?? [])]} />`;
+  return html`${promise.hold_on !== "writes" && holdCard("holds", promise.hold_on ? "Read hold" : "Hold", "hold_ms")}
+    ${promise.hold_on && holdCard("write-holds", "Write hold", "write_hold_ms")}
     <${Card} id="misses" title=${promise.bounds === "late" ? "Late reads" : "Stale reads"} note="over a window of ${exactMs(promise.window_ms)}"
       options=${misses} data=${[times, ...lines.map((line) => line.missed), target]} />`;
 }

@@ -1,5 +1,5 @@
 // The list of SLAs, each with its state in every datacenter.
-import { count, list, ms, percent, promise } from "./format.js";
+import { count, list, ms, number, percent, promise } from "./format.js";
 import { html } from "./html.js";
 import { actions, state } from "./state.js";
 import { total, worstFirst } from "./summary.js";
@@ -12,15 +12,23 @@ function Badge({ name }) {
 
 const isSelected = (sla, dc) => state.selected?.sla === sla.name && state.selected.datacenter === dc.name;
 
+/** Returns the holds that matter under an SLA, and what to call them. */
+function holdsOf({ hold_on: side }, { hold_ms: read, write_hold_ms: write = 0 }) {
+  if (!side) return ["hold", ms(read)];
+  if (side === "writes" || (read === 0 && write > 0)) return ["write hold", ms(write)];
+  return write === 0 ? ["read hold", ms(read)] : ["read / write hold", `${number(read)} / ${ms(write)}`];
+}
+
 // Radio buttons make the whole list one stop for Tab, and the arrow keys move within it.
 function Standing({ sla, dc }) {
+  const [caption, holds] = holdsOf(sla.promise, dc);
   return html`<label class="standing" data-state=${dc.state} title=${dc.cause}>
     <input type="radio" name="standing" checked=${isSelected(sla, dc)} onChange=${() => actions.select(sla.name, dc.name)} />
     <span class="unseen">${sla.name} in </span>
     <bdi class="name">${dc.name}</bdi>
-    <span class="hold"><span class="unseen">hold </span>${ms(dc.hold_ms)}</span>
+    <span class="hold"><span class="unseen">${caption} </span>${holds}</span>
     <span class="word"><span class="mark" aria-hidden="true" />${dc.state}</span>
-    <span class="caption" aria-hidden="true">${dc.model_only ? "hold, by model" : "hold"}</span>
+    <span class="caption" aria-hidden="true">${dc.model_only ? `${caption}, by model` : caption}</span>
   </label>`;
 }
 
@@ -28,7 +36,9 @@ function Standing({ sla, dc }) {
 function Causes({ sla }) {
   const rank = (dc) => (isSelected(sla, dc) ? -1 : worstFirst.indexOf(dc.state));
   const groups = [...Map.groupBy(sla.datacenters.filter((dc) => dc.cause).toSorted((a, b) => rank(a) - rank(b)), (dc) => dc.cause)];
-  const bypassed = sla.datacenters.filter((dc) => !dc.enforced && !["paused", "unknown"].includes(dc.state)).map((dc) => dc.name);
+  const bypassed = sla.datacenters.filter((dc) => !dc.enforced && !["paused", "unknown"].includes(dc.state));
+  const unenforced = [...Map.groupBy(bypassed, (dc) => dc.not_enforced ?? "no covered read has passed a proxy in the last minute")];
+  const late = sla.datacenters.filter((dc) => dc.mostly_late).map((dc) => dc.name);
   const probed = sla.datacenters.filter((dc) => dc.fallback).toSorted((a, b) => rank(a) - rank(b));
   const raised = sla.datacenters.filter((dc) => dc.level).map((dc) => `${dc.name} to ${dc.level}`);
   const repairing = sla.datacenters.filter((dc) => dc.repair).map((dc) => `${percent(dc.repair)} in ${dc.name}`);
@@ -37,7 +47,10 @@ function Causes({ sla }) {
       <b>${list(dcs.map((dc) => dc.name))}:</b> ${cause}.${dcs[0].nearest && ` The nearest SLA that can be met: ${promise(dcs[0].nearest)}.`}
     </li>`)}
     ${groups.length > mostCauses && html`<li>Select another datacenter for its cause.</li>`}
-    ${bypassed.length > 0 && html`<li><b>Not enforced in ${list(bypassed)}:</b> no covered read has passed a proxy in the last minute.</li>`}
+    ${unenforced.slice(0, mostCauses).map(([why, dcs]) => html`<li><b>Not enforced in ${list(dcs.map((dc) => dc.name))}:</b> ${why}.</li>`)}
+    ${late.length > 0 && html`<li data-state="converging">
+      <b>Most reads are late in ${list(late)}:</b> the hold takes them past the deadline. Raise that, or let writes wait instead.
+    </li>`}
     ${probed.length > 0 && html`<li><b>Probes stand in for traffic in ${list(probed.map((dc) => dc.name))}.</b> In ${probed[0].name}: ${probed[0].fallback}.</li>`}
     ${raised.length > 0 && html`<li><b>Reads are raised</b> in ${list(raised)}.</li>`}
     ${repairing.length > 0 && html`<li><b>Reads repair their rows:</b> ${list(repairing)}.</li>`}
@@ -78,8 +91,8 @@ function Pager() {
 function NoSLAs() {
   if (!state.overview.leader) return html`<p class="empty">None is known here.</p>`;
   return html`<div class="empty" id="no-slas">
-    <p>No read is held. Lag and link are measured all the same. To promise something:</p>
-    <pre>geopcap sla set carts --stale 1% --fresh-within 10ms --deadline 100ms</pre>
+    <p>Nothing is held. Lag and link are measured all the same. To promise something:</p>
+    <pre>geopcap sla set carts --stale 1% --hold-on writes</pre>
   </div>`;
 }
 

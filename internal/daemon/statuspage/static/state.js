@@ -41,7 +41,7 @@ function selectionInAddress() {
 /** The datacenter in trouble or, failing that, the one that pays most. */
 function mostTelling(sla) {
   const troubled = sla.datacenters.filter((dc) => dc.state === sla.state);
-  return troubled.toSorted((a, b) => b.hold_ms - a.hold_ms)[0]?.name ?? "";
+  return troubled.toSorted((a, b) => b.hold_ms - a.hold_ms || (b.write_hold_ms ?? 0) - (a.write_hold_ms ?? 0))[0]?.name ?? "";
 }
 
 function show(selected) {
