@@ -17,19 +17,19 @@ import (
 
 const patience = 20 * time.Second
 
-func writeRule(wait time.Duration) []hold.Rule {
-	return []hold.Rule{{SLA: "shop", Tables: []pcap.Table{oddTable.WholeKeyspace()}, HoldOn: pcap.OnWrites, WriteHold: wait}}
+func writeRule() []hold.Rule {
+	return []hold.Rule{{SLA: "shop", Tables: []pcap.Table{oddTable.WholeKeyspace()}, HoldOn: pcap.OnWrites, WriteHold: 40 * ms}}
 }
 
 func TestAWriteHoldReachesAFollowerAndItsDiskAndItsCountsComeBack(t *testing.T) {
 	t.Parallel()
-	agent := startAgent(t, "127.0.0.1:0", transport.Security{}, writeRule(40*ms)...)
+	agent := startAgent(t, "127.0.0.1:0", transport.Security{}, writeRule()...)
 	config := holdfeed.Config{Agent: agent.Addr, DataDir: t.TempDir()}
 	f := follow(t, config)
 	require.Eventually(t, f.Connected, patience, ms)
 
 	agent.Table().Read(oddTable, hold.One)
-	agent.Publish("geopcap", writeRule(40*ms))
+	agent.Publish("geopcap", writeRule())
 	require.False(t, agent.Enforced("shop"), "reads are not the side that waits")
 	f.Table().Read(oddTable, hold.One)
 	require.Equal(t, 40*ms, f.Table().Write(hold.One, 3000, oddTable))
@@ -46,9 +46,9 @@ func TestAWriteHoldReachesAFollowerAndItsDiskAndItsCountsComeBack(t *testing.T) 
 
 func TestAFollowerThatCannotHoldWritesIsNamedAndStillServed(t *testing.T) {
 	t.Parallel()
-	agent := startAgent(t, "127.0.0.1:0", transport.Security{}, writeRule(40*ms)...)
+	agent := startAgent(t, "127.0.0.1:0", transport.Security{}, writeRule()...)
 	agent.Table().Write(hold.One, 1, oddTable)
-	agent.Publish("geopcap", writeRule(40*ms))
+	agent.Publish("geopcap", writeRule())
 	require.True(t, agent.Enforced("shop"))
 
 	conn, err := transport.DialGRPC(nil, agent.Addr, nil)
