@@ -57,11 +57,20 @@ func (s *Store) ReadReplicas(ctx context.Context, key int) (copies []catchup.Row
 	return copies, len(copies) == wanted, nil
 }
 
-// ReadEverywhere reads a canary key at ALL.
+// ReadEverywhere reads a canary key at ALL. It refuses if the table was altered so that
+// this would repair: the canaries would then arrive without the application's rows.
 func (s *Store) ReadEverywhere(ctx context.Context, key int) (catchup.Rows, error) {
 	session, err := s.current()
 	if err != nil {
 		return nil, err
+	}
+	var repair string
+	const setting = "SELECT read_repair FROM system_schema.tables WHERE keyspace_name = ? AND table_name = ?"
+	if err := session.Query(setting, s.schema.keyspace, probeTable).WithContext(ctx).Scan(&repair); err != nil {
+		return nil, fmt.Errorf("read the probe table's options: %w", err)
+	}
+	if repair != "NONE" {
+		return nil, fmt.Errorf("a read at ALL would repair the canaries: ALTER TABLE %s WITH read_repair = 'NONE'", s.schema.table())
 	}
 	return s.read(ctx, session, key, gocql.All)
 }

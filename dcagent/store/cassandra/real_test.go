@@ -14,6 +14,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/dcagent/store/cassandra"
+	"github.com/geopcap/geopcap/internal/control/catchup"
 	"github.com/geopcap/geopcap/internal/lab"
 	server "github.com/geopcap/geopcap/internal/lab/cassandra"
 	"github.com/geopcap/geopcap/internal/testkit/cassandratest"
@@ -182,6 +183,10 @@ func testLeastRights(t *testing.T, version string) {
 	if stamp != 42 || timestamp != 42 {
 		t.Errorf("the row has stamp %d and timestamp %d, want 42 for both", stamp, timestamp)
 	}
+
+	require.NoError(t, admin.Query("ALTER TABLE geopcap.probes WITH read_repair = 'BLOCKING'").Exec())
+	_, err = s.ReadEverywhere(t.Context(), catchup.FirstKey)
+	require.ErrorContains(t, err, "would repair the canaries")
 
 	require.NoError(t, admin.Query("DROP KEYSPACE geopcap").Exec())
 	config.Username, config.Password = server.Username, server.Password

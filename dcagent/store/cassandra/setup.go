@@ -119,3 +119,11 @@ func (p setup) explain(action string, err error) error {
 	}
 	return fmt.Errorf("%s: %w", action, err)
 }
+
+// explainDrop puts in words what a node says while it drops a table.
+func explainDrop(err error) error {
+	if strings.Contains(err.Error(), "Unknown CF") {
+		return fmt.Errorf("the probe table is being dropped: %w", err)
+	}
+	return err
+}

@@ -166,7 +166,7 @@ func (s *Store) Close() error {
 func (s *Store) write(ctx context.Context, session *gocql.Session, key int, stamp store.Stamp) error {
 	err := session.Query(s.schema.insert(), key, s.datacenter, int64(stamp), int64(stamp)).WithContext(ctx).Exec()
 	if err != nil {
-		return fmt.Errorf("write at LOCAL_ONE: %w", err)
+		return fmt.Errorf("write at LOCAL_ONE: %w", explainDrop(err))
 	}
 	return nil
 }
@@ -180,7 +180,7 @@ func (s *Store) read(ctx context.Context, session *gocql.Session, key int, level
 		stamps[datacenter] = store.Stamp(stamp)
 	}
 	if err := rows.Close(); err != nil {
-		return nil, fmt.Errorf("read at %s: %w", level, err)
+		return nil, fmt.Errorf("read at %s: %w", level, explainDrop(err))
 	}
 	return stamps, nil
 }

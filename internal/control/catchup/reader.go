@@ -71,7 +71,7 @@ func (r *Reader) read(ctx context.Context, now time.Time) (arrived int, err erro
 		return 0, err
 	}
 	if r.next == 0 {
-		bookmark, err := r.readBookmark(ctx)
+		bookmark, _, err := r.readBookmark(ctx)
 		if err != nil {
 			return 0, err
 		}
@@ -208,27 +208,34 @@ func (r *Reader) forgetUnwritten(ctx context.Context) {
 	}
 }
 
-func (r *Reader) readBookmark(ctx context.Context) (slot, error) {
-	copies, _, err := readReplicas(ctx, r.store, r.here.bookmarkKey())
-	return newest(copies, r.here.row(string(r.from))), err
+func (r *Reader) readBookmark(ctx context.Context) (bookmark slot, allAnswered bool, err error) {
+	copies, allAnswered, err := readReplicas(ctx, r.store, r.here.bookmarkKey())
+	return newest(copies, r.here.row(string(r.from))), allAnswered, err
 }
 
-// keepBookmark saves the first open slot. Once canaries are lost it stays before them, and
-// deleting it is how an operator says that a repair has been run.
+// keepBookmark saves the first open slot. Once canaries are lost it stays before them.
+//
+// If it has vanished, the table was truncated or dropped. Each node does that at its own moment, so replicas
+// then differ in their canaries and not in the application's rows, and the reader starts afresh.
 func (r *Reader) keepBookmark(ctx context.Context, now time.Time) error {
 	if now.Sub(r.bookmarked) < bookmarkInterval {
 		return nil
 	}
-	if r.lost != 0 {
-		if bookmark, err := r.readBookmark(ctx); err != nil || bookmark != 0 {
-			r.bookmarked = now
-			return err
+	bookmark, allAnswered, err := r.readBookmark(ctx)
+	switch {
+	case err != nil:
+		return err
+	case bookmark == 0 && !r.bookmarked.IsZero():
+		if !allAnswered {
+			return nil
 		}
-		r.lost = 0
+		r.backlog, r.lost = backlog{}, 0
+	case r.lost != 0:
+		r.bookmarked = now
+		return nil
 	}
 	rows := Rows{r.here.row(string(r.from)): r.backlog.first(open, r.next).stamp()}
-	err := writeThrough(ctx, r.store, r.looks, r.here.bookmarkKey(), rows)
-	if err == nil {
+	if err = writeThrough(ctx, r.store, r.looks, r.here.bookmarkKey(), rows); err == nil {
 		r.bookmarked = now
 	}
 	return err

@@ -45,7 +45,7 @@ func TestAHealthyPathStaysCaughtUpAndCostsFewReads(t *testing.T) {
 	c := caughtUpCluster(t)
 	c.reads = 0
 	require.Equal(t, onlyCaughtUp, c.pass(10*time.Minute))
-	require.LessOrEqual(t, c.reads, 3*600)
+	require.LessOrEqual(t, c.reads, 3*600+60)
 	require.WithinRange(t, c.standing.Through, c.now.Add(-3*time.Second), c.now)
 	require.Zero(t, c.standing.Behind)
 }
@@ -111,6 +111,25 @@ func TestCanariesThatWereNeverWrittenAreNotMissed(t *testing.T) {
 	c.outage(time.Minute)
 	c.truncate()
 	require.LessOrEqual(t, c.until(CaughtUp), 10*time.Second, "after the table was emptied")
+}
+
+func TestATableThatNodesDropAtDifferentMomentsNeedsNoRepair(t *testing.T) {
+	c := caughtUpCluster(t)
+	c.noHints = true
+	c.outage(20 * time.Second)
+	c.near = [3]copyOf{{}, {}, {}}
+	require.False(t, c.pass(time.Minute)[NeedsRepair])
+	require.Equal(t, CaughtUp, c.standing.State)
+}
+
+func TestWritesThatOftenFailLeaveNoHoles(t *testing.T) {
+	c := caughtUpCluster(t)
+	c.down[0] = true
+	for i := range 200 {
+		c.now, c.failing = c.now.Add(Interval), i%2 == 0
+		_ = c.writer.Write(t.Context(), c.now)
+	}
+	require.Equal(t, onlyCaughtUp, c.pass(10*time.Second))
 }
 
 func TestAnOutageOfADayIsRemembered(t *testing.T) {

@@ -5,8 +5,12 @@ import (
 	"time"
 )
 
-// longGap tells a pause from a skip.
-const longGap = slot(time.Minute / Interval)
+const (
+	// mostMadeUp is how many slots are written late rather than skipped. Gaps are then so far apart that a reader sees each in the head.
+	mostMadeUp = slot(3 * time.Second / Interval)
+	// longGap tells a pause from a skip.
+	longGap = slot(time.Minute / Interval)
+)
 
 // Writer writes one datacenter's canaries. It is not safe for concurrent use.
 type Writer struct {
@@ -32,8 +36,18 @@ func (w *Writer) Write(ctx context.Context, now time.Time) (err error) {
 		}
 		w.resumed = true
 	}
-	// After the clock was set back, canaries run ahead of it: a slot is never written twice.
-	s := max(slotAt(now), w.head.latest+1)
+	// After the clock was set back, canaries run ahead of it, and overwrite none.
+	due := max(slotAt(now), w.head.latest+1)
+	if due-w.head.latest > mostMadeUp {
+		return w.write(ctx, due)
+	}
+	for w.head.latest < due && err == nil {
+		err = w.write(ctx, w.head.latest+1)
+	}
+	return err
+}
+
+func (w *Writer) write(ctx context.Context, s slot) (err error) {
 	page, row := s.place()
 	w.turn++
 	if err := writeThrough(ctx, w.store, w.turn, w.shelf.pageKey(page), Rows{w.shelf.canary(row): s.stamp()}); err != nil {

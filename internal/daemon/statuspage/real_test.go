@@ -71,9 +71,11 @@ func manySLAs(t *testing.T, browser browsertest.Browser, _ live) {
 	}
 	status.Slas[4].Datacenters[5].Sampling = &geopcapv1.Sampling{Fallback: "too few reads"}
 	status.Slas[4].Datacenters[6].Knobs = &geopcapv1.Knobs{Level: "ALL", RepairRate: 0.16}
+	status.Paths[1].CatchUp = &geopcapv1.CatchUp{Cause: "40s behind <i>far</i>"}
 	tab := browser.Open(t, startOpen(t, saying(status)).url)
 	tab.AwaitText("main", "1 of 2,000 SLAs is infeasible", "region-02: the <i>cause</i> of violated", "In region-05: too few reads", "page 1 of 400")
 	tab.AwaitText("main", "Reads are raised in region-06 to ALL", "16% in region-06")
+	tab.AwaitText("#matrix", status.Paths[1].GetTo()+": 40s behind <i>far</i>")
 	tab.AwaitText("#matrix tbody tr:nth-child(2) td:nth-of-type(4)", "103 p99 2000 link 13")
 	for _, scheme := range []string{"dark", "light"} {
 		prefer(tab, scheme)

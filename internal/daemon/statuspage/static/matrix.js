@@ -22,7 +22,7 @@ const mostTroubles = 8;
 
 /** Says which datacenters lack another's writes, which fresh probes do not show. */
 function Troubles({ paths }) {
-  const all = paths.flatMap((path) => (path.troubles ?? []).map((text) => html`<p class="note trouble"><b><bdi>${path.to}</bdi></b>: ${text}</p>`));
+  const all = paths.flatMap((path) => (path.troubles ?? []).map((text) => html`<p class="trouble"><b><bdi>${path.to}</bdi></b>: ${text}</p>`));
   return all.length > mostTroubles ? [...all.slice(0, mostTroubles), html`<p class="note">and ${all.length - mostTroubles} more</p>`] : all;
 }
 
