@@ -21,6 +21,7 @@ import (
 	"github.com/geopcap/geopcap/internal/daemon/serve"
 	"github.com/geopcap/geopcap/internal/daemon/statuspage"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/dataplane/holdfeed"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -62,30 +63,27 @@ func New(ctx context.Context, config Config) (*Agent, error) {
 }
 
 // Run works until the context ends, answers the reads that are held, and releases everything.
-// It fails if a federator says, from the start, that the datacenter has another agent.
+// While another agent of the datacenter is active, it stands by to take over.
 func (a *Agent) Run(ctx context.Context) error {
 	defer a.release()
 	a.config.Logger.Info("agent started", "listen", a.Addr(), "gossip", a.GossipAddr(), "proxy", a.ProxyAddr())
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return a.server.Run(ctx) })
-	group.Go(func() error {
-		select {
-		case <-ctx.Done():
-			return nil
-		case err := <-a.uplinks.displaced:
-			return err
-		}
-	})
 	if a.serveProxy != nil {
 		group.Go(func() error { return a.serveProxy(ctx, a.proxyListener) })
 	}
-	for _, task := range []func(context.Context){a.prober.Run, a.ping, a.measure, a.watchCatchUp, a.persist, a.page.Run} {
+	for _, task := range []func(context.Context){a.takeTurns, a.watchCatchUp, a.persist, a.page.Run} {
 		group.Go(func() error {
 			task(ctx)
 			return nil
 		})
 	}
 	return group.Wait()
+}
+
+// activeTasks are those that only the active agent of a datacenter runs.
+func (a *Agent) activeTasks() []func(context.Context) {
+	return []func(context.Context){a.prober.Run, a.ping, a.measure}
 }
 
 // Addr returns the address of gRPC, JSON and metrics.
@@ -114,6 +112,7 @@ func (a *Agent) openControl(context.Context) error {
 	a.dataDir = dir
 	a.releases = append(a.releases, dir.close)
 	a.governor = newGovernor(c, saved)
+	a.governor.hub.Withhold(holdfeed.ErrNoHoldsYet)
 	a.prober = probe.New(probe.Config{
 		Datacenter: c.Datacenter, Store: c.Store, Rate: c.ProbeRate,
 		TrustClocks: c.TrustClocks, ClockMargin: c.ClockMargin,
@@ -173,7 +172,7 @@ func (a *Agent) openGossip(ctx context.Context) error {
 		return err
 	}
 	a.gossip, err = gossip.Start(ctx, gossip.Config{
-		Self:   gossip.Member{Role: gossip.Agent, ID: c.Datacenter, APIAddr: api},
+		Self:   gossip.Member{Role: gossip.Standby, ID: c.Datacenter, APIAddr: api},
 		Listen: c.Gossip, Advertise: c.Advertise, Join: c.Join, Key: c.Security.GossipKey,
 		OnMessage: a.receive, Network: c.Network, Logger: c.Logger,
 	})

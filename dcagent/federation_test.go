@@ -1,10 +1,8 @@
 package dcagent
 
 import (
-	"context"
 	"fmt"
 	"testing"
-	"time"
 
 	"google.golang.org/grpc"
 
@@ -79,20 +77,4 @@ func TestASidecarIsListedAndFollowsAPause(t *testing.T) {
 	_, err = cluster.Resume(t.Context(), &geopcapv1.ResumeRequest{})
 	require.NoError(t, err)
 	awaitHeld(true)
-}
-
-func TestASecondAgentOfADatacenterStopsWithTheReason(t *testing.T) {
-	realtest.Slow(t)
-	t.Parallel()
-	config := testConfig(t, "dc1", newCluster(t, lab.NewWAN(1), "dc1").Probes("dc1"))
-	leader := testAgent{client: geopcapv1.NewStatusServiceClient(joinFederator(t, &config))}
-	startAgent(t, config)
-	leader.awaitStatus(t, func(s *geopcapv1.GetStatusResponse) bool { return len(s.GetAgents()) == 1 })
-
-	config.DataDir = t.TempDir()
-	second, err := New(t.Context(), config)
-	require.NoError(t, err)
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-	defer cancel()
-	transporttest.WantError(t, second.Run(ctx), "federator f1", `already reports for "dc1"`)
 }

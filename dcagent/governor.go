@@ -44,6 +44,7 @@ type governor struct {
 	problem    string
 	misfits    misfits
 	picture    catchup.Picture
+	duty       duty
 }
 
 // federation is replaced, never changed in place.
@@ -89,6 +90,7 @@ func newGovernor(config Config, saved memory) *governor {
 	if saved.federation.paused {
 		g.logger.Warn("still paused: no read is held")
 	}
+	g.duty.informed = saved.knowsHolds()
 	g.configure(saved.holds)
 	g.publish()
 	return g
@@ -123,6 +125,7 @@ func (g *governor) tick(now time.Time, peers []string) {
 	if g.federation.paused {
 		g.lastPaused = now
 	}
+	g.duty.noteTick(len(g.own) > 0 && g.problem == "")
 	g.local.Tick(now)
 	g.tickKnobs(now)
 	g.publish()
@@ -169,21 +172,10 @@ func (g *governor) obey(now time.Time, o orders) bool {
 		g.configure(nil)
 	}
 	g.leader, g.orderedAt, g.outdated = o.leader, now, streak{}
+	g.duty.noteOrders()
 	g.local.Order(now, o.Orders)
 	g.publish()
 	return true
-}
-
-// rivalPatience outlasts the claim of a predecessor that crashed.
-const rivalPatience = control.Silence + 2*control.Tick
-
-// noteRefusal takes a federator's word that another agent has this datacenter, and
-// reports whether this one should stop. One that has had orders may be serving reads, and stays.
-func (g *governor) noteRefusal(now time.Time, reason string) (giveUp bool) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.refusal = reason
-	return g.refused.extend(now) >= rivalPatience && g.orderedAt.IsZero()
 }
 
 func (g *governor) configure(saved control.Holds) {
@@ -205,6 +197,11 @@ func (g *governor) configure(saved control.Holds) {
 
 // publish hands the holds to the read path. A pause keeps the rules, so that reads are still counted.
 func (g *governor) publish() {
+	// Followers are let in only once the rules are there.
+	defer g.hub.Withhold(g.duty.withholding())
+	if g.duty.inherited {
+		return
+	}
 	holds, splits := g.local.Holds(), g.local.Splits()
 	if g.federation.paused {
 		holds, splits = nil, nil
@@ -268,6 +265,9 @@ func (g *governor) lastProblem() string {
 }
 
 func (g *governor) trouble() string {
+	if problem, decided := g.duty.problem(g.orderedAt); decided {
+		return problem
+	}
 	if time.Since(g.refused.last) < control.Silence {
 		return g.refusal
 	}

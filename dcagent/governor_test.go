@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
@@ -180,15 +182,16 @@ func TestOnlyAFederatorMakesTheAgentForgetADatacenter(t *testing.T) {
 	want("dc1")
 }
 
-func TestOnlyAnAgentThatNeverHadOrdersGivesWayToARival(t *testing.T) {
-	for _, established := range []bool{false, true} {
+func TestAnAgentGivesWayOnlyIfTheLeaderKeepsRefusingIt(t *testing.T) {
+	for _, led := range []bool{false, true} {
 		s := newScript(t)
-		if established {
-			s.order("c1", 1, 0)
-		}
 		for second := range 8 {
-			if got, want := s.noteRefusal(s.now, "taken"), !established && second >= 5; got != want {
-				t.Errorf("established: %v; after %d s of refusals, gives up: %v", established, second, got)
+			if led {
+				s.order("c1", 1, 0)
+			}
+			s.noteFailure(s.now, "f2", status.Error(codes.AlreadyExists, "taken"))
+			if got, want := s.displaced(s.now), !led && second >= 5; got != want {
+				t.Errorf("with orders: %v; after %d s of refusals, gives way: %v", led, second, got)
 			}
 			s.wait(time.Second)
 		}

@@ -11,10 +11,14 @@ import (
 func (a *Agent) openMetrics(context.Context) error {
 	return a.registry.Register(metrics.Collector(func(sink metrics.Sink) {
 		sink.Gossip(a.gossip)
-		sink.Measurements(a.governor.measurements())
-		sink.Arrivals(a.config.Datacenter, a.governor.arrivals()(a.config.Datacenter))
 		a.governor.collectStanding(sink)
-		a.governor.collectOwnSLAs(sink)
+		_, standby := a.governor.activeStatus()
+		sink.Gauge("geopcap_agent_active", "1 for the active agent of a datacenter, and 0 for one that stands by.", "dc")(metrics.OneIf(!standby), a.config.Datacenter)
+		if !standby {
+			sink.Measurements(a.governor.measurements())
+			sink.Arrivals(a.config.Datacenter, a.governor.arrivals()(a.config.Datacenter))
+			a.governor.collectOwnSLAs(sink)
+		}
 	}))
 }
 

@@ -16,6 +16,9 @@ type statusService struct {
 }
 
 func (s statusService) GetStatus(context.Context, *geopcapv1.GetStatusRequest) (*geopcapv1.GetStatusResponse, error) {
+	if theirs, _ := s.governor.activeStatus(); theirs != nil {
+		return theirs, nil
+	}
 	return s.governor.statusWithPaths((*control.Local).Outcomes), nil
 }
 

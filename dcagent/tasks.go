@@ -20,7 +20,7 @@ func (a *Agent) measure(ctx context.Context) {
 	const reportsPerTick = int(control.Tick / control.ReportInterval)
 	ticker := time.NewTicker(control.ReportInterval)
 	defer ticker.Stop()
-	run, started := rand.Uint64(), time.Now()
+	run, started, probed := rand.Uint64(), time.Now(), false
 	for reports := 1; ; reports++ {
 		a.uplinks.follow(ctx, a.gossip.Members())
 		select {
@@ -39,7 +39,10 @@ func (a *Agent) measure(ctx context.Context) {
 			request.Standing = a.governor.standing()
 		}
 		a.prober.Direct(a.governor.directions())
-		a.uplinks.send(request)
+		// The store has a moment to connect, so that a takeover does not show as a gap in the evidence.
+		if probed = probed || report.Problem == ""; probed || time.Since(started) > control.Silence/2 {
+			a.uplinks.send(request)
+		}
 	}
 }
 

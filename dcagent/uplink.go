@@ -4,13 +4,10 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/daemon/gossip"
@@ -32,8 +29,6 @@ type uplinks struct {
 	governor *governor
 	links    map[string]uplink // by address
 	running  sync.WaitGroup
-	// displaced says why this agent must leave its datacenter to another.
-	displaced chan error
 }
 
 type uplink struct {
@@ -43,7 +38,7 @@ type uplink struct {
 
 func newUplinks(config Config, g *governor) (*uplinks, error) {
 	clientTLS, err := transport.Security(config.Security).ClientTLS()
-	return &uplinks{config: config, tls: clientTLS, governor: g, links: map[string]uplink{}, displaced: make(chan error, 1)}, err
+	return &uplinks{config: config, tls: clientTLS, governor: g, links: map[string]uplink{}}, err
 }
 
 func (u *uplinks) follow(ctx context.Context, members []gossip.Member) {
@@ -78,7 +73,11 @@ func (u *uplinks) send(request *geopcapv1.ExchangeRequest) {
 	}
 }
 
-func (u *uplinks) wait() { u.running.Wait() }
+// wait follows the end of the context that the links were given.
+func (u *uplinks) wait() {
+	u.running.Wait()
+	clear(u.links)
+}
 
 // keep reopens the stream to one federator until the context ends.
 func (u *uplinks) keep(ctx context.Context, federator gossip.Member, reports chan *geopcapv1.ExchangeRequest) {
@@ -94,12 +93,7 @@ func (u *uplinks) keep(ctx context.Context, federator gossip.Member, reports cha
 		if ctx.Err() != nil {
 			return
 		}
-		if refusal := status.Convert(err); refusal.Code() == codes.AlreadyExists && u.governor.noteRefusal(time.Now(), refusal.Message()) {
-			select {
-			case u.displaced <- fmt.Errorf("federator %s: %s", federator.ID, refusal.Message()):
-			default:
-			}
-		}
+		u.governor.noteFailure(time.Now(), federator.ID, err)
 		if err.Error() != lastCause {
 			lastCause = err.Error()
 			logger.Warn("lost the stream to a federator; trying again", "error", err)

@@ -48,7 +48,7 @@ func (s *clusterService) RetireDatacenter(ctx context.Context, request *geopcapv
 		return nil, invalid(err)
 	}
 	// A forwarded call passes here twice, so both federators must have lost sight of the agent.
-	if slices.ContainsFunc(s.gossip.Members(), func(m gossip.Member) bool { return m.Role == gossip.Agent && m.ID == name }) {
+	if slices.ContainsFunc(s.gossip.Members(), func(m gossip.Member) bool { return m.Role != gossip.Federator && m.ID == name }) {
 		return nil, toStatus(fmt.Errorf("%w: the agent of %q is alive, and would join again: stop it first", state.ErrInUse, name))
 	}
 	return change(ctx, s.forwarder, request, state.RetireDatacenter(name), func(*state.State) *geopcapv1.RetireDatacenterResponse {

@@ -19,7 +19,7 @@ type claimant struct {
 type rivalError struct{ datacenter, incumbent string }
 
 func (e rivalError) Error() string {
-	return fmt.Sprintf("another agent, connected from %s, already reports for %q: run one agent in each datacenter, and 'geopcap proxy --agent' for more proxies",
+	return fmt.Sprintf("another agent, connected from %s, already reports for %q: this one stands by once gossip shows it the other",
 		e.incumbent, e.datacenter)
 }
 

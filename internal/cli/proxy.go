@@ -56,7 +56,7 @@ pause reaches it.`,
 	flags := command.Flags()
 	flags.StringVar(&p.listen, "listen", "", "`HOST:PORT` for drivers (required)")
 	flags.Var(config.List(&p.cql.hosts), "upstream", "nodes of one datacenter: Cassandra's as `HOST[:PORT],...`, Riak's as URLs (required)")
-	flags.StringVar(&p.agent, "agent", "", "follow the agent whose --listen is `HOST:PORT`, secured by --tls-*")
+	flags.StringVar(&p.agent, "agent", "", "follow the active one of the agents whose --listen is `HOST:PORT,...`, secured by --tls-*")
 	flags.StringVar(&p.name, "name", "", "with --agent: this proxy's `name` in status (default its host and port)")
 	flags.StringVar(&p.dataDir, "data-dir", "", "with --agent: `directory` for the last holds, for a start while the agent is gone")
 	flags.Var(config.Duration(&p.hold), "hold", "in place of --agent: how long to hold each read, up to 5s")

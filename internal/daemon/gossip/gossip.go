@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"log"
 	"log/slog"
@@ -89,7 +88,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 }
 
 func (c Config) validate() error {
-	if c.Self.Role != Agent && c.Self.Role != Federator {
+	if c.Self.Role != Agent && c.Self.Role != Standby && c.Self.Role != Federator {
 		return fmt.Errorf("role: got %q, want %s or %s", c.Self.Role, Agent, Federator)
 	}
 	for _, seed := range c.Join {
@@ -100,19 +99,12 @@ func (c Config) validate() error {
 	return pcap.ValidateName("id", c.Self.ID)
 }
 
-func (n *Node) create(config Config) error {
+func (n *Node) create(config Config) (err error) {
 	self := process{Member: config.Self, StartedUnixNano: time.Now().UnixNano()}
 	self.GossipAddr = n.sockets.advertised.String()
 
-	var meta bytes.Buffer
-	encoder := json.NewEncoder(&meta)
-	encoder.SetEscapeHTML(false) // It would make a name up to six times as long.
-	err := encoder.Encode(self)
-	if err != nil {
-		return err
-	}
-	if meta.Len() > memberlist.MetaMaxSize {
-		return fmt.Errorf("the id and addresses take %d bytes, and at most %d fit: shorten them", meta.Len(), memberlist.MetaMaxSize)
+	if size := len(self.encode()); size > memberlist.MetaMaxSize {
+		return fmt.Errorf("the id and addresses take %d bytes, and at most %d fit: shorten them", size, memberlist.MetaMaxSize)
 	}
 	if n.roster, err = newRoster(self); err != nil {
 		return err
@@ -123,7 +115,7 @@ func (n *Node) create(config Config) error {
 	settings.Label = label
 	settings.SecretKey = config.Key
 	settings.Transport = n.sockets
-	settings.Delegate = delegate{meta.Bytes(), config.OnMessage}
+	settings.Delegate = delegate{n.roster, config.OnMessage}
 	settings.Events, settings.Alive = n.roster, n.roster
 	settings.Logger = log.New(newLogWriter(n.sockets.open, n.logger), "", 0)
 	// At 300 ms a round trip, a direct probe fits its timeout twice, and an indirect
@@ -141,7 +133,7 @@ func (n *Node) create(config Config) error {
 }
 
 // Self returns the local member, with its real address.
-func (n *Node) Self() Member { return n.roster.self.Member }
+func (n *Node) Self() Member { return n.roster.own().Member }
 
 // Addr returns the address that others can join.
 func (n *Node) Addr() string { return n.Self().GossipAddr }
@@ -178,11 +170,11 @@ func (n *Node) Close() {
 
 // delegate gives memberlist the metadata and takes its datagrams.
 type delegate struct {
-	meta      []byte
+	roster    *roster
 	onMessage func([]byte)
 }
 
-func (d delegate) NodeMeta(int) []byte { return d.meta }
+func (d delegate) NodeMeta(int) []byte { return d.roster.own().encode() }
 
 func (d delegate) NotifyMsg(payload []byte) {
 	if d.onMessage != nil {

@@ -1,6 +1,7 @@
 package gossip
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
@@ -22,6 +23,8 @@ type Role string
 const (
 	Agent     Role = "agent"
 	Federator Role = "federator"
+	// Standby is an agent that waits to take over its datacenter. Peers send it nothing.
+	Standby Role = "standby"
 )
 
 // Member is one daemon. Role and ID together identify it.
@@ -56,6 +59,14 @@ func (p process) name() string {
 	return fmt.Sprintf("%s/%s/%x", p.Role, p.ID, p.StartedUnixNano)
 }
 
+func (p process) encode() []byte {
+	var meta bytes.Buffer
+	encoder := json.NewEncoder(&meta)
+	encoder.SetEscapeHTML(false) // It would make a name up to six times as long.
+	_ = encoder.Encode(p)        // Strings and a number always encode.
+	return meta.Bytes()
+}
+
 func decodeProcess(node *memberlist.Node) (process, error) {
 	var p process
 	if err := json.Unmarshal(node.Meta, &p); err != nil {
@@ -80,6 +91,9 @@ type loss struct {
 // roster follows memberlist's events. It keeps copies, because memberlist goes on
 // changing the nodes that it hands out.
 type roster struct {
+	// name is this process's in memberlist, whatever its role becomes.
+	name string
+
 	mu   sync.Mutex
 	self process
 	live map[string]process // by name
@@ -88,7 +102,13 @@ type roster struct {
 
 func newRoster(self process) (*roster, error) {
 	lost, err := simplelru.NewLRU[identity, loss](maxLost, nil)
-	return &roster{self: self, live: map[string]process{}, lost: lost}, err
+	return &roster{name: self.name(), self: self, live: map[string]process{}, lost: lost}, err
+}
+
+func (r *roster) own() process {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.self
 }
 
 // NotifyAlive keeps out nodes of other programs.
@@ -122,8 +142,8 @@ func (r *roster) NotifyLeave(node *memberlist.Node) {
 
 func (r *roster) latest() map[identity]process {
 	latest := make(map[identity]process, len(r.live))
-	for _, p := range r.live {
-		if other, seen := latest[p.identity()]; !seen || p.StartedUnixNano > other.StartedUnixNano {
+	for name, p := range r.live {
+		if other, seen := latest[p.identity()]; name != r.name && (!seen || p.StartedUnixNano > other.StartedUnixNano) {
 			latest[p.identity()] = p
 		}
 	}
@@ -161,7 +181,7 @@ func (r *roster) usurper() (address string, found bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, p := range r.live {
-		if p.identity() == r.self.identity() && p.StartedUnixNano > r.self.StartedUnixNano {
+		if p.Role != Standby && p.identity() == r.self.identity() && p.StartedUnixNano > r.self.StartedUnixNano {
 			return p.GossipAddr, true
 		}
 	}

@@ -9,8 +9,8 @@ func (s Sink) Gossip(node *gossip.Node) {
 	for _, member := range node.Members() {
 		counts[member.Role]++
 	}
-	members := s.Gauge("geopcap_gossip_members", "Members that gossip believes alive. The role is agent or federator.", "role")
-	for _, role := range []gossip.Role{gossip.Agent, gossip.Federator} {
+	members := s.Gauge("geopcap_gossip_members", "Members that gossip believes alive. The role is agent, standby or federator.", "role")
+	for _, role := range []gossip.Role{gossip.Agent, gossip.Standby, gossip.Federator} {
 		members(counts[role], string(role))
 	}
 }

@@ -12,10 +12,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/internal/control/traffic"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
@@ -35,7 +31,7 @@ const (
 
 // Config describes a follower. Agent and Kind are required.
 type Config struct {
-	// Agent is the HOST:PORT of the agent's API.
+	// Agent is the HOST:PORT of the agent's API, or those of the datacenter's agents with commas between.
 	Agent string
 	// TLS is nil for plain text.
 	TLS *tls.Config
@@ -44,6 +40,10 @@ type Config struct {
 	Kind Kind
 	// DataDir, if set, keeps the last holds for a start while the agent is gone.
 	DataDir string
+	// Table is the one to keep, or a new one if nil.
+	Table *hold.Table
+	// Network is the host's if nil.
+	Network transport.Network
 	// Logger is the default one if nil.
 	Logger *slog.Logger
 }
@@ -54,10 +54,12 @@ type Follower struct {
 	meter   meter
 	sampler traffic.Sampler
 	memo    *memo
-	conn    *grpc.ClientConn
+	agents  []*agent
 	logger  *slog.Logger
 
-	connected, informed atomic.Bool
+	// feed is nil while no agent gives holds.
+	feed     atomic.Pointer[feed]
+	informed atomic.Bool
 	// answered is closed by the agent's first holds.
 	answered   chan struct{}
 	answerOnce sync.Once
@@ -86,7 +88,7 @@ func Follow(ctx context.Context, config Config) (*Follower, error) {
 	case <-ctx.Done():
 	case <-time.After(firstHoldsWait):
 		if err := f.Ready(); err != nil {
-			f.logger.Warn(err.Error())
+			f.logger.Warn(err.Error(), "agent", config.Agent)
 		}
 	}
 	return f, nil
@@ -99,7 +101,7 @@ func newFollower(config Config) (f *Follower, err error) {
 	if err := pcap.ValidateName("name", config.Name); err != nil {
 		return nil, err
 	}
-	f = &Follower{table: hold.NewTable(), logger: cmp.Or(config.Logger, slog.Default()).With("agent", config.Agent), answered: make(chan struct{})}
+	f = &Follower{table: cmp.Or(config.Table, hold.NewTable()), logger: cmp.Or(config.Logger, slog.Default()), answered: make(chan struct{})}
 	f.meter = meter{name: config.Name, kind: config.Kind, table: f.table}
 	started := time.Now()
 	f.sampler.Now = func() time.Duration { return time.Since(started) }
@@ -109,7 +111,7 @@ func newFollower(config Config) (f *Follower, err error) {
 		}
 		f.informed.Store(f.memo.restore(f.table))
 	}
-	if f.conn, err = transport.DialGRPC(nil, config.Agent, config.TLS); err != nil {
+	if f.agents, err = dialAgents(config.Network, config.Agent, config.TLS); err != nil {
 		return nil, fmt.Errorf("agent: %w", err)
 	}
 	return f, nil
@@ -125,7 +127,7 @@ func Name(suffix string) string {
 func (f *Follower) Table() *hold.Table { return f.table }
 
 // Connected reports whether the holds are the agent's current ones.
-func (f *Follower) Connected() bool { return f.connected.Load() }
+func (f *Follower) Connected() bool { return f.feed.Load() != nil }
 
 // Ready fails until there are holds, from the agent or from the data directory.
 func (f *Follower) Ready() error {
@@ -139,45 +141,27 @@ func (f *Follower) Ready() error {
 func (f *Follower) Close() {
 	f.stop()
 	f.running.Wait()
-	_ = f.conn.Close() // It fails only if it is closed already.
+	closeAgents(f.agents)
 }
 
-// keep reopens the stream until the context ends.
-func (f *Follower) keep(ctx context.Context) {
-	for lastCause := ""; ; {
-		err := f.follow(ctx)
-		wasConnected := f.connected.Swap(false)
-		if ctx.Err() != nil {
-			return
-		}
-		if status.Code(err) == codes.Unimplemented {
-			err = errors.New("this is no agent's port: give the --listen address of this datacenter's agent, not a federator's")
-		}
-		if wasConnected || err.Error() != lastCause {
-			lastCause = err.Error()
-			f.logger.Warn("cannot follow the agent; the holds stay as they are", "error", err)
-		}
-		// Reads from an outage must not pass for recent ones when it ends.
-		f.meter.read()
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(retryInterval):
-		}
-	}
+// Abandon is [Follower.Close] for an agent that is gone: it does not wait to report.
+func (f *Follower) Abandon() {
+	f.stop()
+	closeAgents(f.agents)
+	f.running.Wait()
 }
 
 // follow runs one stream, which outlives the context just long enough for the last counts.
-func (f *Follower) follow(ctx context.Context) error {
+func (f *Follower) follow(ctx context.Context, a *agent) error {
 	streaming, cut := context.WithCancel(context.WithoutCancel(ctx))
 	defer cut()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(farewell, cut) })()
-	stream, err := geopcapv1.NewHoldServiceClient(f.conn).Follow(streaming)
+	stream, err := geopcapv1.NewHoldServiceClient(a.conn).Follow(streaming)
 	if err != nil {
 		return err
 	}
 	ended := make(chan error, 1)
-	go func() { ended <- f.takeHolds(stream) }()
+	go func() { ended <- f.takeHolds(stream, a, &feed{a.conn, streaming}) }()
 	for tick := time.Tick(usageInterval); ; {
 		last := ctx.Err() != nil
 		// Where these fail, Recv returns the cause.
@@ -195,7 +179,7 @@ func (f *Follower) follow(ctx context.Context) error {
 	}
 }
 
-func (f *Follower) takeHolds(stream geopcapv1.HoldService_FollowClient) error {
+func (f *Follower) takeHolds(stream geopcapv1.HoldService_FollowClient, from *agent, current *feed) error {
 	for {
 		holds, err := stream.Recv()
 		if err != nil {
@@ -208,8 +192,8 @@ func (f *Follower) takeHolds(stream geopcapv1.HoldService_FollowClient) error {
 			f.memo.latest.Store(holds)
 		}
 		f.informed.Store(true)
-		if !f.connected.Swap(true) {
-			f.logger.Info("following the agent", "slas", len(holds.GetRules()))
+		if f.feed.Swap(current) == nil {
+			f.logger.Info("following the agent", "agent", from.address, "slas", len(holds.GetRules()))
 		}
 		f.answerOnce.Do(func() { close(f.answered) })
 	}

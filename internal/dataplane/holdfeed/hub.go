@@ -25,9 +25,11 @@ type Hub struct {
 	geopcapv1.UnimplementedHoldServiceServer
 	table *hold.Table
 
-	mu        sync.Mutex
-	own       meter
-	holds     *geopcapv1.FollowResponse
+	mu    sync.Mutex
+	own   meter
+	holds *geopcapv1.FollowResponse
+	// withheld is why followers get no holds, or nil.
+	withheld  error
 	followers map[*seat]struct{}
 	// accounts has an entry for each current SLA, and no others.
 	accounts map[string]*account
@@ -82,6 +84,28 @@ func (h *Hub) Publish(probeKeyspace string, rules []hold.Rule) {
 	}
 	h.table.Set(probeKeyspace, rules)
 	h.holds = holds
+	h.tellFollowers()
+}
+
+// ErrNoHoldsYet is the reason for [Hub.Withhold] at which followers stay, and wait.
+var ErrNoHoldsYet = errors.New("this agent has no holds to give yet")
+
+// Withhold stops giving holds, or with nil begins again. Followers keep those that they have.
+// They are turned away with the reason, and try the datacenter's other agents.
+func (h *Hub) Withhold(reason error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if reason == nil && h.withheld == nil {
+		return
+	}
+	if h.withheld = reason; reason != nil {
+		// Another may set the table meanwhile, so the next rules must not pass for unchanged.
+		h.holds = &geopcapv1.FollowResponse{}
+	}
+	h.tellFollowers()
+}
+
+func (h *Hub) tellFollowers() {
 	for s := range h.followers {
 		select {
 		case s.changed <- struct{}{}:
@@ -152,7 +176,14 @@ func (h *Hub) Follow(stream geopcapv1.HoldService_FollowServer) error {
 			}
 			return err
 		case <-s.changed:
-			if err := stream.Send(h.current()); err != nil {
+			holds, withheld := h.current()
+			if errors.Is(withheld, ErrNoHoldsYet) {
+				continue
+			}
+			if withheld != nil {
+				return status.Error(codes.Unavailable, withheld.Error())
+			}
+			if err := stream.Send(holds); err != nil {
 				return err
 			}
 		}
@@ -185,10 +216,10 @@ func (h *Hub) receive(stream geopcapv1.HoldService_FollowServer, s *seat) error 
 	return nil
 }
 
-func (h *Hub) current() *geopcapv1.FollowResponse {
+func (h *Hub) current() (holds *geopcapv1.FollowResponse, withheld error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.holds
+	return h.holds, h.withheld
 }
 
 func (h *Hub) admit(s *seat) bool {

@@ -118,9 +118,14 @@ func (f *Follower) keepSampling(ctx context.Context) {
 }
 
 func (f *Follower) sample(ctx context.Context) error {
+	current := f.feed.Load()
+	if current == nil {
+		return errors.New("no agent is followed")
+	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	stream, err := geopcapv1.NewSampleServiceClient(f.conn).Sample(ctx)
+	defer context.AfterFunc(current.open, cancel)()
+	stream, err := geopcapv1.NewSampleServiceClient(current.conn).Sample(ctx)
 	if err != nil {
 		return err
 	}
