@@ -58,6 +58,7 @@ func (f *Federator) open(ctx context.Context, config Config) (err error) {
 	f.replica, err = replica.Open(ctx, replica.Config{
 		ID: config.ID, DataDir: config.DataDir, Listen: config.Raft, Advertise: config.Advertise, Expect: config.founders(),
 		Security: config.Security, Network: config.Network, Logger: f.logger, Speedup: config.speedup,
+		CheckAPI: func(ctx context.Context, address string) error { return f.forwarder.check(ctx, address) },
 	})
 	if err != nil {
 		return err

@@ -13,6 +13,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
@@ -184,6 +185,15 @@ func (f *forwarder) whileLeading(ctx context.Context, leader string) context.Con
 		}
 	}()
 	return ctx
+}
+
+// check reports whether a call could be forwarded to the address.
+func (f *forwarder) check(ctx context.Context, address string) error {
+	conn, err := f.connect(address)
+	if err == nil {
+		_, err = grpc_health_v1.NewHealthClient(conn).Check(ctx, &grpc_health_v1.HealthCheckRequest{})
+	}
+	return err
 }
 
 func (f *forwarder) connect(address string) (*grpc.ClientConn, error) {

@@ -2,6 +2,8 @@ package replica
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -11,6 +13,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -179,6 +182,42 @@ func TestALeaderWhoseEntriesDoNotArriveGivesWay(t *testing.T) {
 	require.Error(t, err)
 	commit(t, state.AddDatacenter("dc2"), without(nodes, old)...)
 	awaitAgreement(t, []string{"dc1", "dc2"}, nodes...)
+}
+
+func TestALeaderWhoseAPIIsOutOfReachGivesWay(t *testing.T) {
+	realtest.Slow(t)
+	t.Parallel()
+	var closed sync.Map
+	checkAPI := func(_ context.Context, address string) error {
+		if _, is := closed.Load(address); is {
+			return syscall.ECONNREFUSED
+		}
+		return nil
+	}
+	in := new(room)
+	var nodes []*node
+	for _, id := range []string{"a", "b", "c"} {
+		nodes = append(nodes, start(t, in, Config{ID: id, Expect: 3, stallLimit: time.Second, CheckAPI: checkAPI}))
+	}
+	old := commit(t, state.AddDatacenter("dc1"), nodes...)
+	closed.Store("api-"+old.config.ID, true)
+	next := commit(t, state.AddDatacenter("dc2"), without(nodes, old)...)
+
+	// With every API out of reach, no other leader would be better.
+	for _, n := range nodes {
+		closed.Store("api-"+n.config.ID, true)
+	}
+	for _, n := range without(nodes, next) {
+		require.Empty(t, n.unreachableLeader(t.Context()))
+	}
+}
+
+func TestAnExpiredCertificateIsFound(t *testing.T) {
+	for validFor, expired := range map[time.Duration]bool{time.Hour: false, -time.Hour: true} {
+		own := &tls.Certificate{Leaf: &x509.Certificate{NotAfter: time.Now().Add(validFor)}}
+		p := port{clientTLS: &tls.Config{GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return own, nil }}}
+		require.Equal(t, expired, p.checkOwnCertificate() != nil)
+	}
 }
 
 func TestAFailedHandoverIsReportedAndLeavesNothingBehind(t *testing.T) {

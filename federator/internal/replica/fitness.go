@@ -24,6 +24,8 @@ const (
 	diskProbeKey = "geopcap-disk-probe"
 )
 
+var errNoCommits = errors.New("it has given up the lead, as it could commit nothing: check its links to the other federators")
+
 // fitness is what a node has seen of its own work. Raft judges a leader by its heartbeats
 // alone, which go on whatever else has stopped.
 type fitness struct {
@@ -34,6 +36,8 @@ type fitness struct {
 	// committed is the leader's own commit index, and progressed when it last moved or had no need to.
 	committed  uint64
 	progressed time.Time
+	// aside is why this node has given up the lead, until asideUntil.
+	aside      error
 	asideUntil time.Time
 	// credentials is what the last check of the certificate found.
 	credentials error
@@ -62,7 +66,7 @@ func (r *Replica) unfit() error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if time.Now().Before(f.asideUntil) {
-		return errors.New("it has given up the lead, as it could commit nothing: check its links to the other federators")
+		return f.aside
 	}
 	return cmp.Or(r.machine.err(), f.credentials, r.refill.problem())
 }
@@ -86,17 +90,24 @@ func (r *Replica) watchCommits() {
 	leads, committed, now := r.raft.State() == raft.Leader, r.raft.CommitIndex(), time.Now()
 	f := &r.fitness
 	f.mu.Lock()
-	defer f.mu.Unlock()
 	if leads {
 		f.inStep = now
 	}
 	if !leads || committed != f.committed || committed == r.raft.LastIndex() {
 		f.committed, f.progressed = committed, now
 	}
-	if now.Sub(f.progressed) > stuckStalls*r.config.stallLimit && len(others) >= majority(len(voters)) {
-		r.journal.warn("giving up the lead, as nothing commits", "commit_index", committed)
-		f.asideUntil, f.progressed = now.Add(asideStalls*r.config.stallLimit), now
+	f.mu.Unlock()
+	if r.stuck() != nil && len(others) >= majority(len(voters)) {
+		r.standAside(errNoCommits)
 	}
+}
+
+func (r *Replica) standAside(reason error) {
+	r.journal.warn("giving way to another leader", "reason", reason)
+	f := &r.fitness
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.aside, f.asideUntil = reason, time.Now().Add(asideStalls*r.config.stallLimit)
 }
 
 // stuck says whether a leader has had entries waiting for too long.

@@ -127,7 +127,7 @@ func (r *Replica) standing(hello greeting) standing {
 		Expect:    r.config.Expect,
 		Sees:      *r.live.Load(),
 		notes: notes{
-			Refilling: r.refill.pending.Load(), Unfit: r.unfit() != nil,
+			Refilling: r.refill.pending.Load(), Unfit: r.unfit() != nil, Blames: *r.blames.Load(),
 			Term: r.raft.CurrentTerm(), Log: r.position(), Voters: r.Voters(),
 		},
 	}

@@ -56,6 +56,8 @@ type notes struct {
 	Voters    []string `json:"voters,omitempty"`
 	Refilling bool     `json:"refilling,omitzero"`
 	Unfit     bool     `json:"unfit,omitzero"`
+	// Blames names a leader whose API this federator cannot reach.
+	Blames string `json:"blames,omitzero"`
 }
 
 func writeFrame[T any](w io.Writer, format string, body T, beside notes) error {

@@ -48,6 +48,8 @@ type Config struct {
 	Security transport.Security
 	Network  transport.Network
 	Logger   *slog.Logger
+	// CheckAPI, if set, says whether the API of the federator at an address answers.
+	CheckAPI func(ctx context.Context, address string) error
 	// Speedup divides the election timeouts, for tests.
 	Speedup time.Duration
 
@@ -85,6 +87,8 @@ type Replica struct {
 	// waitingFor says why no cluster has formed.
 	waitingFor atomic.Pointer[string]
 
+	// blames is what [notes] tell the leader.
+	blames      atomic.Pointer[string]
 	budget      budget
 	acks        acks
 	fitness     fitness
@@ -103,6 +107,7 @@ func Open(ctx context.Context, config Config) (*Replica, error) {
 	config.stallLimit = cmp.Or(config.stallLimit, stallLimit)
 	r := &Replica{config: config, machine: newMachine(), budget: budget{queues: map[string]int{}}}
 	r.live.Store(new([]string))
+	r.blames.Store(new(""))
 	r.waitingFor.Store(new("this federator is starting"))
 	r.open, r.shut = context.WithCancel(context.WithoutCancel(ctx))
 	if err := r.start(ctx); err != nil {
@@ -236,6 +241,7 @@ func (r *Replica) Run(ctx context.Context, members Gossip) error {
 	chores.Go(func() { repeat(ctx, r.compactor()) })
 	chores.Go(func() { repeat(ctx, func() { r.tendRefill(ctx) }) })
 	chores.Go(func() { r.checkSelf(ctx) })
+	chores.Go(func() { r.watchAPI(ctx) })
 	chores.Go(func() { r.found(ctx, members) })
 
 	select {

@@ -46,7 +46,7 @@ func (r *room) enter(n *node) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.members = slices.DeleteFunc(r.members, func(m gossip.Member) bool { return m.ID == n.config.ID })
-	r.members = append(r.members, gossip.Member{Role: gossip.Federator, ID: n.config.ID, APIAddr: "api", RaftAddr: n.Addr()})
+	r.members = append(r.members, gossip.Member{Role: gossip.Federator, ID: n.config.ID, APIAddr: "api-" + n.config.ID, RaftAddr: n.Addr()})
 	slices.SortFunc(r.members, func(a, b gossip.Member) int { return cmp.Compare(a.ID, b.ID) })
 }
 
