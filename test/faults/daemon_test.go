@@ -3,6 +3,7 @@
 package faults_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,9 +28,10 @@ type role string
 const (
 	federator role = "federator"
 	agent     role = "agent"
+	sidecar   role = "proxy"
 )
 
-// daemon is a federator or an agent, through all its restarts. One goroutine at a time
+// daemon is a federator, an agent or a sidecar, through all its restarts. One goroutine at a time
 // may start and stop it.
 type daemon struct {
 	cluster          *cluster
@@ -40,6 +42,8 @@ type daemon struct {
 	// port is the API's. Gossip and Raft take the next two.
 	port  uint16
 	flags []string
+	// binary replaces the cluster's, if set.
+	binary string
 	// alone makes a federator found a cluster of its own.
 	alone bool
 	// moves counts its changes of address.
@@ -64,6 +68,9 @@ func (d *daemon) dial(ctx context.Context, _ string) (net.Conn, error) {
 
 func (d *daemon) arguments() []string {
 	c := d.cluster
+	if d.role == sidecar {
+		return slices.Concat([]string{"proxy", "--data-dir", d.dataDir, "--upstream", c.stores[d.datacenter]}, c.tlsFlags("agent-"+d.name), d.flags)
+	}
 	args := []string{
 		string(d.role), "--data-dir", d.dataDir, "--listen", d.address(0), "--gossip", d.address(1),
 		"--gossip-key-file", filepath.Join(c.dir, "tls", "gossip.key"),
@@ -87,7 +94,7 @@ func (d *daemon) start() {
 	log, err := os.OpenFile(d.logPath, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	d.cluster.must(err)
 	defer log.Close()
-	cmd := command(d.cluster.binary, d.arguments()...)
+	cmd := command(cmp.Or(d.binary, d.cluster.binary), d.arguments()...)
 	cmd.Stdout, cmd.Stderr = log, log
 	// It dies with the site's thread, and so with the test however that ends.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}

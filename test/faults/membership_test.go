@@ -9,7 +9,9 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -39,7 +41,7 @@ func TestRealReturnersAreTakenBackAndStrangersRefused(t *testing.T) {
 	}{
 		{"the leader returned on a new address", returnElsewhere},
 		{"a follower returned with an empty disk", returnEmpty},
-		{"a second agent claimed dc1", claimTwice},
+		{"a second agent stood by in dc1, and took over", standByAndTakeOver},
 		{"a federator of another federation joined", joinFromOutside},
 		{"a federator with another gossip key knocked", joinWithAnotherKey},
 		{"bad reports came", reportNonsense},
@@ -72,12 +74,25 @@ func returnEmpty(c *cluster) {
 	follower.start()
 }
 
-func claimTwice(c *cluster) {
-	first := c.agents[0]
-	second := c.add(agent, first.name, first.datacenter, first.site, 7420)
-	second.flags = []string{"--proxy", "127.0.0.1:9044"}
-	second.start()
-	second.awaitRefusal("another agent", "already reports for")
+// standByAndTakeOver freezes the active agent, which unlike a crash closes no connection.
+func standByAndTakeOver(c *cluster) {
+	first, second := c.agents[0], c.secondAgent(c.agents[0])
+	stopWatching := c.watchStates("the restarts of a second agent")
+	for range 2 {
+		second.kill()
+		second.start()
+		second.awaitDuty(0)
+	}
+	stopWatching()
+
+	first.signal(syscall.SIGSTOP)
+	probing := second.awaitDuty(1)
+	realtest.Target(c.t, probing <= 15*time.Second, "the standby probed %v after the active agent froze", probing.Round(100*ms))
+	c.t.Logf("the SLA was met %v later", c.awaitMet(c.leader()).Round(100*ms))
+	first.signal(syscall.SIGCONT)
+	first.awaitDuty(0)
+	second.kill()
+	c.t.Logf("the standby probed %v after the active agent was killed", first.awaitDuty(1).Round(100*ms))
 }
 
 func joinFromOutside(c *cluster) {

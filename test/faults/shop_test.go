@@ -18,10 +18,12 @@ import (
 // shop is the application in one datacenter. It reaches the store through its agent's proxy.
 type shop struct{ session *gocql.Session }
 
-func (c *cluster) openShop(a *daemon) (s shop) {
+func (c *cluster) openShop(a *daemon) shop { return c.openShopAt(a, proxyAddress) }
+
+func (c *cluster) openShopAt(a *daemon, proxy string) (s shop) {
 	c.t.Helper()
 	c.await("the proxy of "+a.name, func() (err error) {
-		config := gocql.NewCluster(proxyAddress)
+		config := gocql.NewCluster(proxy)
 		config.Dialer, config.Logger = a.site, log.New(io.Discard, "", 0)
 		config.ProtoVersion, config.NumConns, config.Consistency, config.Timeout = 4, 1, gocql.LocalOne, patience
 		config.ReconnectInterval = time.Second
