@@ -21,7 +21,7 @@ with = $(foreach tool,$1,dir="$(TOOLS)/$(notdir $(tool))"; \
 	[ -x "$$dir/$(firstword $(subst @, ,$(notdir $(tool))))" ] || { echo "Installing $(tool)"; GOBIN="$$dir" go install $(tool); }; \
 	export PATH="$$dir:$$PATH";)
 
-.PHONY: build generate lint test test-race test-real soak bench bench-simulator check-generated check-breaking check-released renew-api-image
+.PHONY: build generate lint test test-race test-real test-image soak bench bench-simulator check-generated check-breaking check-released renew-api-image
 
 build:
 	go build -trimpath -o bin/geopcap ./cmd/geopcap
@@ -96,6 +96,10 @@ test-real:
 		if [ "$${CI:-}" = true ]; then echo "FAILED: CI may not skip them."; exit 1; fi; \
 		echo "SKIPPED: the tests on real Cassandra did not run."; \
 	fi
+
+# Needs Linux, root and buildah.
+test-image:
+	GEOPCAP_REAL=1 go test ./test/deploycheck -count 1 -timeout 30m -run '^TestImage' -image
 
 # Needs Linux and root. A seed of 0 draws one, and a failure prints it.
 DURATION = 10m

@@ -1,5 +1,6 @@
 # Not a manifest: rules and jobs to add to your Prometheus. Mount the ConfigMap geopcap-alerts at /etc/geopcap-alerts,
 # and in /etc/geopcap the files that secrets.sh made for the reader prometheus.
+# The alerts need one Prometheus that sees the federators and agents of every region.
 rule_files: [/etc/geopcap-alerts/alerts.yaml]
 
 scrape_configs:
@@ -11,24 +12,27 @@ scrape_configs:
         cert_file: /etc/geopcap/reader-prometheus.pem
         key_file: /etc/geopcap/reader-prometheus.key
       server_name: geopcap-federator
-    kubernetes_sd_configs: &ours [{ role: pod, namespaces: { names: [geopcap] } }]
-    relabel_configs:
-      - { action: keep, source_labels: &port [__meta_kubernetes_pod_container_name, __meta_kubernetes_pod_container_port_name], regex: federator;api }
-      # A pod's name outlasts its address.
-      - &by-name { source_labels: [__meta_kubernetes_pod_name], target_label: instance }
+    dns_sd_configs:
+      - names:
+          - _api._tcp.geopcap-federator.geopcap-us-east.svc.cluster.local
+          - _api._tcp.geopcap-federator.geopcap-eu-west.svc.cluster.local
+          - _api._tcp.geopcap-federator.geopcap-ap-south.svc.cluster.local
 
   - job_name: geopcap-agent
     scheme: https
     tls_config: { <<: *reader, server_name: geopcap-agent }
-    kubernetes_sd_configs: *ours
-    relabel_configs:
-      - { action: keep, source_labels: *port, regex: agent;api }
-      - *by-name
+    dns_sd_configs:
+      - names:
+          - _api._tcp.geopcap-agent.geopcap-us-east.svc.cluster.local
+          - _api._tcp.geopcap-agent.geopcap-eu-west.svc.cluster.local
+          - _api._tcp.geopcap-agent.geopcap-ap-south.svc.cluster.local
 
+  # This finds only the sidecars of its own cluster.
   - job_name: geopcap-proxy
     scheme: https
     tls_config: { <<: *reader, server_name: geopcap-proxy }
     kubernetes_sd_configs: [{ role: pod }]
     relabel_configs:
-      - { action: keep, source_labels: *port, regex: geopcap-proxy;geopcap-metrics }
-      - *by-name
+      - { action: keep, source_labels: [__meta_kubernetes_pod_container_name, __meta_kubernetes_pod_container_port_name], regex: geopcap-proxy;geopcap-metrics }
+      # A pod's name outlasts its address.
+      - { source_labels: [__meta_kubernetes_pod_name], target_label: instance }

@@ -1,15 +1,13 @@
 #!/usr/bin/env bash
-# Prints the namespace and the Secrets that the manifests mount. It makes the CA and
-# certificates in ./geopcap-tls, unless they are there.
+# Prints the namespace and the Secrets of each datacenter that is named. It makes the CA and
+# certificates in ./geopcap-tls, unless they are there, so run it in one folder for every cluster.
 #
-#   deploy/kubernetes/secrets.sh us-east eu-west ap-south | kubectl apply --server-side -f -
+#   deploy/kubernetes/secrets.sh us-east | kubectl --context us-east apply --server-side -f -
 set -euo pipefail
 if (($# == 0)); then
 	echo "Name the datacenters, as in: $0 us-east eu-west ap-south" >&2
 	exit 2
 fi
-namespace=geopcap
-domain=$namespace.svc.cluster.local
 dir=geopcap-tls
 
 [[ -e $dir/ca.pem ]] || geopcap tls init --operator admin --reader prometheus >&2
@@ -23,13 +21,15 @@ secret() {
 		--from-file "tls.crt=$files.pem" --from-file "tls.key=$files.key" --from-file "ca.crt=$dir/ca.pem" "${@:5}"
 }
 
-kubectl create namespace "$namespace" --dry-run=client --output yaml
 gossip=(--from-file "$dir/gossip.key")
-# The bare names are for Prometheus, which dials addresses, and localhost for kubectl port-forward.
-secret geopcap-federator federator geopcap "*.geopcap-federator.$domain,geopcap.$domain,geopcap-federator,localhost" "${gossip[@]}"
-secret geopcap-sidecar reader sidecar geopcap-proxy
 for datacenter; do
 	# Kubernetes takes fewer names than Cassandra does.
-	service=geopcap-agent-$(tr 'A-Z_' 'a-z-' <<<"$datacenter")
-	secret "$service" agent "$datacenter" "*.$service.$domain,$service.$domain,geopcap-agent" "${gossip[@]}"
+	namespace=geopcap-$(tr 'A-Z_' 'a-z-' <<<"$datacenter")
+	domain=$namespace.svc.cluster.local
+	echo ---
+	kubectl create namespace "$namespace" --dry-run=client --output yaml
+	# The bare names are for Prometheus, and localhost for kubectl port-forward.
+	secret geopcap-federator federator "$namespace" "*.geopcap-federator.$domain,geopcap.$domain,geopcap-federator,localhost" "${gossip[@]}"
+	secret geopcap-agent agent "$datacenter" "*.geopcap-agent.$domain,geopcap-agent" "${gossip[@]}"
+	secret geopcap-sidecar reader sidecar geopcap-proxy
 done

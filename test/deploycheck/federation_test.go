@@ -85,6 +85,7 @@ type prometheusConfig struct {
 	Jobs []struct {
 		Name   string                       `yaml:"job_name"`
 		Static []struct{ Targets []string } `yaml:"static_configs"`
+		DNS    []struct{ Names []string }   `yaml:"dns_sd_configs"`
 		TLS    map[string]string            `yaml:"tls_config"`
 		// The first rule keeps one container's port, as CONTAINER;PORT.
 		Relabel []struct{ Regex string } `yaml:"relabel_configs"`

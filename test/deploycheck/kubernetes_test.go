@@ -3,6 +3,7 @@ package deploycheck
 import (
 	"crypto/tls"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -12,16 +13,18 @@ import (
 )
 
 func testKubernetes(t *testing.T) {
-	secrets := command(t, absolute(t, deploy+"kubernetes/secrets.sh"), "us-east", "eu-west", "ap-south")
-	secrets.Dir = t.TempDir()
-	printed := output(t, secrets)
-	c := cluster(decode[manifest](t, printed+"---\n"+run(t, "kubectl", "kustomize", deploy+"kubernetes")))
-	if policy := c.find(t, "StatefulSet", "geopcap-federator").Spec.PodManagementPolicy; policy != "Parallel" {
-		t.Fatalf("podManagementPolicy: got %q, under which the first federator waits for ever", policy)
+	// Each region is a cluster of its own, which has only what is applied to it.
+	var pods []pod
+	dir := t.TempDir()
+	for _, region := range []string{"us-east", "eu-west", "ap-south"} {
+		secrets := command(t, absolute(t, deploy+"kubernetes/secrets.sh"), region)
+		secrets.Dir = dir
+		c := cluster(decode[manifest](t, output(t, secrets)+"---\n"+run(t, "kubectl", "kustomize", deploy+"kubernetes/regions/"+region)))
+		pods = append(pods, c.pods(t)...)
 	}
 
-	certificates := secrets.Dir + "/geopcap-tls"
-	pods, client := c.pods(t), operator(t, certificates, "geopcap.geopcap.svc.cluster.local:7400")
+	certificates := dir + "/geopcap-tls"
+	client := operator(t, certificates, "geopcap.geopcap-eu-west.svc.cluster.local:7400")
 	hosts := []*host{client}
 	for _, p := range pods {
 		hosts = append(hosts, p.host)
@@ -40,6 +43,7 @@ func testKubernetes(t *testing.T) {
 
 func wantProbesToPass(t *testing.T, p pod) {
 	t.Helper()
+	require.NotEmpty(t, p.container.Readiness.Get.Path, "%s has no readiness probe", p.names[0])
 	probes := []probe{p.container.Startup, p.container.Liveness}
 	// Without Cassandra, an agent is rightly not ready.
 	if p.args[0] != "agent" {
@@ -57,7 +61,17 @@ func wantProbesToPass(t *testing.T, p pod) {
 func wantScraped(t *testing.T, p pod, certificates string) {
 	t.Helper()
 	for _, job := range decode[prometheusConfig](t, read(t, deploy+"kubernetes/prometheus.yaml"))[0].Jobs {
-		name, port, _ := strings.Cut(job.Relabel[0].Regex, ";")
+		var name, port string
+		for _, rule := range job.Relabel[:min(1, len(job.Relabel))] {
+			name, port, _ = strings.Cut(rule.Regex, ";")
+		}
+		for _, discovery := range job.DNS {
+			for _, record := range discovery.Names {
+				if service, found := strings.CutPrefix(record, "_api._tcp."); found && slices.Contains(p.names, service) {
+					name, port = p.container.Name, "api"
+				}
+			}
+		}
 		if name != p.container.Name || job.Name != "geopcap-"+p.args[0] {
 			continue
 		}

@@ -20,10 +20,9 @@ type manifest struct {
 		PublishNotReady bool   `yaml:"publishNotReadyAddresses"`
 		Selector        map[string]any
 
-		Replicas            int
-		ServiceName         string `yaml:"serviceName"`
-		PodManagementPolicy string `yaml:"podManagementPolicy"`
-		Template            struct {
+		Replicas    int
+		ServiceName string `yaml:"serviceName"`
+		Template    struct {
 			Metadata metadata
 			Spec     struct {
 				Containers     []container
@@ -142,9 +141,6 @@ func (c cluster) namesOf(pod string, workload manifest) []string {
 
 func (c cluster) setVariables(t *testing.T, p pod, name string, workload manifest) {
 	fields := map[string]string{"metadata.name": name, "metadata.namespace": workload.Metadata.Namespace}
-	for key, value := range workload.Spec.Template.Metadata.Labels {
-		fields["metadata.labels['"+key+"']"] = value
-	}
 	var references []string
 	for _, variable := range p.container.Env {
 		references = append(references, "$("+variable.Name+")", fields[variable.From["fieldRef"]["fieldPath"]])

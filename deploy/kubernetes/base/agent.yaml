@@ -10,13 +10,22 @@ spec:
   ports:
     - { name: api, port: 7410 }
 ---
-# A datacenter has one agent, and a StatefulSet never runs the old pod beside the new.
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: geopcap-agent
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels: { app.kubernetes.io/name: geopcap-agent }
+---
+# One agent is active, and the other stands by.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
   name: geopcap-agent
 spec:
-  replicas: 1
+  replicas: 2
   serviceName: geopcap-agent
   # Otherwise an update would wait for ever on the pod whose settings it corrects.
   podManagementPolicy: Parallel
@@ -29,6 +38,14 @@ spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext: { runAsNonRoot: true, fsGroup: 65532, seccompProfile: { type: RuntimeDefault } }
+      affinity:
+        podAntiAffinity:
+          preferredDuringSchedulingIgnoredDuringExecution:
+            - weight: 100
+              podAffinityTerm:
+                topologyKey: kubernetes.io/hostname
+                labelSelector:
+                  matchLabels: { app.kubernetes.io/name: geopcap-agent }
       containers:
         - name: agent
           image: geopcap
@@ -37,8 +54,7 @@ spec:
             - --data-dir=/var/lib/geopcap
             - --listen=0.0.0.0:7410
             - --gossip=0.0.0.0:7411
-            - --advertise=$(POD).geopcap-agent-$(REGION).$(NAMESPACE).svc.cluster.local
-            - --join=geopcap-federator.$(NAMESPACE).svc.cluster.local:7401
+            - --advertise=$(POD).geopcap-agent.$(NAMESPACE).svc.cluster.local
             - --tls-cert=/etc/geopcap/tls.crt
             - --tls-key=/etc/geopcap/tls.key
             - --tls-ca=/etc/geopcap/ca.crt
@@ -47,8 +63,8 @@ spec:
           env:
             - { name: POD, valueFrom: { fieldRef: { fieldPath: metadata.name } } }
             - { name: NAMESPACE, valueFrom: { fieldRef: { fieldPath: metadata.namespace } } }
-            - { name: REGION, valueFrom: { fieldRef: { fieldPath: "metadata.labels['app.kubernetes.io/instance']" } } }
           envFrom:
+            - configMapRef: { name: geopcap-federation }
             - configMapRef: { name: geopcap-agent }
             # If Cassandra asks for them: GEOPCAP_CASSANDRA_USERNAME and GEOPCAP_CASSANDRA_PASSWORD.
             - secretRef: { name: geopcap-cassandra, optional: true }
@@ -71,7 +87,7 @@ spec:
             - { name: tls, mountPath: /etc/geopcap, readOnly: true }
       volumes:
         - name: tls
-          secret: { secretName: of-the-region, defaultMode: 288 } # 0440
+          secret: { secretName: geopcap-agent, defaultMode: 288 } # 0440
   volumeClaimTemplates:
     - metadata: { name: data }
       spec:

@@ -10,7 +10,7 @@ spec:
   ports:
     - { name: api, port: 7400 }
 ---
-# For clients: only the federators that know a leader.
+# For clients: the federator, while it does its part.
 apiVersion: v1
 kind: Service
 metadata:
@@ -20,26 +20,16 @@ spec:
   ports:
     - { name: api, port: 7400 }
 ---
-apiVersion: policy/v1
-kind: PodDisruptionBudget
-metadata:
-  name: geopcap-federator
-spec:
-  maxUnavailable: 1
-  selector:
-    matchLabels: { app.kubernetes.io/name: geopcap-federator }
----
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
   name: geopcap-federator
 spec:
-  replicas: 3
+  # One in each region, so that losing a region leaves a majority.
+  replicas: 1
   serviceName: geopcap-federator
-  # In order, the second would wait for the first to be ready, and that needs the second.
+  # Otherwise an update would wait for ever on the pod whose settings it corrects.
   podManagementPolicy: Parallel
-  # Lets a restarted federator catch up before an update takes the next.
-  minReadySeconds: 10
   selector:
     matchLabels: { app.kubernetes.io/name: geopcap-federator }
   template:
@@ -49,26 +39,18 @@ spec:
       automountServiceAccountToken: false
       enableServiceLinks: false # They would be GEOPCAP_* variables, as settings are.
       securityContext: { runAsNonRoot: true, fsGroup: 65532, seccompProfile: { type: RuntimeDefault } }
-      affinity:
-        podAntiAffinity:
-          requiredDuringSchedulingIgnoredDuringExecution:
-            # One to a region, so that losing a region leaves a majority.
-            - topologyKey: topology.kubernetes.io/region
-              labelSelector:
-                matchLabels: { app.kubernetes.io/name: geopcap-federator }
       containers:
         - name: federator
           image: geopcap
           args:
             - federator
-            - --id=$(POD)
+            - --id=$(NAMESPACE)
             - --data-dir=/var/lib/geopcap
             - --listen=0.0.0.0:7400
             - --gossip=0.0.0.0:7401
             - --raft=0.0.0.0:7402
             # The full name is in the pod's /etc/hosts. For a shorter one, DNS could still give the last pod's address.
             - --advertise=$(POD).geopcap-federator.$(NAMESPACE).svc.cluster.local
-            - --join=geopcap-federator.$(NAMESPACE).svc.cluster.local:7401
             - --bootstrap-expect=3
             - --tls-cert=/etc/geopcap/tls.crt
             - --tls-key=/etc/geopcap/tls.key
@@ -78,6 +60,8 @@ spec:
           env:
             - { name: POD, valueFrom: { fieldRef: { fieldPath: metadata.name } } }
             - { name: NAMESPACE, valueFrom: { fieldRef: { fieldPath: metadata.namespace } } }
+          envFrom:
+            - configMapRef: { name: geopcap-federation }
           ports:
             - { name: api, containerPort: 7400 }
             - { name: gossip-tcp, containerPort: 7401 }

@@ -22,7 +22,7 @@ spec:
             - proxy
             - --listen=127.0.0.1:9042
             - --upstream=cassandra-us-east.cassandra.svc.cluster.local
-            - --agent=geopcap-agent-us-east.geopcap.svc.cluster.local:7410
+            - --agent=geopcap-agent-0.geopcap-agent.geopcap-us-east.svc.cluster.local:7410,geopcap-agent-1.geopcap-agent.geopcap-us-east.svc.cluster.local:7410
             - --name=$(POD)
             - --data-dir=/var/lib/geopcap
             - --metrics-listen=0.0.0.0:7420
@@ -34,7 +34,10 @@ spec:
             - { name: POD, valueFrom: { fieldRef: { fieldPath: metadata.name } } }
           ports:
             - { name: geopcap-metrics, containerPort: 7420 }
-          # No probe of /readyz: the application's pods would then depend on the agent.
+          # A new pod gets no traffic until it has holds. From then on it is ready, with or without an agent.
+          readinessProbe:
+            httpGet: { path: /readyz, port: 7420, scheme: HTTPS }
+            periodSeconds: 2
           startupProbe:
             httpGet: { path: /healthz, port: 7420, scheme: HTTPS }
             periodSeconds: 1

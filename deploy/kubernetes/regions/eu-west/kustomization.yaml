@@ -1,9 +1,7 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
-resources: [../../agent]
-nameSuffix: -eu-west
-labels:
-  - { pairs: { app.kubernetes.io/instance: eu-west }, includeSelectors: true } # the same as the suffix
+namespace: geopcap-eu-west # It is the federator's id, and the certificates name it.
+resources: [../../base]
 configMapGenerator:
   - name: geopcap-agent
     literals:
@@ -13,4 +11,3 @@ patches:
   - target: { kind: StatefulSet }
     patch: |-
       - { op: add, path: /spec/template/spec/nodeSelector, value: { topology.kubernetes.io/region: eu-west } }
-      - { op: replace, path: /spec/template/spec/volumes/0/secret/secretName, value: geopcap-agent-eu-west }

@@ -1,9 +1,12 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
-resources: [../../agent]
-nameSuffix: -us-east
-labels:
-  - { pairs: { app.kubernetes.io/instance: us-east }, includeSelectors: true } # the same as the suffix
+namespace: geopcap-us-east # It is the federator's id, and the certificates name it.
+resources:
+  - ../../base
+  # These two belong where your Prometheus and Grafana run.
+  - ../../../prometheus
+  - ../../../grafana
+  - ../../sidecar # an example: take it out, and copy it into your application's manifests
 configMapGenerator:
   - name: geopcap-agent
     literals:
@@ -13,4 +16,3 @@ patches:
   - target: { kind: StatefulSet }
     patch: |-
       - { op: add, path: /spec/template/spec/nodeSelector, value: { topology.kubernetes.io/region: us-east } }
-      - { op: replace, path: /spec/template/spec/volumes/0/secret/secretName, value: geopcap-agent-us-east }
