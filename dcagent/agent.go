@@ -83,7 +83,7 @@ func (a *Agent) Run(ctx context.Context) error {
 
 // activeTasks are those that only the active agent of a datacenter runs.
 func (a *Agent) activeTasks() []func(context.Context) {
-	return []func(context.Context){a.prober.Run, a.ping, a.measure}
+	return []func(context.Context){a.prober.Run, a.ping, a.measure, a.writeCanaries}
 }
 
 // Addr returns the address of gRPC, JSON and metrics.

@@ -54,7 +54,32 @@ func (a *Agent) newLookout() *lookout {
 	return l
 }
 
-// watchCatchUp runs the canaries and reads the layout, as far as the store has them, until the context ends.
+// writeCanaries is the active agent's part, until the context ends.
+func (a *Agent) writeCanaries(ctx context.Context) {
+	canaries, able := a.config.Store.(catchup.Store)
+	if !able {
+		return
+	}
+	writer := catchup.NewWriter(a.config.Datacenter, canaries)
+	// In the middle of its slot, a write that is a little late skips none.
+	time.Sleep((catchup.Interval*3/2 - time.Duration(time.Now().UnixNano())%catchup.Interval) % catchup.Interval)
+	every(ctx, catchup.Interval, func() {
+		if a.ready() == nil {
+			a.countFailure(ctx, "write", writer.Write(ctx, time.Now()))
+		}
+	})
+}
+
+// drawWithoutPings keeps the picture current in a standby, to which no pings are sent.
+func (a *Agent) drawWithoutPings(now time.Time) {
+	a.lookout.mu.Lock()
+	clear(a.lookout.pinged)
+	a.lookout.mu.Unlock()
+	a.addCaveats(now, &control.Report{})
+}
+
+// watchCatchUp reads the canaries and the layout, as far as the store has them, until the context ends.
+// A standby does so too, and so need not begin anew when it takes over.
 func (a *Agent) watchCatchUp(ctx context.Context) {
 	var running sync.WaitGroup
 	defer running.Wait()
@@ -65,16 +90,6 @@ func (a *Agent) watchCatchUp(ctx context.Context) {
 	if !able {
 		return
 	}
-	writer := catchup.NewWriter(a.config.Datacenter, canaries)
-	running.Go(func() {
-		// In the middle of its slot, a write that is a little late skips none.
-		time.Sleep((catchup.Interval*3/2 - time.Duration(time.Now().UnixNano())%catchup.Interval) % catchup.Interval)
-		every(ctx, catchup.Interval, func() {
-			if a.ready() == nil {
-				a.countFailure(ctx, "write", writer.Write(ctx, time.Now()))
-			}
-		})
-	})
 	readers := map[string]context.CancelFunc{}
 	every(ctx, control.ReportInterval, func() {
 		known := a.governor.datacenters()

@@ -156,6 +156,7 @@ func (a *Agent) copyStatus(ctx context.Context, conn *grpc.ClientConn) {
 		cancel()
 		if ctx.Err() == nil {
 			a.governor.adopt(time.Now(), theirs, err)
+			a.drawWithoutPings(time.Now())
 		}
 	}
 }

@@ -4,7 +4,7 @@ listen: 127.0.0.1:9043 # the application's only contact point
 upstream: [cassandra1.us-east.example.com, cassandra2.us-east.example.com]
 cassandra-tls-ca: /etc/geopcap/cassandra-ca.pem
 
-agent: agent1.us-east.example.com:7410,agent2.us-east.example.com:7410 # of the same datacenter
+agent: agent.us-east.example.com:7410,standby.us-east.example.com:7410 # of the same datacenter
 data-dir: /var/lib/geopcap/proxy # the last holds, for a start while the agent is gone
 
 metrics-listen: 0.0.0.0:7420 # /metrics, /healthz and /readyz
