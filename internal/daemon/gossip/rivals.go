@@ -2,6 +2,7 @@ package gossip
 
 import (
 	"cmp"
+	"net"
 	"slices"
 	"time"
 )
@@ -39,11 +40,18 @@ func (r *roster) rivals() (rivals []Rival) {
 // replaced reports a process that must have died, since another has its address.
 func (r *roster) replaced(p process) bool {
 	for _, other := range r.live {
-		if other.GossipAddr == p.GossipAddr && other.StartedUnixNano > p.StartedUnixNano {
+		if other.sharesAddress(p.Member) && other.StartedUnixNano > p.StartedUnixNano {
 			return true
 		}
 	}
-	return p.GossipAddr == r.self.GossipAddr
+	return r.self.sharesAddress(p.Member)
+}
+
+// sharesAddress also knows a pod that has returned under its name, at another IP address.
+func (m Member) sharesAddress(other Member) bool {
+	host, _, _ := net.SplitHostPort(m.APIAddr)
+	local := host == "localhost" || net.ParseIP(host).IsLoopback()
+	return m.GossipAddr == other.GossipAddr || (m.APIAddr == other.APIAddr && !local)
 }
 
 // SetRole changes an agent between [Agent] and [Standby]. One that becomes active
