@@ -209,13 +209,15 @@ func (c sickCluster) testWithAFederation(t *testing.T) {
 	// A busy node's own latency can pass for a short hold, but not for this SLA's.
 	uncovered := decodeAudit(t, geopcap(t, "", proxied+" --fresh-within 0 --deadline 5s"))
 	geopcap(t, "", set+",geopcap_audit.audit_operations"+server).wantOutput(t, "carts")
-	for _, state := range []string{`"state": "met"`, `"enforced": true`} {
+	awaitStatus := func(text string, times int) {
 		require.Eventually(t, func() bool {
 			status := geopcap(t, "", "status --json"+server).stdout
-			return strings.Contains(status, "geopcap_audit") && strings.Count(status, state) >= len(c.Datacenters())
-		}, 2*time.Minute, 200*time.Millisecond, state)
+			return strings.Contains(status, "geopcap_audit") && strings.Count(status, text) >= times
+		}, 2*time.Minute, 200*time.Millisecond, text)
 	}
+	awaitStatus(`"state": "met"`, 1+len(c.Datacenters()))
 	covered := decodeAudit(t, geopcap(t, "", proxied+server+" --sla carts --duration 5s"))
+	awaitStatus(`"enforced": true`, 1) // The audit's are the only covered reads.
 	t.Log(uncovered.Addresses, uncovered.Notes, covered.Addresses)
 	if uncovered.Addresses[1].HoldMs > 50 || covered.Verdict != audit.Kept || covered.Addresses[1].HoldMs < 100 {
 		t.Errorf("not covered: %+v\ncovered: %+v", uncovered, covered)
