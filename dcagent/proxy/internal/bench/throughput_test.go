@@ -31,12 +31,18 @@ func BenchmarkThroughputOnCassandra(b *testing.B) {
 		require.NoError(b, session.Query(text).Exec())
 	}
 	session.Close()
-	race(b, node.Address(), 6, 24, 600*time.Millisecond)
+	race(b, node.Address(), readCart, 6, 24, 600*time.Millisecond)
 }
 
 func BenchmarkThroughputOnAnIdleServer(b *testing.B) {
 	requireBench(b)
-	race(b, startIdleServer(b, nil), 1, 18, 400*time.Millisecond)
+	race(b, startIdleServer(b, nil), readCart, 1, 18, 400*time.Millisecond)
+}
+
+// The writes are covered, at a hold of zero. The figures keep the names that they have for reads.
+func BenchmarkWriteThroughputOnAnIdleServer(b *testing.B) {
+	requireBench(b)
+	race(b, startIdleServer(b, nil), "UPDATE shop.carts SET v = 'x' WHERE k = 1", 1, 18, 400*time.Millisecond)
 }
 
 // runner keeps a contender busy, a round at a time.
@@ -53,7 +59,7 @@ type runner struct {
 
 // race gives each contender a short turn in every round, in rotating order, and
 // compares them within a round: a machine's speed drifts more than they differ.
-func race(b *testing.B, server string, warmUps, rounds int, turn time.Duration) {
+func race(b *testing.B, server, statement string, warmUps, rounds int, turn time.Duration) {
 	direct := &runner{contender: &contender{name: "direct", address: server}}
 	haproxy, geopcap := &runner{contender: startHAProxy(b, server)}, &runner{contender: startProxy(b, server, 0)}
 	runners := []*runner{direct, haproxy, geopcap}
@@ -61,7 +67,7 @@ func race(b *testing.B, server string, warmUps, rounds int, turn time.Duration) 
 		for range connections {
 			r.peers = append(r.peers, dial(b, r.address))
 		}
-		r.mix = [][]byte{r.peers[0].prepare(b, readCart)}
+		r.mix = [][]byte{r.peers[0].prepare(b, statement)}
 	}
 	for i := range warmUps * len(runners) {
 		runners[i%len(runners)].saturate(b, turn)

@@ -16,7 +16,7 @@ export function headline(overview) {
   const n = overview.states[worst];
   const subject = all === 1 ? "The SLA is" : n === all ? `${all === 2 ? "Both" : `All ${all.toLocaleString("en")}`} SLAs are` : `${n.toLocaleString("en")} of ${count(all, "SLA")} ${n === 1 ? "is" : "are"}`;
   if (worst === "met" && overview.mostly_late) {
-    return { state: "converging", text: `${subject} met, but ${all === 1 ? "its hold makes" : `under ${overview.mostly_late} the hold makes`} most reads late` };
+    return { state: "converging", text: `${subject} met, but ${all === 1 ? "its hold makes" : `${overview.mostly_late} ${overview.mostly_late === 1 ? "makes" : "make"}`} most reads late` };
   }
   const place = overview.datacenter ? ` in ${overview.datacenter}` : worst === "met" ? " everywhere" : "";
   return { state: worst, text: `${subject} ${worst}${place}` };

@@ -53,7 +53,7 @@ function Offer({ offer, promise }) {
   return html`<tr class=${isOwn ? "own" : ""}>
     <th scope="row">${exactPercent(offer.target)} ${promise.bounds}${isOwn && html` <span class="tag">set</span>`}</th>
     ${offer.reachable
-      ? html`<td>${doubt}${ms(offer.hold_ms)}</td><td>${percent(isLate ? offer.stale : offer.late)}</td>`
+      ? html`<td>${doubt}${ms(offer.hold_ms)}</td>${promise.deadline_ms > 0 && html`<td>${percent(isLate ? offer.stale : offer.late)}</td>`}`
       : html`<td colspan="2" class="note">${isLate ? "not even with no hold" : `not within ${exactMs(promise.max_hold_ms)}`}</td>`}
   </tr>`;
 }
@@ -64,7 +64,7 @@ function Offers({ tradeoff, promise }) {
   return html`<div class="offers">
     <h3>What another target would cost</h3>
     <table>
-      <thead><tr><th scope="col">Target</th><th scope="col">${isLate ? "Longest" : "Least"} hold</th><th scope="col">${isLate ? "Stale" : "Late"}</th></tr></thead>
+      <thead><tr><th scope="col">Target</th><th scope="col">${isLate ? "Longest" : "Least"} hold</th>${promise.deadline_ms > 0 && html`<th scope="col">${isLate ? "Stale" : "Late"}</th>`}</tr></thead>
       <tbody>${tradeoff.offers.map((offer) => html`<${Offer} key=${offer.target} offer=${offer} promise=${promise} />`)}</tbody>
     </table>
     <label>Try a target of <input id="target" inputmode="decimal" size="5" maxlength="12" placeholder="2" aria-invalid=${isWrong}
@@ -85,7 +85,7 @@ export function Tradeoff() {
   return html`<section class="card" id="tradeoff">
     <div class="heading">
       <h2>Trade-off <span class="subject"><bdi>${selected.sla}</bdi>${selected.datacenter && html`, read in <bdi>${selected.datacenter}</bdi>`}</span></h2>
-      <span class="note">stale and late reads against the hold</span>
+      <span class="note">${promise.hold_on ? "stale reads against the write hold and the read hold together" : "stale and late reads against the hold"}</span>
     </div>
     ${tradeoff?.curve.length > 0
       ? html`<div class="beside">
