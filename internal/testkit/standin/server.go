@@ -1,5 +1,5 @@
 // Package standin serves one datacenter of a [memstore.Cluster] over CQL, as a node
-// with no peers. It knows only the statements of the agent's probes and of a key-value
+// with no peers. It knows only the statements of the agent's probes and canaries, and of a key-value
 // application, and costs a small part of what a JVM does.
 package standin
 
@@ -19,6 +19,7 @@ import (
 const (
 	opError, opStartup, opReady, opOptions, opSupported = 0x00, 0x01, 0x02, 0x05, 0x06
 	opQuery, opResult, opPrepare, opExecute, opRegister = 0x07, 0x08, 0x09, 0x0A, 0x0B
+	opBatch                                             = 0x0D
 
 	resultVoid, resultRows, resultKeyspace, resultPrepared = 1, 2, 3, 4
 
@@ -89,6 +90,8 @@ func (n node) answer(ctx context.Context, op byte, request *input) (answer byte,
 		body, err = n.execute(ctx, request.value(), request)
 	case opExecute:
 		body, err = n.execute(ctx, request.text(), request)
+	case opBatch:
+		body, err = body.integer(resultVoid), n.writeCanaries(ctx, request)
 	default:
 		err = fmt.Errorf("the stand-in has no opcode %#x", op)
 	}

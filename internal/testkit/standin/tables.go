@@ -11,6 +11,7 @@ import (
 	"github.com/gocql/gocql"
 
 	"github.com/geopcap/geopcap/dcagent/store"
+	"github.com/geopcap/geopcap/internal/control/catchup"
 	"github.com/geopcap/geopcap/internal/lab/memstore"
 )
 
@@ -96,10 +97,10 @@ func (n node) table(qualified, wanted string) (t table) {
 	case qualified == "system_schema.keyspaces":
 		replication := output{}.integer(2).value("class").value("NetworkTopologyStrategy").value(n.datacenter).value("1")
 		t.columns = []column{{"keyspace_name", typeText}, {"replication", typeTextMap}}
-		t.read = fixed(row{"keyspace_name": "geopcap", "replication": string(replication)})
+		t.read = fixed(row{"keyspace_name": "geopcap", "replication": string(replication)}, row{"keyspace_name": "shop", "replication": string(replication)})
 	case qualified == "system_schema.tables":
-		t.columns = []column{{"keyspace_name", typeText}, {"table_name", typeText}}
-		t.read = fixed(row{"keyspace_name": "geopcap", "table_name": "probes"})
+		t.columns = []column{{"keyspace_name", typeText}, {"table_name", typeText}, {"read_repair", typeText}}
+		t.read = fixed(row{"keyspace_name": "geopcap", "table_name": "probes", "read_repair": "NONE"}, row{"keyspace_name": "shop", "table_name": "carts"})
 	case qualified == "geopcap.probes":
 		t.columns = []column{{"key", typeInt}, {"datacenter", typeText}, {"stamp", typeBigint}, {"[timestamp]", typeBigint}}
 		t.read, t.write = n.readProbes, n.writeProbe
@@ -140,7 +141,12 @@ func (n node) readProbes(ctx context.Context, c call) (rows []row, err error) {
 	if c.probeKey() < 0 {
 		return nil, nil
 	}
-	stamps, err := n.probes.Read(ctx, c.probeKey())
+	var stamps map[string]store.Stamp
+	if c.probeKey() >= catchup.FirstKey {
+		stamps, err = n.readCanaries(ctx, c)
+	} else {
+		stamps, err = n.probes.Read(ctx, c.probeKey())
+	}
 	for datacenter, stamp := range stamps {
 		rows = append(rows, row{"datacenter": datacenter, "stamp": string(output{}.bigint(int64(stamp)))})
 	}
@@ -151,8 +157,10 @@ func (n node) writeProbe(ctx context.Context, c call) ([]row, error) {
 	if c.probeKey() < 0 {
 		return nil, nil
 	}
-	return nil, n.probes.Write(ctx, c.probeKey(), store.Stamp(number(c.at(2))))
+	return nil, n.probes.Write(ctx, c.probeKey(), stampIn(c))
 }
+
+func stampIn(c call) store.Stamp { return store.Stamp(number(c.at(2))) }
 
 func (n node) shop(table string) (read, write action) {
 	read = func(ctx context.Context, c call) ([]row, error) {
