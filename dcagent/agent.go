@@ -185,7 +185,7 @@ func (a *Agent) openGossip(ctx context.Context) error {
 
 // ready is about measuring. The proxy serves whatever it says.
 func (a *Agent) ready() error {
-	if problem := a.governor.lastProblem(); problem != "" {
+	if problem := a.governor.whyUnready(); problem != "" {
 		return errors.New(problem)
 	}
 	return nil

@@ -131,7 +131,7 @@ func (a *Agent) readCanaries(ctx context.Context, from string, canaries catchup.
 	var last catchup.Standing
 	every(ctx, catchup.LookInterval, func() {
 		// Time spent connecting is not the writer's silence.
-		if last.State == "" && a.ready() != nil {
+		if last.State == "" && a.governor.lastProblem() != "" {
 			return
 		}
 		standing, err := reader.Look(ctx, time.Now())
@@ -152,7 +152,7 @@ func (a *Agent) readCanaries(ctx context.Context, from string, canaries catchup.
 func (a *Agent) watchLayout(ctx context.Context, surveyor catchup.Surveyor) {
 	var due time.Time
 	every(ctx, control.ReportInterval, func() {
-		if time.Now().Before(due) || a.ready() != nil {
+		if time.Now().Before(due) || a.governor.lastProblem() != "" {
 			return
 		}
 		limited, cancel := context.WithTimeout(ctx, layoutInterval)

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/control/catchup"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
 	"github.com/geopcap/geopcap/internal/dataplane/holdfeed"
 	"github.com/geopcap/geopcap/pcap"
@@ -94,6 +95,7 @@ func (d *duty) problem(orderedAt time.Time) (problem string, decided bool) {
 func (g *governor) standBy(reason error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	g.duty.storeErr = errors.New("still connecting")
 	g.duty.standby, g.duty.inherited, g.duty.theirs, g.leader = reason, true, nil, ""
 	g.hub.Withhold(reason)
 }
@@ -114,6 +116,18 @@ func (g *governor) activeStatus() (theirs *geopcapv1.GetStatusResponse, standby 
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	return g.duty.theirs, g.duty.standby != nil
+}
+
+// whyUnready also keeps a standby unready until a takeover would leave no SLA unknown.
+func (g *governor) whyUnready() string {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	checking := len(g.picture.Agents) < len(g.federation.datacenters) ||
+		slices.ContainsFunc(g.picture.Standings, func(s catchup.Standing) bool { return s.State == catchup.Checking })
+	if problem := g.trouble(); problem != "" || g.duty.standby == nil || !checking {
+		return problem
+	}
+	return fmt.Sprintf("%v, and is still reading the canaries", g.duty.standby)
 }
 
 func (g *governor) noteWarmUp(err error) {

@@ -24,9 +24,9 @@ func (a *Agent) openMetrics(context.Context) error {
 
 func (g *governor) collectStanding(sink metrics.Sink) {
 	g.mu.Lock()
-	holds, paused, led, ready := g.local.Holds(), g.federation.paused, g.leader != "", g.trouble() == ""
+	holds, paused, led := g.local.Holds(), g.federation.paused, g.leader != ""
 	g.mu.Unlock()
-	dc := g.datacenter
+	dc, ready := g.datacenter, g.whyUnready() == ""
 	covered, held := g.hub.Reads()
 	sink.Gauge("geopcap_agent_ready", "1 if the agent can measure, as /readyz says.", "dc")(metrics.OneIf(ready), dc)
 	sink.Gauge("geopcap_agent_has_leader", "1 while a federator's orders arrive. At 0 the agent keeps the SLAs by itself.", "dc")(metrics.OneIf(led), dc)

@@ -164,7 +164,7 @@ func (a *Agent) copyStatus(ctx context.Context, conn *grpc.ClientConn) {
 // warmUp connects to the store, so that the probes go on at once after a takeover.
 func (a *Agent) warmUp(ctx context.Context) {
 	for {
-		err := a.config.Store.Prepare(ctx)
+		err := a.prober.WarmUp(ctx)
 		if a.governor.noteWarmUp(err); err == nil || !pause(ctx, warmUpInterval) {
 			return
 		}

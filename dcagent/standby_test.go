@@ -148,6 +148,7 @@ func TestAStandbyCarriesOnFromTheActiveAgentsStatusWithoutAFederator(t *testing.
 	active.order("c1", 1, 40*ms)
 	active.wait(time.Second)
 	s.standBy(errors.New("standing by"))
+	s.noteWarmUp(nil)
 	s.adopt(s.now, active.statusWithPaths((*control.Local).Outcomes), nil)
 	require.Empty(t, s.lastProblem())
 	s.takeOver()

@@ -66,7 +66,7 @@ func (p *Prober) healthy() bool {
 // attempt prepares the store and probes until it keeps failing. It reports whether the probes ever worked.
 func (p *Prober) attempt(ctx context.Context) (worked bool) {
 	limited, cancel := context.WithTimeout(ctx, prepareTimeout)
-	err := p.config.Store.Prepare(limited)
+	err := p.prepare(limited)
 	cancel()
 	if ctx.Err() != nil {
 		return false

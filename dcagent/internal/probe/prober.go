@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -37,6 +38,7 @@ type Prober struct {
 	clock   steadyClock
 	run     uint64
 	metrics metrics
+	warm    atomic.Bool
 
 	mu         sync.Mutex
 	aims       control.Aims
