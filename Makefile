@@ -116,10 +116,9 @@ listing_misses = log=$$(mktemp); trap 'rm -f "$$log"' EXIT; status=0; $1 2>&1 | 
 BENCH = .
 bench:
 	@$(call listing_misses,GEOPCAP_REAL=1 go test -p 1 -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 0 \
-		./test/e2e/... ./dcagent/proxy/internal/bench ./test/faults ./internal/tool/analyze ./internal/control)
+		./test/e2e/... ./dcagent/proxy/internal/bench ./test/faults ./internal/tool/analyze)
 
-# The simulator's figures do not depend on the machine. LAW=. adds the paper's laws, and takes hours.
-SIMULATED = Geo|Steady|Status|StorePauses|Clocks
-LAW = ^pid$$
+# The simulator's figures do not depend on the machine. SEEDS=3 gives a quicker look.
+SEEDS = 20
 bench-simulator:
-	@$(call listing_misses,go test -run '^$$' -bench '($(SIMULATED))/$(LAW)' -benchtime 1x -timeout 0 ./internal/tool/sim)
+	@$(call listing_misses,GEOPCAP_SIM_SEEDS=$(SEEDS) go test -run '^$$' -bench 'Loop|GeoSettling|Clocks' -benchtime 1x -timeout 0 ./internal/tool/sim)

@@ -27,17 +27,18 @@ import (
 
 // Agent is one datacenter's daemon.
 type Agent struct {
-	config   Config
-	registry *prometheus.Registry
-	dataDir  *dataDir
-	prober   *probe.Prober
-	governor *governor
-	sampling *sampling
-	lookout  *lookout
-	uplinks  *uplinks
-	server   *serve.Server
-	page     *statuspage.Page
-	gossip   *gossip.Node
+	config      Config
+	registry    *prometheus.Registry
+	dataDir     *dataDir
+	prober      *probe.Prober
+	governor    *governor
+	sampling    *sampling
+	lookout     *lookout
+	uplinks     *uplinks
+	server      *serve.Server
+	page        *statuspage.Page
+	gossip      *gossip.Node
+	peerReports peerReports
 
 	serveProxy    func(context.Context, net.Listener) error
 	proxyListener net.Listener
@@ -119,7 +120,7 @@ func (a *Agent) openControl(context.Context) error {
 		Registerer: a.registry, Logger: c.Logger,
 	})
 	a.prober.Direct(a.governor.directions())
-	a.sampling = a.newSampling()
+	a.sampling, a.peerReports = a.newSampling(), a.newPeerReports()
 	a.lookout = a.newLookout()
 	a.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	a.uplinks, err = newUplinks(c, a.governor)

@@ -9,9 +9,9 @@ import (
 	"net"
 	"time"
 
-	"github.com/geopcap/geopcap/dcagent/internal/probe"
 	"github.com/geopcap/geopcap/dcagent/proxy"
 	"github.com/geopcap/geopcap/dcagent/store"
+	"github.com/geopcap/geopcap/internal/control/probing"
 	"github.com/geopcap/geopcap/internal/daemon/transport"
 	"github.com/geopcap/geopcap/pcap"
 )
@@ -22,7 +22,7 @@ const (
 	// Below this a quarter of a second often has no race, and a change takes long to show.
 	minProbeRate = 20
 	// Above this a ping has no room to repeat its writes.
-	maxProbeRate   = probe.MaxRate / 2
+	maxProbeRate   = probing.MaxRate / 2
 	maxClockMargin = time.Second
 )
 
@@ -36,7 +36,7 @@ type Config struct {
 	Store store.Store
 	// ProbeKeyspace is never held. The default is "geopcap".
 	ProbeKeyspace string
-	// ProbeRate is in operations a second. The default is 200.
+	// ProbeRate is the most operations a second. The default is 200.
 	ProbeRate int
 
 	// Listen is the HOST:PORT for gRPC, JSON and metrics, and Gossip that for gossip and pings.

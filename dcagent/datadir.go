@@ -28,20 +28,21 @@ const (
 
 // memory is what an agent needs to carry on after a restart, with no federator.
 type memory struct {
-	federation federation
-	holds      control.Holds
+	federation        federation
+	holds, writeHolds control.Holds
 }
 
 // savedState is the file's content.
 type savedState struct {
-	Format     string             `json:"format"`
-	Version    int                `json:"version"`
-	Datacenter string             `json:"datacenter"`
-	ClusterID  string             `json:"cluster_id"`
-	Term       uint64             `json:"term"`
-	Paused     bool               `json:"paused,omitzero"`
-	Assignment json.RawMessage    `json:"assignment"`
-	HoldsMs    map[string]float64 `json:"holds_ms"`
+	Format       string             `json:"format"`
+	Version      int                `json:"version"`
+	Datacenter   string             `json:"datacenter"`
+	ClusterID    string             `json:"cluster_id"`
+	Term         uint64             `json:"term"`
+	Paused       bool               `json:"paused,omitzero"`
+	Assignment   json.RawMessage    `json:"assignment"`
+	HoldsMs      map[string]float64 `json:"holds_ms"`
+	WriteHoldsMs map[string]float64 `json:"write_holds_ms,omitempty"`
 }
 
 // dataDir is an agent's locked directory.
@@ -105,13 +106,17 @@ func (s savedState) decode() (m memory, err error) {
 	if m.federation.slas, m.federation.datacenters, err = wire.DecodeAssignment(assignment); err != nil {
 		return memory{}, err
 	}
+	if m.writeHolds, err = wire.DecodeHolds(s.WriteHoldsMs); err != nil {
+		return memory{}, err
+	}
 	m.holds, err = wire.DecodeHolds(s.HoldsMs)
 	return m, err
 }
 
 // save replaces the file in one step, unless nothing has changed that matters.
 func (d *dataDir) save(m memory) error {
-	if reflect.DeepEqual(m.federation, d.saved.federation) && maps.EqualFunc(m.holds, d.saved.holds, control.Alike) {
+	if reflect.DeepEqual(m.federation, d.saved.federation) && maps.EqualFunc(m.holds, d.saved.holds, control.Alike) &&
+		maps.EqualFunc(m.writeHolds, d.saved.writeHolds, control.Alike) {
 		return nil
 	}
 	assignment, err := protojson.MarshalOptions{UseProtoNames: true}.Marshal(wire.EncodeAssignment(m.federation.slas, m.federation.datacenters))
@@ -121,7 +126,7 @@ func (d *dataDir) save(m memory) error {
 	content, err := json.MarshalIndent(savedState{
 		Format: formatName, Version: formatVersion, Datacenter: d.datacenter,
 		ClusterID: m.federation.clusterID, Term: m.federation.term, Paused: m.federation.paused,
-		Assignment: assignment, HoldsMs: wire.EncodeHolds(m.holds),
+		Assignment: assignment, HoldsMs: wire.EncodeHolds(m.holds), WriteHoldsMs: wire.EncodeHolds(m.writeHolds),
 	}, "", "  ")
 	if err != nil {
 		return err

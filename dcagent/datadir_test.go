@@ -39,7 +39,7 @@ func wantContent(t *testing.T, dir, want string) {
 
 func TestStateIsSavedOnlyWhenItMoves(t *testing.T) {
 	dir := dirWith(t, firstFormat)
-	want := memory{federation{"c1", 7, []pcap.SLA{cartsSLA()}, []string{"dc1", "dc2"}, false}, control.Holds{"carts": 31 * ms}}
+	want := memory{federation: federation{"c1", 7, []pcap.SLA{cartsSLA()}, []string{"dc1", "dc2"}, false}, holds: control.Holds{"carts": 31 * ms}, writeHolds: control.Holds{}}
 	for round := range 2 {
 		d, got, err := openDataDir(dir, "dc1")
 		require.NoError(t, err)
@@ -47,9 +47,9 @@ func TestStateIsSavedOnlyWhenItMoves(t *testing.T) {
 			t.Fatalf("got %+v, want %+v", got, want)
 		}
 		if round == 0 {
-			require.NoError(t, d.save(memory{want.federation, control.Holds{"carts": 32 * ms}}))
+			require.NoError(t, d.save(memory{federation: want.federation, holds: control.Holds{"carts": 32 * ms}}))
 			wantContent(t, dir, firstFormat)
-			want.holds = control.Holds{"carts": 60 * ms}
+			want.holds, want.writeHolds = control.Holds{"carts": 60 * ms}, control.Holds{"carts": 40 * ms}
 			require.NoError(t, d.save(want))
 		}
 		d.close()

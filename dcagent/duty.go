@@ -47,7 +47,7 @@ type duty struct {
 // knowsHolds is false for what an agent saves before it has learned anything.
 func (m memory) knowsHolds() bool {
 	return m.federation.clusterID != "" || len(m.federation.slas) > 0 ||
-		slices.ContainsFunc(slices.Collect(maps.Values(m.holds)), func(hold time.Duration) bool { return hold > 0 })
+		slices.ContainsFunc(slices.AppendSeq(slices.Collect(maps.Values(m.holds)), maps.Values(m.writeHolds)), func(hold time.Duration) bool { return hold > 0 })
 }
 
 // withholding says why followers get no holds now, or returns nil.
@@ -138,14 +138,15 @@ func (g *governor) noteWarmUp(err error) {
 
 // adopt takes the SLAs and holds from the active agent's status, or the error of asking for it.
 func (g *governor) adopt(now time.Time, theirs *geopcapv1.GetStatusResponse, err error) {
-	assignment, holdsMs := assignmentIn(theirs)
+	assignment, holdsMs, writeHoldsMs := assignmentIn(theirs)
 	slas, datacenters, assignmentErr := wire.DecodeAssignment(assignment)
 	holds, holdsErr := wire.DecodeHolds(holdsMs)
+	writeHolds, writeHoldsErr := wire.DecodeHolds(writeHoldsMs)
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	// What this agent measured when it was last active must grow old.
 	g.local.Tick(now)
-	if g.duty.theirs, g.duty.theirsErr = theirs, errors.Join(err, assignmentErr, holdsErr); g.duty.theirsErr != nil {
+	if g.duty.theirs, g.duty.theirsErr = theirs, errors.Join(err, assignmentErr, holdsErr, writeHoldsErr); g.duty.theirsErr != nil {
 		return
 	}
 	led := theirs.GetLeader() != ""
@@ -159,26 +160,28 @@ func (g *governor) adopt(now time.Time, theirs *geopcapv1.GetStatusResponse, err
 		})
 		if !reflect.DeepEqual(slas, g.federation.slas) || !slices.Equal(datacenters, g.federation.datacenters) {
 			g.federation.slas, g.federation.datacenters = slas, datacenters
-			g.configure(nil)
+			g.configure(control.Orders{})
 		}
 	}
 	g.federation.paused, g.duty.informed = theirs.GetPaused(), true
-	g.local.Order(now, control.Orders{Delays: holds})
+	g.local.Order(now, control.Orders{Delays: holds, WriteHolds: writeHolds})
 }
 
-func assignmentIn(status *geopcapv1.GetStatusResponse) (*geopcapv1.Assignment, map[string]float64) {
-	assignment, holdsMs, datacenters := &geopcapv1.Assignment{}, map[string]float64{}, map[string]bool{}
+func assignmentIn(status *geopcapv1.GetStatusResponse) (assignment *geopcapv1.Assignment, holdsMs, writeHoldsMs map[string]float64) {
+	assignment, holdsMs, writeHoldsMs = &geopcapv1.Assignment{}, map[string]float64{}, map[string]float64{}
+	datacenters := map[string]bool{}
 	for _, sla := range status.GetSlas() {
 		assignment.Slas = append(assignment.Slas, sla.GetSla())
 		for _, here := range sla.GetDatacenters() {
 			holdsMs[sla.GetName()] = max(here.GetHoldMs(), here.GetResumeHoldMs())
+			writeHoldsMs[sla.GetName()] = max(here.GetWriteHoldMs(), here.GetResumeWriteHoldMs())
 		}
 	}
 	for _, path := range status.GetPaths() {
 		datacenters[path.GetFrom()], datacenters[path.GetTo()] = true, true
 	}
 	assignment.Datacenters = slices.Sorted(maps.Keys(datacenters))
-	return assignment, holdsMs
+	return assignment, holdsMs, writeHoldsMs
 }
 
 // rivalPatience outlasts the claim of a predecessor that crashed.

@@ -11,6 +11,7 @@ import (
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/control/catchup"
 	"github.com/geopcap/geopcap/internal/control/knobs"
+	"github.com/geopcap/geopcap/internal/control/probing"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
 	"github.com/geopcap/geopcap/internal/dataplane/holdfeed"
 	"github.com/geopcap/geopcap/pcap"
@@ -45,6 +46,8 @@ type governor struct {
 	misfits    misfits
 	picture    catchup.Picture
 	duty       duty
+	usage      map[string]*usage // by SLA
+	lateNodes  []string
 }
 
 // federation is replaced, never changed in place.
@@ -88,10 +91,10 @@ func newGovernor(config Config, saved memory) *governor {
 		misfits: misfits{store: config.Store},
 	}
 	if saved.federation.paused {
-		g.logger.Warn("still paused: no read is held")
+		g.logger.Warn("still paused: nothing is held")
 	}
 	g.duty.informed = saved.knowsHolds()
-	g.configure(saved.holds)
+	g.configure(control.Orders{Delays: saved.holds, WriteHolds: saved.writeHolds})
 	g.publish()
 	return g
 }
@@ -116,7 +119,7 @@ func (g *governor) tick(now time.Time, peers []string) {
 	slices.Sort(known)
 	if known = slices.Compact(known); !slices.Equal(known, g.federation.datacenters) && len(known) <= control.MaxDatacenters {
 		g.federation.datacenters = known
-		g.configure(nil)
+		g.configure(control.Orders{})
 	}
 	if g.leader != "" && now.Sub(g.orderedAt) >= control.OrderLifetime {
 		g.logger.Warn("no orders from a federator; the local loop keeps the SLAs", "last_leader", g.leader)
@@ -126,6 +129,7 @@ func (g *governor) tick(now time.Time, peers []string) {
 		g.lastPaused = now
 	}
 	g.duty.noteTick(len(g.own) > 0 && g.problem == "")
+	g.countUsage()
 	g.local.Tick(now)
 	g.tickKnobs(now)
 	g.publish()
@@ -162,14 +166,14 @@ func (g *governor) obey(now time.Time, o orders) bool {
 	}
 	switch {
 	case o.paused && !g.federation.paused:
-		g.logger.Warn("paused: no read is held")
+		g.logger.Warn("paused: nothing is held")
 	case !o.paused && g.federation.paused:
-		g.logger.Info("resumed: reads are held again")
+		g.logger.Info("resumed: the holds are back")
 	}
 	g.federation.paused, g.joined = o.paused, o.datacenters
 	if o.reassigned || o.clusterID != g.federation.clusterID || o.term != g.federation.term {
 		g.federation = o.federation
-		g.configure(nil)
+		g.configure(control.Orders{})
 	}
 	g.leader, g.orderedAt, g.outdated = o.leader, now, streak{}
 	g.duty.noteOrders()
@@ -178,7 +182,7 @@ func (g *governor) obey(now time.Time, o orders) bool {
 	return true
 }
 
-func (g *governor) configure(saved control.Holds) {
+func (g *governor) configure(saved control.Orders) {
 	byName := map[string]pcap.SLA{}
 	for _, sla := range slices.Concat(g.own, g.federation.slas) {
 		byName[sla.Name] = sla
@@ -202,17 +206,17 @@ func (g *governor) publish() {
 	if g.duty.inherited {
 		return
 	}
-	holds, splits := g.local.Holds(), g.local.Splits()
+	holds := g.local.Holds()
 	if g.federation.paused {
-		holds, splits = nil, nil
+		holds = control.Orders{}
 	}
 	rules := make([]hold.Rule, len(g.slas))
 	for i, sla := range g.slas {
-		split := splits[sla.Name]
+		split := holds.Splits[sla.Name]
 		rules[i] = hold.Rule{
-			SLA: sla.Name, Tables: sla.Tables, Reads: sla.Reads, Hold: holds[sla.Name], Short: split.Short, ShortShare: split.Share,
+			SLA: sla.Name, Tables: sla.Tables, Reads: sla.Reads, Hold: holds.Delays[sla.Name], Short: split.Short, ShortShare: split.Share,
 		}
-		rules[i].HoldOn = sla.HoldOn
+		rules[i].HoldOn, rules[i].WriteHold = sla.HoldOn, holds.WriteHolds[sla.Name]
 		g.turnKnobs(&rules[i])
 		g.raiseWhileBehind(sla, &rules[i])
 	}
@@ -220,10 +224,19 @@ func (g *governor) publish() {
 }
 
 // directions are for the prober.
-func (g *governor) directions() (aims control.Aims, visibility bool, datacenters []string) {
+func (g *governor) directions() probing.Directions {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.local.Aims(), g.local.NeedsVisibility(), g.federation.datacenters
+	return probing.Directions{Directions: g.local.Directions(), Datacenters: g.federation.datacenters, Padding: g.padding()}
+}
+
+func (g *governor) noteLateNodes(nodes []string) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if !slices.Equal(nodes, g.lateNodes) && len(nodes) > 0 {
+		g.logger.Warn("reads at some nodes miss writes that the other nodes have", "nodes", nodes)
+	}
+	g.lateNodes = nodes
 }
 
 func (g *governor) datacenters() []string {
@@ -237,6 +250,7 @@ func (g *governor) standing() *geopcapv1.Standing {
 	defer g.mu.Unlock()
 	standing := &geopcapv1.Standing{OverridesMs: wire.EncodeHolds(g.local.Overrides()), Proxies: g.hub.Proxies(), Knobs: g.knobStatuses()}
 	standing.Arrivals = wire.EncodeArrivals(g.picture)
+	standing.LateNodes = g.lateNodes
 	for _, sla := range g.slas {
 		if g.hub.Enforced(sla.Name) {
 			standing.Enforced = append(standing.Enforced, sla.Name)
@@ -248,14 +262,15 @@ func (g *governor) standing() *geopcapv1.Standing {
 func (g *governor) memory() memory {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	holds, splits := g.local.Holds(), g.local.Splits()
+	all := g.local.Holds()
+	holds, splits := all.Delays, all.Splits
 	for _, sla := range g.slas {
 		// A restart begins with a single hold, and the longer one would make every read late.
 		if split, isSplit := splits[sla.Name]; isSplit && sla.Kind == pcap.Latency {
 			holds[sla.Name] = min(holds[sla.Name], split.Short)
 		}
 	}
-	return memory{federation: g.federation, holds: holds}
+	return memory{federation: g.federation, holds: holds, writeHolds: all.WriteHolds}
 }
 
 func (g *governor) lastProblem() string {

@@ -24,7 +24,7 @@ func (a *Agent) openMetrics(context.Context) error {
 
 func (g *governor) collectStanding(sink metrics.Sink) {
 	g.mu.Lock()
-	holds, paused, led := g.local.Holds(), g.federation.paused, g.leader != ""
+	holds, paused, led, lateNodes := g.local.Holds(), g.federation.paused, g.leader != "", g.lateNodes
 	g.mu.Unlock()
 	dc, ready := g.datacenter, g.whyUnready() == ""
 	covered, held := g.hub.Reads()
@@ -41,8 +41,12 @@ func (g *governor) collectStanding(sink metrics.Sink) {
 		writeHold(duration.Seconds(), sla, dc)
 	}
 	hold := sink.Gauge("geopcap_agent_hold_seconds", "The hold that the agent gives its proxies, with or without a federator.", "sla", "dc")
-	for sla, duration := range holds {
+	for sla, duration := range holds.Delays {
 		hold(duration.Seconds()*metrics.OneIf(!paused), sla, dc)
+	}
+	late := sink.Gauge("geopcap_agent_late_node", "1 for a node whose reads miss writes that the other nodes' reads see.", "dc", "node")
+	for _, node := range lateNodes {
+		late(1, dc, node)
 	}
 }
 

@@ -60,6 +60,10 @@ func (s *sampling) add(batch traffic.Batch) {
 
 // receive takes a datagram from another agent. News that finds no room is missed by its count, as if lost.
 func (a *Agent) receive(datagram []byte) {
+	if len(datagram) > 0 && datagram[0] == reportMark {
+		a.peerReports.add(datagram[1:])
+		return
+	}
 	if len(datagram) == 0 || datagram[0] != newsMark {
 		a.prober.Receive(datagram)
 		return

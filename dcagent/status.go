@@ -49,7 +49,7 @@ func (g *governor) status(judge func(*control.Local) []control.Outcome) *geopcap
 	response := &geopcapv1.GetStatusResponse{
 		Leader: g.leader,
 		Slas:   wire.EncodeStatus(wire.EncodeAssignment(g.slas, nil).GetSlas(), judge(g.local), enforced),
-		Agents: []*geopcapv1.AgentStatus{{Datacenter: g.datacenter, Reporting: true, Problem: g.trouble(), Proxies: proxies}},
+		Agents: []*geopcapv1.AgentStatus{{Datacenter: g.datacenter, Reporting: true, Problem: g.trouble(), Proxies: proxies, LateNodes: g.lateNodes}},
 	}
 	knobs := g.knobStatuses()
 	wire.ShowKnobs(response.GetSlas(), func(string) wire.KnobStatuses { return knobs })

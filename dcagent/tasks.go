@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/geopcap/geopcap/dcagent/internal/probe"
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/control/probing"
 	"github.com/geopcap/geopcap/internal/daemon/gossip"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
@@ -28,13 +28,21 @@ func (a *Agent) measure(ctx context.Context) {
 			return
 		case <-ticker.C:
 		}
-		report := a.prober.Report()
+		report, ofKnobs := a.prober.Report()
+		report.Caveats = a.governor.sizeCaveats(a.prober.Unpadded())
+		if reports%reportsPerTick == 1 {
+			report.Sides = a.governor.sides()
+		}
+		a.tellPeers(report)
+		a.hearPeers()
 		report.Traffic = a.sample()
 		a.addCaveats(time.Now(), &report)
 		request := &geopcapv1.ExchangeRequest{Report: wire.EncodeReport(report), Run: run, UptimeUs: uint64(time.Since(started).Microseconds())}
+		request.HoldsWrites = true
 		a.governor.observe(time.Now(), report)
-		a.prober.DirectKnobs(a.governor.observeKnobs(time.Now(), withCaveats(a.prober.KnobReport(report), report.Caveats)))
+		a.prober.DirectKnobs(a.governor.observeKnobs(time.Now(), withCaveats(ofKnobs, report.Caveats)))
 		if reports%reportsPerTick == 0 {
+			a.governor.noteLateNodes(a.prober.LateNodes())
 			a.governor.tick(time.Now(), a.livePeers())
 			request.Standing = a.governor.standing()
 		}
@@ -80,7 +88,7 @@ func (a *Agent) ping(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(probe.PingInterval*9/10 + rand.N(probe.PingInterval/5)):
+		case <-time.After(probing.PingInterval*9/10 + rand.N(probing.PingInterval/5)):
 		}
 	}
 }

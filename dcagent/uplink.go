@@ -126,6 +126,7 @@ func (u *uplinks) exchange(ctx context.Context, client geopcapv1.ReportServiceCl
 				if first {
 					request = &geopcapv1.ExchangeRequest{
 						Report: request.GetReport(), Standing: u.governor.standing(), Run: request.GetRun(), UptimeUs: request.GetUptimeUs(),
+						HoldsWrites: request.GetHoldsWrites(),
 					}
 				}
 				if stream.Send(request) != nil {
@@ -155,7 +156,7 @@ func (u *uplinks) takeOrders(stream geopcapv1.ReportService_ExchangeClient) erro
 }
 
 func (o *orders) update(message *geopcapv1.ExchangeResponse) error {
-	var assignmentErr, delaysErr, splitsErr, aimsErr error
+	var assignmentErr, delaysErr, writesErr, splitsErr, aimsErr error
 	switch {
 	case message.GetAssignment() != nil:
 		o.slas, o.datacenters, assignmentErr = wire.DecodeAssignment(message.GetAssignment())
@@ -167,6 +168,7 @@ func (o *orders) update(message *geopcapv1.ExchangeResponse) error {
 	o.paused = message.GetPaused()
 	o.Splits, splitsErr = wire.DecodeSplits(message.GetSplits())
 	o.Delays, delaysErr = wire.DecodeHolds(message.GetGeoDelaysMs())
+	o.WriteHolds, writesErr = wire.DecodeHolds(message.GetWriteHoldsMs())
 	o.Aims, aimsErr = wire.DecodeAims(message.GetAims())
-	return errors.Join(assignmentErr, delaysErr, splitsErr, aimsErr)
+	return errors.Join(assignmentErr, delaysErr, writesErr, splitsErr, aimsErr)
 }

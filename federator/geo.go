@@ -30,20 +30,24 @@ type geoLoop struct {
 	term       uint64
 	configured *state.State
 	assignment *geopcapv1.Assignment
+	// older is for agents of the first release.
+	older olderAgents
 	// lastPaused is the last tick of a pause.
 	lastPaused time.Time
 }
 
 // agent is the last word from one datacenter.
 type agent struct {
-	heard    time.Time
-	problem  string
-	enforced map[string]bool
-	proxies  []*geopcapv1.ProxyStatus
-	knobs    wire.KnobStatuses
-	arrivals wire.Arrivals
-	claimant *claimant
-	transit  transit
+	heard       time.Time
+	problem     string
+	enforced    map[string]bool
+	proxies     []*geopcapv1.ProxyStatus
+	knobs       wire.KnobStatuses
+	arrivals    wire.Arrivals
+	claimant    *claimant
+	transit     transit
+	lateNodes   []string
+	holdsWrites bool
 }
 
 func (a *agent) reporting() bool { return a != nil && time.Since(a.heard) < control.Silence }
@@ -100,15 +104,20 @@ func (g *geoLoop) tick() {
 		default:
 		}
 		orders := g.geo.Orders(s.datacenter)
+		assignment := g.assignment
+		if a := g.agents[s.datacenter]; a != nil && !a.holdsWrites {
+			assignment = g.older.assignment
+		}
 		s.orders <- &geopcapv1.ExchangeResponse{
-			ClusterId:   g.configured.ClusterID(),
-			Term:        g.term,
-			Leader:      g.id,
-			Assignment:  g.assignment,
-			GeoDelaysMs: wire.EncodeHolds(orders.Delays),
-			Splits:      wire.EncodeSplits(orders.Splits),
-			Aims:        wire.EncodeAims(orders.Aims),
-			Paused:      paused,
+			ClusterId:    g.configured.ClusterID(),
+			Term:         g.term,
+			Leader:       g.id,
+			Assignment:   assignment,
+			WriteHoldsMs: wire.EncodeHolds(orders.WriteHolds),
+			GeoDelaysMs:  wire.EncodeHolds(orders.Delays),
+			Splits:       wire.EncodeSplits(orders.Splits),
+			Aims:         wire.EncodeAims(orders.Aims),
+			Paused:       paused,
 		}
 	}
 }
@@ -131,6 +140,7 @@ func (g *geoLoop) catchUp() bool {
 			slas[i] = sla.SLA
 		}
 		g.geo.Configure(slas, current.Datacenters())
+		g.older = forOlderAgents(slas, current.Datacenters())
 		g.configured, g.assignment = current, wire.EncodeAssignment(slas, current.Datacenters())
 	}
 	return true

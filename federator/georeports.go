@@ -128,19 +128,21 @@ func (s *reportService) receive(stream geopcapv1.ReportService_ExchangeServer, f
 type delivery struct {
 	run uint64
 	// uptime is zero where the agent does not say.
-	uptime    time.Duration
-	report    control.Report
-	standing  *geopcapv1.Standing
-	overrides control.Holds
+	uptime      time.Duration
+	report      control.Report
+	standing    *geopcapv1.Standing
+	overrides   control.Holds
+	holdsWrites bool
 }
 
 func decodeDelivery(request *geopcapv1.ExchangeRequest) (delivery, error) {
 	d := delivery{run: request.GetRun(), uptime: time.Duration(request.GetUptimeUs()) * time.Microsecond, standing: request.GetStanding()}
+	d.holdsWrites = request.GetHoldsWrites()
 	var reportErr, overridesErr error
 	d.report, reportErr = wire.DecodeReport(request.GetReport())
 	d.overrides, overridesErr = wire.DecodeHolds(d.standing.GetOverridesMs())
 	return d, errors.Join(reportErr, overridesErr, wire.CheckProxies(d.standing.GetProxies()...), wire.CheckKnobStatuses(d.standing.GetKnobs()),
-		wire.CheckArrivals(d.standing.GetArrivals()))
+		wire.CheckArrivals(d.standing.GetArrivals()), wire.CheckNodes(d.standing.GetLateNodes()))
 }
 
 // errLate drops a report, but keeps its stream.
@@ -167,11 +169,15 @@ func (g *geoLoop) observe(from *claimant, d delivery) error {
 		return errLate
 	}
 	a.heard, a.problem = now, d.report.Problem
+	if a.holdsWrites = d.holdsWrites; !a.holdsWrites {
+		d.report.Caveats = append(d.report.Caveats, g.older.caveats...)
+	}
 	g.geo.Observe(now, d.report)
 	if d.standing != nil {
 		g.geo.Override(datacenter, d.overrides)
 		a.arrivals = d.standing.GetArrivals()
 		a.enforced, a.proxies, a.knobs = map[string]bool{}, d.standing.GetProxies(), d.standing.GetKnobs()
+		a.lateNodes = d.standing.GetLateNodes()
 		for _, name := range d.standing.GetEnforced() {
 			a.enforced[name] = true
 		}

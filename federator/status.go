@@ -116,6 +116,7 @@ func (g *geoLoop) agentStatuses(current *state.State) (statuses []*geopcapv1.Age
 		entry := &geopcapv1.AgentStatus{Datacenter: datacenter}
 		if a := g.agents[datacenter]; a.reporting() {
 			entry.Reporting, entry.Problem, entry.Proxies = true, a.problem, a.proxies
+			entry.LateNodes = a.lateNodes
 		}
 		statuses = append(statuses, entry)
 	}

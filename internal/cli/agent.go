@@ -53,7 +53,7 @@ and, with --proxy, holds the application's reads. It also keeps the SLAs that it
 	flags.Var(config.List(&c.Join), "join", "gossip addresses of other daemons, as `HOST:PORT,...`")
 	flags.StringVar(&c.Proxy, "proxy", "", "`HOST:PORT` on which to hold the application's reads (default only sidecars do)")
 	flags.StringVar(&c.ProbeKeyspace, "probe-keyspace", defaultProbeKeyspace, "the `keyspace` for probes, the same for every agent; in Riak, the bucket KEYSPACE_probes")
-	flags.Var(config.Count(&c.ProbeRate, 1), "probe-rate", "probe operations a second")
+	flags.Var(config.Count(&c.ProbeRate, 1), "probe-rate", "the most probe operations a second; an agent with no SLA, or a settled one, uses fewer")
 	flags.Var(config.List(&a.replication), "probe-replication", "replicas of a new probe keyspace, as `DC=N,...` (default the application's)")
 	printCQL := flags.Bool("print-cql", false, "print the CQL with which an administrator sets up the probe keyspace, and exit")
 	flags.BoolVar(&c.TrustClocks, "trust-clocks", false, "take the agents' clocks as synchronised, instead of estimating their offsets")

@@ -65,6 +65,10 @@ func membersText(status *geopcapv1.GetStatusResponse) string {
 		if agent.GetProblem() != "" {
 			problems = append(problems, fmt.Sprintf("agent %s: %s", agent.GetDatacenter(), agent.GetProblem()))
 		}
+		if late := agent.GetLateNodes(); len(late) > 0 {
+			problems = append(problems, fmt.Sprintf("in %s, reads at %s miss writes that the other nodes have: its keys are stale more often than the shares below",
+				agent.GetDatacenter(), firstFew(late)))
+		}
 	}
 
 	summary := "No leader."
@@ -100,11 +104,25 @@ func slaStatusText(status *geopcapv1.SLAStatus, outdated map[string][]string, le
 		return text + notes([]string{"no datacenter is measuring it yet"})
 	}
 	text += datacenterTable(status, legs) + samplingLines(status.GetDatacenters()) + notes(datacenterNotes(status, outdated))
-	text += knobsText(status.GetDatacenters())
+	text += knobsText(status.GetDatacenters()) + clockLine(status.GetDatacenters())
 	if legs {
 		text += envelopeLine(status.GetDatacenters()) + legTable(status.GetDatacenters())
 	}
 	return text
+}
+
+// clockLine gives the least that any datacenter has to spare.
+func clockLine(datacenters []*geopcapv1.DatacenterStatus) string {
+	var allowances []float64
+	for _, dc := range datacenters {
+		if dc.ClockAllowanceMs != nil {
+			allowances = append(allowances, dc.GetClockAllowanceMs())
+		}
+	}
+	if len(allowances) == 0 {
+		return ""
+	}
+	return "  Where it is met, it allows for a further clock error of " + show.MeasuredTime(new(slices.Min(allowances))) + ".\n"
 }
 
 // envelopeLine is not a column, because the table is as wide as a terminal already.

@@ -20,8 +20,6 @@ const (
 	longestGap = 10 * time.Second
 	// ShortestGap is how long before its write a read may start.
 	ShortestGap = -50 * time.Millisecond
-	// surveyShare of the reads map every leg and look out for changes; the SLAs get the rest.
-	surveyShare = 0.45
 )
 
 // Aim is a range of gaps for probe reads, with its share of them.
@@ -114,37 +112,29 @@ func around(gap time.Duration, weight float64) Aim {
 
 // appendAims adds what the loop asks of the given datacenter's reads.
 func (l *loop) appendAims(aims Aims, prober string) Aims {
-	v, g := l.view, l.goal
-	// Any one of the prober's legs will do: one read judges them all.
-	i := slices.IndexFunc(v.legs, func(leg *leg) bool { return leg.prober == prober && leg.condition == Measured })
-	if v.mirrored && v.measured&^v.own != 0 {
-		i = slices.Index(v.legs, v.panel(v.measured&^v.own).worst(v.gap(l.hold)))
-	}
-	if i < 0 {
+	if l.held == nil || l.region.blind != "" || len(l.held.legs) == 0 {
 		return aims
 	}
-	gap := func(hold time.Duration) time.Duration { return v.legs[i].gap(v.gap(hold)) }
-	first, hope := len(aims), gap(g.hope)
-	if l.sla.Controller != pcap.PID {
-		// The paper's laws want an unbiased count at the hold, and nothing else.
-		aims = append(aims, around(gap(l.hold), 1))
-	} else {
-		aims = append(aims,
-			justBelow(gap(l.probedHold()), 0.15),
-			justBelow(gap(l.nextToProve()), 0.45),
-			justBelow(hope, 0.1),
-			Aim{From: hope - g.width, To: hope, Weight: 0.15},
-			Aim{From: hope, To: hope + g.width, Weight: 0.15})
-		if l.sla.Laxity != nil {
-			// Such an SLA wants the crossing itself, more than a bound at the hold.
-			aims = append(aims, around(hope, 2))
+	first := len(aims)
+	if l.sla.HoldsWrites() {
+		for i, leg := range l.region.measured.legs {
+			n := l.legNeed(leg)
+			if leg.datacenter == l.origin && len(l.held.legs) > 1 {
+				n = noNeed()
+			}
+			aims = append(aims, l.aimsAt(l.gap(l.read.hold)+l.held.legs[i].extra, n, 0).scaled(1/float64(len(l.held.legs)))...)
 		}
-	}
-	if g.testMost {
-		aims = append(aims, justBelow(gap(g.most), 0.4))
-	}
-	if l.split.Share > 0 {
-		aims = append(aims, justBelow(gap(l.split.Short), 0.7))
+	} else if i := slices.IndexFunc(l.region.legs, func(leg *leg) bool { return leg.prober == prober && leg.condition == Measured }); i >= 0 {
+		// Any one of the prober's legs will do: one read judges them all.
+		gap, leg := l.gap(l.read.hold), l.region.legs[i]
+		if l.region.mirrored {
+			leg = l.held.worst(gap)
+		}
+		if l.exposure != nil {
+			// They prove the hold that they would ask for, so that a fall back to them needs no search.
+			gap = min(max(l.probed.want, 0), l.promise().longest)
+		}
+		aims = append(aims, l.aimsAt(gap, l.probed, leg.extra)...)
 	}
 	for i := first; i < len(aims); i++ {
 		aims[i].Acknowledged = l.sla.Metric == pcap.Visibility
@@ -152,35 +142,46 @@ func (l *loop) appendAims(aims Aims, prober string) Aims {
 	return aims
 }
 
-// nextToProve is the hold to step down to. Races there prove every longer one too. Once the
-// present hold is proven it lies halfway to the goal, or on a long tail the hold would only creep.
-func (l *loop) nextToProve() time.Duration {
-	v, g, hold := l.view, l.goal, l.probedHold()
-	seeksProof := l.sla.Kind == pcap.Consistency && l.sla.Laxity == nil && len(v.solved.legs) > 0
-	if seeksProof && hold > g.hold && v.provenStale(v.gap(hold)) <= l.sla.Target {
-		hold = (g.hold + hold) / 2
+// aimsAt shares the reads between proving a gap, finding the crossing, and seeing what a longer gap would give.
+func (l *loop) aimsAt(gap time.Duration, n need, extra time.Duration) Aims {
+	if l.paperLaw != nil {
+		// The paper's laws want an unbiased count at the hold, and nothing else.
+		return Aims{around(gap+extra, 1)}
 	}
-	return min(hold, g.hold+g.width)
+	longest := l.gap(l.ceiling) + extra
+	aims := Aims{justBelow(gap+extra, 0.45)}
+	if crossing := min(n.crossing+extra, longest); n.width > 0 {
+		aims = append(aims,
+			Aim{From: crossing - n.width/4, To: crossing + n.width/4, Weight: 0.35},
+			Aim{From: crossing + n.width/4, To: crossing + 2*n.width, Weight: 0.2})
+	}
+	if n.beyondReach {
+		aims = append(aims, justBelow(longest, 0.5))
+	}
+	if l.split.Share > 0 {
+		aims = append(aims, justBelow(l.gap(l.split.Short)+extra, 0.5))
+	}
+	return aims
 }
 
 // survey aims at every leg's own cliff, and scouts on both sides for where it may move.
-func (vr viewer) survey(prober string) Aims {
+func (e *estimator) survey(prober string) Aims {
 	var near Aims
 	slowest, lost := time.Millisecond, true
-	if s := vr.sites[prober]; s != nil {
+	if s := e.sites[prober]; s != nil {
 		lost = len(s.inbound) == 0
 		for _, from := range slices.Sorted(maps.Keys(s.inbound)) {
-			if link := vr.linkOf(from, prober); link != nil {
-				delay := finiteQuantile(link.steady, 0.5)
+			if link := e.linkOf(from, prober); link != nil {
+				delay := min(link.calm.Quantile(0.5), longestGap)
 				near = append(near, Aim{From: delay - delay/10, To: delay + delay/5 + time.Millisecond, Weight: 0.2})
 			}
-			switch lag := vr.lagOf(from, prober, pcap.Freshness, referenceSpan); {
+			switch lag := e.lagOf(from, prober, pcap.Freshness, measuredSpan); {
 			case lag == nil:
-			case lag.shape.Quantile(0.85) == pcap.Never:
+			case lag.curve.Quantile(0.85) == pcap.Never:
 				lost = true
 			default:
 				near = append(near, aroundCliff(lag)...)
-				slowest = max(slowest, lag.shape.Quantile(0.85))
+				slowest = max(slowest, lag.curve.Quantile(0.85))
 			}
 		}
 	}
@@ -196,9 +197,9 @@ func (vr viewer) survey(prober string) Aims {
 }
 
 func aroundCliff(lag *lagFit) Aims {
-	foot, top := lag.shape.Quantile(0.15), lag.shape.Quantile(0.85)
+	foot, top := lag.curve.Quantile(0.15), lag.curve.Quantile(0.85)
 	// Between the last miss and the first sight nothing is known, however wide that is.
-	lastMiss, _ := compose.Solve(curve(func(t time.Duration) float64 { return lag.steady.AtLeast(t).Value }), 0.85, ShortestGap, foot)
+	lastMiss, _ := compose.Solve(curve(func(t time.Duration) float64 { return lag.calm.AtLeast(t).Value }), 0.85, ShortestGap, foot)
 	foot = max(lastMiss, min(foot/2, foot-time.Millisecond))
 	margin := min((top-foot)/2, top.Abs()/20) + 2*nearness(top)
 	return Aims{

@@ -2,133 +2,96 @@ package control
 
 import (
 	"math"
-	"slices"
+	"time"
+
+	"github.com/geopcap/geopcap/pcap"
 )
 
-const (
-	// pauseReports is how many reports a pause of up to half a second can touch.
-	// A change must show in others too.
-	pauseReports = 3
-	longestRun   = 48
-	// changeScore is in standard deviations. It is high, since every leg is tested four times a second.
-	changeScore = 4.0
-)
-
-// runs are the numbers of latest reports that are tested together: short ones
-// catch a jump at once, long ones a small shift.
-var runs = [...]int{pauseReports + 1, 5, 6, 8, 11, 16, 24, 32, longestRun}
-
-// surprise is how far one report lies from the reference.
+// surprise is how far one report departs from the past.
 type surprise struct {
-	// Misses above the most, and below the fewest, that the reference allows.
-	worse, better deviation
-	// worseAtHolds is worse among the races that seldom miss.
-	worseAtHolds deviation
-	// Misses where the reference expects few.
-	tailMisses, tailExpected float64
+	// worse and better are log-likelihood ratios, of a change against none.
+	worse, better float64
+	// muchBetter is the same for an improvement as large as the end of a pause.
+	muchBetter float64
+	// misses are those in the far tail, and expected is how many the past predicts.
+	misses, expected float64
 }
 
-// deviation adds up departures from expected shares, each in its own standard deviations.
-type deviation struct {
-	sum, variance float64
+// cusum is Page's test (Biometrika, 1954). The reports since its sum was last zero are the short window.
+type cusum struct {
+	sum   float64
+	began time.Time
 }
 
-func (d *deviation) add(count, observed, share float64) {
-	const (
-		// An event that was thought impossible weighs much, but not without limit.
-		leastWeighted = 0.02
-		leastVariance = 0.005
-	)
-	variance := share * (1 - share)
-	weight := 1 / math.Sqrt(max(variance, leastWeighted))
-	d.sum += weight * (observed - count*share)
-	d.variance += count * weight * weight * max(variance, leastVariance)
-}
-
-// score counts a report of one sample for little, however odd that is.
-func (d deviation) score(burstiness float64) float64 {
-	const prior = 0.5
-	return d.sum / math.Sqrt((d.variance+prior)*burstiness)
-}
-
-// expectation is the share of misses that the reference gives at one point, and
-// the range that its own error, and a shift too small to matter, would allow.
-type expectation struct {
-	fewest, likely, most float64
-}
-
-func (s *surprise) add(count, missed float64, e expectation) {
-	const tail = 0.1
-	if e.most < 1 {
-		s.worse.add(count, missed, e.most)
+// add reports whether the short window now shows a change.
+func (c *cusum) add(now time.Time, score float64, t *Tuning) bool {
+	if c.sum == 0 {
+		c.began = now
 	}
-	if e.fewest > 0 {
-		s.better.add(count, count-missed, 1-e.fewest)
+	c.sum = max(c.sum+min(score, t.ReportScore), 0)
+	return c.sum >= t.ChangeScore
+}
+
+// score is the log-likelihood ratio for "a further share of the samples are hits", where the
+// past had the share usual. That is taken as at least a tenth of further, so no one sample decides.
+func score(hits, others, usual, further float64) float64 {
+	usual = max(usual, further/10)
+	return hits*math.Log1p(further*(1-usual)/usual) + others*math.Log1p(-further)
+}
+
+// scorer compares reports with a past. The worsening to look for is a further share of misses.
+type scorer[T any] func(past T, further float64, t *Tuning) func(T) surprise
+
+// tailReads is about how many of a write's reads land in the tail. They miss together.
+const tailReads = 2
+
+func scoreRaces(past pcap.Races, further float64, t *Tuning) func(pcap.Races) surprise {
+	lag := past.Fit()
+	// Add-one smoothing, for when the past has few samples.
+	unseen := 1 / (lag.Count(pcap.Never)/ReadsPerWrite + 2)
+	// Far below the median, reads miss before and after most improvements, and would drown the others.
+	telling := min(lag.Distribution().Quantile(0.5), longestGap) * 2 / 3
+	if telling > longestGap/2 {
+		telling = ShortestGap
 	}
-	if e.likely < tail {
-		s.tailMisses += missed
-		s.tailExpected += count * e.likely
+	return func(report pcap.Races) (s surprise) {
+		for race := range report.All() {
+			missed, seen := float64(race.Missed), float64(race.Seen)
+			usual := max(lag.Tail(race.Gap), unseen)
+			s.worse += score(missed, seen, usual, further) / tailReads
+			if usual <= further {
+				s.misses, s.expected = s.misses+missed, s.expected+usual*(missed+seen)
+			}
+			// An improvement shows as reads that see a write, where many used to miss it even somewhat later.
+			later := lag.AtLeast(race.Gap + scale(race.Gap.Abs(), t.Improvement) + t.LeastMargin)
+			if later.Value > 0.5 {
+				s.muchBetter += score(seen, missed, min(1-later.Value+unseen, 1), 0.5)
+			}
+			if surely, _ := later.Interval(); surely > further/2 && race.Gap >= telling {
+				s.better += score(seen, missed, 1-surely, 0.5)
+			}
+		}
+		return s
 	}
 }
 
-func (s surprise) isBurst() bool {
-	const leastMisses = 3
-	return s.tailMisses-s.tailExpected >= leastMisses+changeScore*math.Sqrt(s.tailExpected)
-}
-
-// changedRun returns how many of the latest reports come from a changed world, or 0.
-func changedRun[T any](recent []scored[T], burstiness float64, pause int) int {
-	var worse, better, worseAtHolds [longestRun]float64
-	for i, entry := range recent {
-		// Pauses make bursts of misses, never of sights.
-		worse[i], better[i] = entry.worse.score(max(burstiness, 1)), entry.better.score(1)
-		worseAtHolds[i] = entry.worseAtHolds.score(max(burstiness, 1))
-	}
-	for _, scores := range [...][]float64{worse[:len(recent)], better[:len(recent)], worseAtHolds[:len(recent)]} {
-		if lasting(scores, pause) {
-			return likeliestRun(scores, pause)
+// scoreDelays counts the samples beyond either end of the past, by more than the slack.
+func scoreDelays(slack time.Duration) scorer[pcap.Distribution] {
+	return func(past pcap.Distribution, further float64, _ *Tuning) func(pcap.Distribution) surprise {
+		const furtherQuick = 0.25
+		slow := min(past.Quantile(1-further/10), pcap.Never-slack) + slack
+		quick := past.Quantile(furtherQuick/10) - slack
+		usual, unseen := past.Tail(slow), 1/(past.Weight()+2)
+		return func(report pcap.Distribution) surprise {
+			n := report.Weight()
+			slower, quicker := n*report.Tail(slow), n*(1-report.Tail(quick))
+			better := score(quicker, n-quicker, unseen, furtherQuick)
+			return surprise{
+				worse: score(slower, n-slower, max(usual, unseen), further), better: better, muchBetter: better,
+				misses: slower, expected: n * usual,
+			}
 		}
 	}
-	return 0
 }
 
-// lasting reports whether some run of the latest scores is high without its
-// highest few, which a pause could explain.
-func lasting(scores []float64, pause int) bool {
-	var buffer [longestRun]float64
-	for _, run := range runs {
-		if run > len(scores) {
-			break
-		}
-		if pooled(scores[len(scores)-run:]) < changeScore {
-			continue
-		}
-		latest := buffer[:copy(buffer[:], scores[len(scores)-run:])]
-		slices.Sort(latest)
-		if pooled(latest[:run-pause]) > changeScore {
-			return true
-		}
-	}
-	return false
-}
-
-// likeliestRun finds where the change began. Scores are capped, so that a pause
-// before it does not draw the start back.
-func likeliestRun(scores []float64, pause int) int {
-	best, highest, sum := 0, math.Inf(-1), 0.0
-	for run := 1; run <= len(scores); run++ {
-		sum += min(scores[len(scores)-run], changeScore)
-		if score := sum / math.Sqrt(float64(run)); run > pause && score > highest {
-			best, highest = run, score
-		}
-	}
-	return best
-}
-
-func pooled(scores []float64) float64 {
-	sum := 0.0
-	for _, score := range scores {
-		sum += score
-	}
-	return sum / math.Sqrt(float64(len(scores)))
-}
+func scale(d time.Duration, factor float64) time.Duration { return time.Duration(float64(d) * factor) }

@@ -2,7 +2,6 @@ package control
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"time"
 
@@ -30,17 +29,17 @@ type exposedLeg struct {
 
 // newExposure first makes the log forget what came before a worsening. An
 // improvement is left to the sliding minute, so that a workload of bursts keeps its hold.
-func newExposure(sla *pcap.SLA, log *trafficLog, legs []*leg) *exposure {
+func newExposure(sla *pcap.SLA, log *trafficLog, legs []*leg, t *Tuning) *exposure {
 	e := &exposure{sla: sla, log: log}
 	for _, l := range legs {
-		e.legs = append(e.legs, exposedLeg{datacenter: l.datacenter, lag: l.lag.steady})
+		e.legs = append(e.legs, exposedLeg{datacenter: l.datacenter, lag: l.lag.curve})
 	}
 	unheld, judged := make([]pcap.Fraction, len(log.ticks)), make([]pcap.Fraction, len(log.ticks))
-	for i, t := range log.ticks {
-		unheld[i] = pcap.Fraction{Value: e.within(t).raced(0), Samples: t.samples()}
-		judged[i] = pcap.Fraction{Value: t.stale / t.weight, Samples: t.samples()}
+	for i, tick := range log.ticks {
+		unheld[i] = pcap.Fraction{Value: e.within(tick).raced(0), Samples: tick.samples()}
+		judged[i] = pcap.Fraction{Value: tick.stale / tick.weight, Samples: tick.samples()}
 	}
-	first := max(worsening(unheld, 0), worsening(judged, sla.Target))
+	first := max(worsening(unheld, sla.Target/2, t), worsening(judged, sla.Target, t))
 	log.ticks, e.burstiness = log.ticks[first:], dispersion(unheld[first:])
 
 	e = e.within(log.ticks...)
@@ -73,11 +72,12 @@ func (e *exposure) within(ticks ...*trafficTick) *exposure {
 // judgedLag is the lag that the application's reads show. The probes fill in between them, and
 // carry them along: they notice a slower link within a tick, and the few reads that race would not.
 func judgedLag(ticks []*trafficTick, l *leg) curve {
-	median := finiteQuantile(l.lag.shape, 0.5)
+	median := min(l.lag.curve.Quantile(0.5), longestGap)
+	spread := min(l.lag.curve.Quantile(0.85), longestGap) - min(l.lag.curve.Quantile(0.15), longestGap)
 	var races []pcap.Race
 	for _, t := range ticks {
-		moved := median - memo(t.medianLags, l.datacenter, func() time.Duration { return median })
-		if moved.Abs() < spreadOf(l.lag.shape)/2 {
+		moved := median - memo(&t.medianLags, l.datacenter, func() time.Duration { return median })
+		if moved.Abs() < spread/2 {
 			// The median of a wide curve wavers, and the hold must not.
 			moved = 0
 		}
@@ -88,7 +88,7 @@ func judgedLag(ticks []*trafficTick, l *leg) curve {
 	}
 	judged := pcap.NewRaces(races...).Fit()
 	return func(gap time.Duration) float64 {
-		return min(max(l.lag.steady.Tail(gap), judged.AtLeast(gap).Value), judged.Tail(gap))
+		return min(max(l.lag.curve.Tail(gap), judged.AtLeast(gap).Value), judged.Tail(gap))
 	}
 }
 
@@ -116,7 +116,7 @@ func (e *exposure) stale(hold time.Duration) float64 {
 }
 
 func (e *exposure) estimate(hold time.Duration) Estimate {
-	return estimate(pcap.Fraction{Value: e.stale(hold), Samples: e.samples}, e.burstiness)
+	return newEstimate(pcap.Fraction{Value: e.stale(hold), Samples: e.samples}, e.burstiness)
 }
 
 // lastTick is the stale fraction of the latest reads: as they were judged, or else as expected at the hold.
@@ -128,9 +128,6 @@ func (e *exposure) lastTick(hold time.Duration) pcap.Fraction {
 	}
 	return pcap.Fraction{Value: e.within(t).stale(hold), Samples: t.samples()}
 }
-
-// readRate is of the application's reads a second.
-func (e *exposure) readRate() float64 { return e.weight / float64(len(e.log.ticks)) / Tick.Seconds() }
 
 // dispersion is how many samples are worth one independent one: one write can make many reads stale.
 func dispersion(ticks []pcap.Fraction) float64 {
@@ -144,19 +141,48 @@ func dispersion(ticks []pcap.Fraction) float64 {
 	return max((squares+guess*guessTicks)/float64(len(ticks)-1+guessTicks), 1)
 }
 
-// worsening returns the tick from which the fraction is clearly above both its past and the floor, or 0.
-func worsening(ticks []pcap.Fraction, floor float64) (first int) {
-	const longest, leastPast, leastRatio = 15, 2, 1.25
-	clearest := 4.0 // standard errors
-	for i := max(len(ticks)-longest, leastPast); i < len(ticks); i++ {
-		past, recent := pcap.Fraction{}.Merge(ticks[:i]...), pcap.Fraction{}.Merge(ticks[i:]...)
-		if recent.Value <= leastRatio*max(past.Value, floor) {
-			continue
+// worsening returns the tick from which the share has clearly risen over both its past and the floor, or 0.
+func worsening(ticks []pcap.Fraction, floor float64, t *Tuning) (first int) {
+	var rise cusum
+	for i, run := 1, 1; i < len(ticks); i++ {
+		if rise.sum == 0 {
+			run = i
 		}
-		variance := dispersion(ticks[:i]) * (recent.Value/recent.Samples + past.Value/past.Samples)
-		if z := (recent.Value - max(past.Value, floor)) / math.Sqrt(variance); z > clearest {
-			first, clearest = i, z
+		past, burstiness := pcap.Fraction{}.Merge(ticks[first:run]...), dispersion(ticks[first:run])
+		usual, n := min(max(past.Value, floor), 0.9), ticks[i].Samples/burstiness
+		for range reportsPerTick {
+			if rise.add(time.Time{}, score(n*ticks[i].Value, n*(1-ticks[i].Value), usual, min(usual, 0.5))/float64(reportsPerTick), t) {
+				first, rise = run, cusum{}
+				break
+			}
 		}
 	}
 	return first
+}
+
+// underTraffic returns the need of the application's own reads, if they are known, in place of that of the probes.
+func (l *loop) underTraffic(probed need) need {
+	e, p := l.exposure, l.promise()
+	if e == nil || e.stale(l.sla.MaxHold) > p.target {
+		return probed
+	}
+	level := max(p.aim, (p.target+e.stale(l.sla.MaxHold))/2)
+	if l.sla.Laxity != nil && e.stale(l.sla.MaxHold) <= p.aim {
+		level = p.aim
+	}
+	at := func(level float64) time.Duration {
+		hold, _ := compose.Solve(curve(e.stale), level, 0, l.sla.MaxHold)
+		if longer := min(probed.want-l.sla.FreshWithin, l.sla.MaxHold); hold < longer && l.sla.Laxity == nil {
+			hold, _ = compose.Solve(curve(func(hold time.Duration) float64 { return e.estimate(hold).Upper }), p.target, hold, longer)
+		}
+		return l.gap(hold)
+	}
+	band := (p.target - level) * l.tuning.Deadband
+	// This curve is no cliff that moves with the link alone, so the model has nothing to add.
+	n := need{least: at(level + band), want: at(level), most: at(level - band)}
+	if l.sla.Measure == pcap.Hybrid && probed.width > 0 {
+		// The probes' need keeps the SLA however often reads race writes.
+		n.least, n.want, n.most = min(n.least, probed.least), min(n.want, probed.want), min(n.most, probed.most)
+	}
+	return n
 }

@@ -12,18 +12,28 @@ import (
 // observes, so that a new leader starts with the evidence; only the leader ticks.
 // It is not safe for concurrent use.
 type Geo struct {
-	keeper
-	overrides  map[string]Holds
+	core
 	checkpoint map[string]Holds
 }
 
 // NewGeo returns a loop with no SLAs.
 func NewGeo() *Geo {
-	return &Geo{keeper: newKeeper(), overrides: map[string]Holds{}}
+	g := &Geo{}
+	g.init(false)
+	return g
 }
 
-// Resume makes the next Configure start every loop afresh from these holds, by
-// datacenter, or from the hold that its agent says it applies.
+// Tick moves every hold.
+func (g *Geo) Tick(now time.Time) {
+	curves := g.estimate(now)
+	g.compose()
+	g.place(curves)
+	g.drive()
+	g.judge(now)
+}
+
+// Resume makes the next Configure start every loop afresh from these read holds, by
+// datacenter, or from the holds that its agent says it applies.
 func (g *Geo) Resume(checkpoint map[string]Holds) {
 	g.checkpoint = checkpoint
 	clear(g.loops)
@@ -36,25 +46,29 @@ func (g *Geo) Configure(slas []pcap.SLA, datacenters []string) {
 		origins = append(origins, sla.Datacenters...)
 	}
 	slices.Sort(origins)
-	g.configure(slas, datacenters, slices.Compact(origins), func(origin, sla string) time.Duration {
-		if hold, ok := g.overrides[origin][sla]; ok {
-			return hold
+	g.configure(slas, datacenters, slices.Compact(origins), func(origin, sla string) Sides {
+		if s := g.sites[origin]; s.holdsWrites(sla) {
+			return s.sides[sla]
 		}
-		return g.checkpoint[origin][sla]
+		if hold, ok := g.overrides[origin][sla]; ok {
+			return Sides{ReadHold: hold}
+		}
+		return Sides{ReadHold: g.checkpoint[origin][sla]}
 	})
 	g.checkpoint = nil
 }
 
-// Override notes the holds that an agent applies in place of a geo-delay.
+// Override notes the read holds that an agent applies in place of the federator's.
 func (g *Geo) Override(datacenter string, holds Holds) {
-	if g.sites[datacenter] == nil {
+	s := g.sites[datacenter]
+	if s == nil {
 		return
 	}
 	g.overrides[datacenter] = maps.Clone(holds)
 	for name, hold := range holds {
 		// An agent that was on its own knows better than a loop that was blind.
-		if l := g.loops[datacenter].byName[name]; l != nil && l.view.blind != "" {
-			l.hold = min(hold, l.sla.MaxHold)
+		if l := g.loops[datacenter][name]; l != nil && l.region.blind != "" {
+			l.read.hold, l.write.hold = min(hold, l.sla.MaxHold), min(s.writeHold(name), l.sla.MaxHold)
 		}
 	}
 }
@@ -65,41 +79,22 @@ func (g *Geo) Forget(datacenter string) {
 	delete(g.overrides, datacenter)
 }
 
-// Tick moves every geo-delay.
-func (g *Geo) Tick(now time.Time) {
-	g.solve(g.viewer(now, false), g.overrides)
-	for _, loops := range g.loops {
-		for _, l := range loops.sorted {
-			l.steer()
-		}
-	}
-}
-
-// Delays returns a datacenter's geo-delays. It leaves out the SLAs for which the
+// Orders returns what to send to a datacenter. They leave out the SLAs for which the
 // federator sees nothing there: the agent's own loop may see more.
-func (g *Geo) Delays(datacenter string) Holds {
-	delays := g.holds(datacenter)
-	for _, l := range g.loops[datacenter].sorted {
-		if l.view.blind != "" {
-			delete(delays, l.sla.Name)
-		}
-	}
-	return delays
-}
-
-// Orders returns what to send to a datacenter.
 func (g *Geo) Orders(datacenter string) Orders {
-	var aims Aims
-	for _, origin := range slices.Sorted(maps.Keys(g.loops)) {
-		for _, l := range g.loops[origin].forwarded {
-			aims = l.appendAims(aims, datacenter)
+	orders := g.orders(datacenter, func(l *loop) bool { return l.region.blind == "" })
+	for _, sla := range g.slas {
+		for i := 0; sla.Reads == pcap.Forwarded && i < len(g.datacenters); i++ {
+			if l := g.loops[g.datacenters[i]][sla.Name]; l != nil {
+				orders.Aims = l.appendAims(orders.Aims, datacenter)
+			}
 		}
 	}
-	return Orders{Delays: g.Delays(datacenter), Splits: g.splits(datacenter), Aims: aims.condensed()}
+	orders.Aims = orders.Aims.condensed()
+	return orders
 }
 
-// Outcomes judges the last tick, by SLA and then by datacenter.
-func (g *Geo) Outcomes() []Outcome { return g.outcomes(g.overrides, (*loop).outcome) }
-
-// Summaries are the outcomes without Legs and WorstLeg, and far cheaper.
-func (g *Geo) Summaries() []Outcome { return g.outcomes(g.overrides, (*loop).summary) }
+// Delays returns the read holds of a datacenter's orders.
+func (g *Geo) Delays(datacenter string) Holds {
+	return g.orders(datacenter, func(l *loop) bool { return l.region.blind == "" }).Delays
+}

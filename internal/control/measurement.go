@@ -36,40 +36,40 @@ type Sampled struct {
 
 // Measure returns the measurements among the given datacenters, which are sorted.
 func (g *Geo) Measure(now time.Time, datacenters []string) Measurements {
-	return g.viewer(now, false).measure(datacenters, datacenters)
+	return g.estimator(now).measure(datacenters, datacenters)
 }
 
 // Measure returns the measurements of the paths that lead to the loop's own datacenter.
 func (l *Local) Measure(now time.Time) Measurements {
-	return l.viewer(now, true).measure(l.datacenters, []string{l.datacenter})
+	return l.estimator(now).measure(l.datacenters, []string{l.datacenter})
 }
 
-func (vr viewer) measure(writers, readers []string) (m Measurements) {
+func (e *estimator) measure(writers, readers []string) (m Measurements) {
 	for _, reader := range readers {
 		latency := Latency{Datacenter: reader}
-		if s := vr.sites[reader]; s != nil {
-			latency.Sampled = sampled(vr.delay(&s.latency, referenceSpan))
+		if s := e.sites[reader]; s != nil {
+			latency.Sampled = sampled(e.delay(&s.latency, measuredSpan))
 		}
 		m.Latencies = append(m.Latencies, latency)
 		for _, writer := range writers {
-			m.Paths = append(m.Paths, vr.measurePath(writer, reader))
+			m.Paths = append(m.Paths, e.measurePath(writer, reader))
 		}
 	}
 	return m
 }
 
-func (vr viewer) measurePath(writer, reader string) Path {
+func (e *estimator) measurePath(writer, reader string) Path {
 	p := Path{From: writer, To: reader, Condition: Silent}
-	if s := vr.sites[reader]; s == nil || !s.live(vr.now) {
+	if !e.sites[reader].live(e.now) {
 		return p
 	}
-	if p.Link = sampled(vr.linkOf(writer, reader)); p.Link.Samples > 0 {
-		p.Clock = vr.path(writer, reader).clock
+	if p.Link = sampled(e.linkOf(writer, reader)); p.Link.Samples > 0 {
+		p.Clock = e.path(writer, reader).clock
 	}
-	switch lag := vr.lagOf(writer, reader, pcap.Freshness, referenceSpan); {
+	switch lag := e.lagOf(writer, reader, pcap.Freshness, measuredSpan); {
 	case lag != nil:
 		p.Condition, p.Lag = Measured, Sampled{lag.all.Distribution(), lag.all.Count(pcap.Never)}
-	case writer != reader && vr.isCut(writer, reader):
+	case e.isCut(writer, reader):
 		p.Condition = Unreachable
 	}
 	return p

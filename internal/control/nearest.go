@@ -1,52 +1,45 @@
 package control
 
 import (
+	"math"
 	"slices"
 	"time"
 
+	"github.com/geopcap/geopcap/compose"
 	"github.com/geopcap/geopcap/pcap"
 )
 
-// laterFreshness returns the SLA with a fresh-within that its max-hold can serve.
-func laterFreshness(v view) *pcap.SLA {
-	if v.solved.floor(longestGap) >= v.sla.Target {
+// nearest returns an SLA that could be met in place of an infeasible one, or nil.
+func (l *loop) nearest() *pcap.SLA {
+	nearest, r := l.sla, l.region
+	switch {
+	case l.byLegs() && r.cutsLegs():
+		return l.without(r.unreachable)
+	case l.sla.Kind == pcap.Latency:
+		needed, ok := compose.Solve(curve(l.slower), l.promise().aim, 0, longestGap)
+		if nearest.Deadline = withMargin(needed); !ok {
+			return nil
+		}
+	case l.exposure != nil:
 		return nil
+	case r.measured.floor(longestGap) < l.promise().aim:
+		nearest.FreshWithin = withMargin(r.measured.curve().Quantile(1-l.promise().aim)) - l.sla.MaxHold
+		nearest.FreshWithin = max(nearest.FreshWithin, withMargin(l.sla.FreshWithin))
+	default:
+		// Some writes never arrive. A target of over three quarters would promise nothing.
+		nearest.Target = math.Ceil(100*l.tuning.OverFloor*r.measured.stale(l.promise().longest).Upper) / 100
+		if nearest.Target > 0.75 {
+			return l.without(l.verdict.beyondReach)
+		}
 	}
-	needed, ok := v.reach(v.solved.stale, v.sla.Target/2, v.sla.MaxHold, longestGap)
-	if !ok {
-		return nil
-	}
-	nearest := *v.sla
-	nearest.FreshWithin = withMargin(v.gap(needed)) - v.sla.MaxHold
-	return &nearest
-}
-
-// looserTarget returns the SLA with a target above the share of writes that never arrive.
-func looserTarget(v view) *pcap.SLA {
-	const margin, useless = 1.5, 0.75
-	nearest := *v.sla
-	nearest.Target = float64(int(100*margin*v.solved.estimate(v.gap(v.sla.MaxHold)).Upper)+1) / 100
-	if nearest.Target > useless {
-		return nil
-	}
-	return &nearest
-}
-
-// laterDeadline returns the SLA with a deadline that unheld reads keep.
-func laterDeadline(v view) *pcap.SLA {
-	needed, ok := v.slowest(v.sla.Target/2, longestGap)
-	if !ok {
-		return nil
-	}
-	nearest := *v.sla
-	nearest.Deadline = withMargin(needed)
 	return &nearest
 }
 
 // without returns the SLA for the other datacenters.
-func without(v view, lost legSet) *pcap.SLA {
-	nearest := *v.sla
-	if nearest.Datacenters = names(v.legsOf(^lost)); !slices.Contains(nearest.Datacenters, v.origin) {
+func (l *loop) without(lost []*leg) *pcap.SLA {
+	nearest := l.sla
+	nearest.Datacenters = slices.DeleteFunc(names(l.region.legs), func(name string) bool { return slices.Contains(names(lost), name) })
+	if !slices.Contains(nearest.Datacenters, l.origin) {
 		return nil
 	}
 	return &nearest
@@ -54,5 +47,6 @@ func without(v view, lost legSet) *pcap.SLA {
 
 // withMargin leaves room for the error of a thinly sampled tail, and rounds up to a millisecond.
 func withMargin(d time.Duration) time.Duration {
+	d = min(d, longestGap)
 	return (d + d/20).Truncate(time.Millisecond) + time.Millisecond
 }

@@ -16,6 +16,10 @@ const (
 	OrderLifetime = 10 * time.Second
 	// Silence is the age from which a measurement no longer speaks for the present.
 	Silence = 3 * time.Second
+	// MaxSides is the most SLAs that hold writes in one datacenter.
+	MaxSides = 2048
+	// measuredSpan is the past that is kept with no SLA.
+	measuredSpan = time.Minute
 )
 
 // Report is what one agent measured in one ReportInterval.
@@ -33,6 +37,23 @@ type Report struct {
 	Traffic map[string]Traffic
 	// Caveats are all that hold now, not only the new ones.
 	Caveats []Caveat
+	// Sides is keyed by the SLAs that hold writes. A report may have only some of them.
+	Sides map[string]Sides
+}
+
+// Sides are the holds that are in force for an SLA in one datacenter, and the covered requests a second that they delay.
+type Sides struct {
+	ReadHold, WriteHold time.Duration
+	ReadRate, WriteRate float64
+}
+
+// For returns what another datacenter's agent needs of a report to hold its writes with no federator.
+func (r Report) For(writer string) Report {
+	part := Report{Datacenter: r.Datacenter, Legs: map[string]LegReport{}, Sides: r.Sides}
+	for _, from := range []string{writer, r.Datacenter} {
+		part.Legs[from] = LegReport{Visibility: r.Legs[from].Visibility, Link: r.Legs[from].Link}
+	}
+	return part
 }
 
 // Caveat is something that an agent knows and fresh probes cannot show, such as writes that

@@ -29,3 +29,5 @@ func TestRetiredDatacentersLeaveRoomForNewOnes(t *testing.T) {
 		now = now.Add(time.Minute)
 	}
 }
+
+const ms = time.Millisecond

@@ -9,43 +9,36 @@ import (
 )
 
 const (
-	// referenceSpan is the past that a new report is compared with.
-	referenceSpan  = time.Minute
 	reportsPerTick = int(Tick / ReportInterval)
-	// Sums and references are rebuilt when they have aged by this share of what they cover.
-	rebuildShare = 8
+	// Sums and references are rebuilt when they have aged by one part in so many of what they cover.
+	rebuildParts = 8
 )
 
-// gauge is what a series must know about its kind of measurement.
-type gauge[T any] interface {
-	// against returns how to score a report against the reference, or nil if that is too thin.
-	against(reference T) func(T) surprise
-	// overturned returns, for a change, how to part a summary into what the
-	// change made void and what still holds.
-	overturned(reference, fresh T) func(T) (void, valid T)
-}
-
-// series keeps one measurement since its last detected change.
+// series keeps one measurement since its last change, with its pauses apart.
 type series[T sliding.Mergeable[T]] struct {
-	gauge gauge[T]
-	// pause is how many odd reports in a row are no sign of a change.
-	pause   int
-	history sliding.Window[tally[T]]
-	sums    map[time.Duration]*runningSum[T] // of the history, by horizon
-	recent  []scored[T]                      // the last reports, one by one, oldest first
-	reports int                              // since the last change
-	// burstRun is the length of the burst that the last report belongs to, if any.
-	burstRun int
-	doubt    *doubt[T]
+	scorer scorer[T]
+	past[T]
+	// before is the past as if the last change were only a pause. It is nil once that is ruled out.
+	before        *past[T]
+	worse, better cusum
+	recent        []timed[T] // the last tick's reports
 
-	reference  T
-	score      func(T) surprise
-	burstiness float64
-	refitAt    int // a number of reports
+	sums    map[time.Duration]*runningSum[T] // by horizon
+	compare func(T) surprise                 // nil while the past is too short
+	// compareWorst has the reference from the start of what may be a pause, against which its end stands out.
+	compareWorst func(T) surprise
+	// The reference is rebuilt when reports, counted since the last change, reaches refitAt.
+	reports, refitAt int
 }
 
-type scored[T any] struct {
-	surprise
+type past[T sliding.Mergeable[T]] struct {
+	history sliding.Window[tally[T]]
+	began   time.Time
+	// improved is set where it began with a change for the better.
+	improved bool
+}
+
+type timed[T any] struct {
 	at      time.Time
 	summary T
 }
@@ -57,131 +50,153 @@ type runningSum[T sliding.Mergeable[T]] struct {
 	expires time.Time
 }
 
-// add takes a report's summary, and forgets what is older than keep.
-func (s *series[T]) add(now time.Time, summary T, keep time.Duration) {
-	s.record(now, summary, keep)
-	if s.doubt != nil {
-		s.weighDoubt(now, summary, keep)
+// watch is what the SLAs ask of every series.
+type watch struct {
+	*Tuning
+	// keep is the longest horizon, and further the added share of misses that counts as a change.
+	keep    time.Duration
+	further float64
+}
+
+func (s *series[T]) add(now time.Time, summary T, w watch) {
+	var found surprise
+	if s.compare != nil {
+		found = s.compare(summary)
 	}
-	if run := changedRun(s.recent, s.burstiness, s.pause); run > 0 {
-		if s.doubt == nil && s.burstRun > s.pause {
-			s.doubt = newDoubt(*s, run-1)
+	if s.before != nil {
+		found.better = s.compareWorst(summary).muchBetter
+	}
+	if s.began.IsZero() {
+		s.began = now
+	}
+	s.record(now, newTally(summary, found, found.worse > w.PauseScore), w)
+	s.recent = append(s.recent[max(0, len(s.recent)+1-reportsPerTick):], timed[T]{now, summary})
+	if now.Sub(s.began) > w.LongestPause {
+		s.before = nil
+	}
+	if s.before != nil {
+		s.before.history.Add(now, newTally(summary, found, true))
+	}
+
+	switch worse, better := s.worse.add(now, found.worse, w.Tuning), s.better.add(now, found.better, w.Tuning); {
+	case better && s.before != nil:
+		s.start(*s.before)
+		s.before = nil
+	case better:
+		s.start(s.since(s.better.began, now))
+		s.improved = true
+	case worse:
+		if s.before == nil {
+			s.compareWorst, s.before = nil, &past[T]{s.history.Map(func(_ time.Time, t tally[T]) tally[T] { return t }), s.began, s.improved}
 		}
-		// The run's first report may straddle the change.
-		s.restart(now, run-1)
+		s.start(s.since(s.worse.began, now))
 	}
-	if s.reports >= s.refitAt {
-		past := s.over(now, referenceSpan)
-		s.reference, s.burstiness = past.steady, past.burstiness
-		s.score = s.gauge.against(s.reference)
-		s.refitAt = s.reports + min(s.reports, int(referenceSpan/ReportInterval))/rebuildShare
+	if s.reports++; s.reports >= s.refitAt {
+		s.compare = s.scorer(s.over(now, w.keep).calm, w.further, w.Tuning)
+		s.refitAt = s.reports + min(s.reports, int(w.keep/ReportInterval))/rebuildParts
+	}
+	if s.before != nil && s.compareWorst == nil {
+		s.compareWorst = s.compare
 	}
 }
 
-// record scores a report and keeps it.
-func (s *series[T]) record(now time.Time, summary T, keep time.Duration) {
-	entry := scored[T]{at: now, summary: summary}
-	if s.score != nil {
-		entry.surprise = s.score(summary)
-	}
-	inBurst := len(s.recent) > 0 && s.recent[len(s.recent)-1].isBurst()
-	t := newTally(summary, entry.surprise, inBurst)
+func (s *series[T]) record(now time.Time, t tally[T], w watch) {
 	s.history.Add(now, t)
-	s.history.Expire(now.Add(-max(keep, referenceSpan)))
+	s.history.Expire(now.Add(-w.keep))
 	maps.DeleteFunc(s.sums, func(_ time.Duration, sum *runningSum[T]) bool { return now.After(sum.expires) })
 	for _, sum := range s.sums {
 		sum.pending = append(sum.pending, t)
 	}
-	s.recent = append(s.recent[max(0, len(s.recent)+1-longestRun):], entry)
-	s.reports++
-	if s.burstRun++; t.burstReports == 0 {
-		s.burstRun = 0
-	}
 }
 
-// restart makes the last few reports the whole past, but for what the change leaves valid.
-func (s *series[T]) restart(now time.Time, reports int) {
-	fresh := merged(s.recent[len(s.recent)-reports:])
-	part := s.gauge.overturned(s.reference, fresh)
-	s.history = s.history.Map(func(_ time.Time, old tally[T]) tally[T] {
-		_, valid := part(old.calm)
-		return tally[T]{calm: valid}
-	})
-	// The history holds these reports too, so their valid part is there already.
-	replaced, _ := part(fresh)
-	s.history.Add(now, tally[T]{calm: replaced})
-	s.forgetScores()
-	s.sums, s.reports, s.refitAt = nil, 0, 0
+// since keeps the later half of the short window, since the earlier may reach back past the
+// change. What looked like a pause there is the new normal.
+func (s *series[T]) since(began, now time.Time) past[T] {
+	s.history.Expire(began.Add(now.Sub(began)/2 - 1))
+	return past[T]{s.history.Map(func(_ time.Time, t tally[T]) tally[T] { return tally[T]{calm: t.calm.Merge(t.paused)} }), now, false}
 }
 
-// forgetScores keeps reports that have been accounted for from counting as a change again.
-func (s *series[T]) forgetScores() {
-	s.recent = slices.Clone(s.recent[max(0, len(s.recent)-reportsPerTick):])
-	for i := range s.recent {
-		s.recent[i].surprise = surprise{}
+func (s *series[T]) start(p past[T]) {
+	s.past, s.worse, s.better, s.sums, s.reports, s.refitAt = p, cusum{}, cusum{}, nil, 0, 0
+}
+
+// last is when the latest report came, or zero.
+func (s *series[T]) last() time.Time {
+	if len(s.recent) == 0 {
+		return time.Time{}
 	}
-	s.burstRun = 0
+	return s.recent[len(s.recent)-1].at
 }
 
 // live reports whether the series speaks for the present.
-func (s *series[T]) live(now time.Time) bool {
-	return len(s.recent) > 0 && now.Sub(s.last()) < Silence
-}
+func (s *series[T]) live(now time.Time) bool { return now.Sub(s.last()) < Silence }
 
-func (s *series[T]) last() time.Time { return s.recent[len(s.recent)-1].at }
-
-// evidence is a series over some horizon.
-type evidence[T any] struct {
-	// all is what a state is judged on.
-	all T
-	// steady is what the hold is steered by: all, less a lone pause.
-	steady T
-	paused bool
-	// between is all less its pauses, where those recur but are few. Otherwise it is nil.
-	between *T
-	// burstiness is how many samples are worth one independent sample.
-	burstiness float64
-}
-
-func (s *series[T]) over(now time.Time, horizon time.Duration) evidence[T] {
-	if s.sums == nil {
-		s.sums = map[time.Duration]*runningSum[T]{}
-	}
-	sum := memo(s.sums, horizon, func() *runningSum[T] {
-		return &runningSum[T]{total: s.history.Since(now.Add(-horizon)), expires: now.Add(horizon / rebuildShare)}
+// over returns the long window.
+func (s *series[T]) over(now time.Time, horizon time.Duration) tally[T] {
+	sum := memo(&s.sums, horizon, func() *runningSum[T] {
+		return &runningSum[T]{total: s.history.Since(now.Add(-horizon)), expires: now.Add(horizon / rebuildParts)}
 	})
 	if len(sum.pending) > 0 {
 		sum.total, sum.pending = sum.total.Merge(sum.pending...), nil
 	}
-	total := sum.total
-	e := evidence[T]{all: total.calm.Merge(total.burst, total.lapse), burstiness: total.burstiness(), paused: true}
-	loneBurst, loneLapse := total.bursts == 1 && s.burstRun <= pauseReports, total.lapses == 1
-	switch {
-	case loneBurst && total.lapses <= 1:
-		e.steady = total.calm
-	case loneLapse:
-		e.steady = total.calm.Merge(total.burst)
-	default:
-		e.steady, e.paused = e.all, false
-	}
-	// More than these are the store's ordinary noise.
-	const fewPauses = 8
-	if !e.paused && total.bursts > 1 && total.bursts <= fewPauses && s.burstRun <= pauseReports {
-		e.between = &total.calm
-	}
-	return e
+	return sum.total
 }
 
 // latest merges the reports of the last tick.
-func (s *series[T]) latest(now time.Time) T {
-	first, _ := slices.BinarySearchFunc(s.recent, now.Add(-Tick+1), func(entry scored[T], t time.Time) int { return entry.at.Compare(t) })
-	return merged(s.recent[first:])
+func (s *series[T]) latest(now time.Time) (sum T) {
+	for _, r := range slices.Backward(s.recent) {
+		if now.Sub(r.at) < Tick {
+			sum = sum.Merge(r.summary)
+		}
+	}
+	return sum
 }
 
-func merged[T sliding.Mergeable[T]](entries []scored[T]) (sum T) {
-	summaries := make([]T, len(entries))
-	for i, entry := range entries {
-		summaries[i] = entry.summary
+// tally is some reports of a series.
+type tally[T sliding.Mergeable[T]] struct {
+	calm, paused T
+	pauses       int
+	// Misses in the far tail, and the squares of each report's departure from the number expected.
+	misses, squares float64
+}
+
+func newTally[T sliding.Mergeable[T]](summary T, s surprise, paused bool) tally[T] {
+	t := tally[T]{misses: s.misses, squares: (s.misses - s.expected) * (s.misses - s.expected)}
+	if paused {
+		t.paused, t.pauses = summary, 1
+	} else {
+		t.calm = summary
 	}
-	return sum.Merge(summaries...)
+	return t
+}
+
+func (t tally[T]) Merge(others ...tally[T]) tally[T] {
+	var calm, paused []T
+	for _, other := range others {
+		if calm = append(calm, other.calm); other.pauses > 0 {
+			paused = append(paused, other.paused)
+		}
+		t.pauses, t.misses, t.squares = t.pauses+other.pauses, t.misses+other.misses, t.squares+other.squares
+	}
+	if t.calm = t.calm.Merge(calm...); len(paused) > 0 {
+		t.paused = t.paused.Merge(paused...)
+	}
+	return t
+}
+
+// burstiness is the design effect: 1 for independent misses, k where they come k at a time.
+func (t tally[T]) burstiness() float64 {
+	const prior = 10 // a few misses say little about how they cluster
+	return max((t.squares+prior)/(t.misses+prior)/tailReads, 1)
+}
+
+func memo[K comparable, V any](known *map[K]V, key K, compute func() V) V {
+	value, ok := (*known)[key]
+	if !ok {
+		if value = compute(); *known == nil {
+			*known = map[K]V{}
+		}
+		(*known)[key] = value
+	}
+	return value
 }

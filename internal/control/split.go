@@ -3,6 +3,7 @@ package control
 import (
 	"time"
 
+	"github.com/geopcap/geopcap/compose"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -34,59 +35,49 @@ func (s Split) mixEstimates(long time.Duration, figure func(hold time.Duration) 
 	mix := func(short, long float64) float64 { return s.Share*short + (1-s.Share)*long }
 	return Estimate{
 		Fraction: pcap.Fraction{Value: mix(short.Value, e.Value), Samples: min(short.Samples, e.Samples)},
-		Lower:    mix(short.Lower, e.Lower), Upper: mix(short.Upper, e.Upper),
+		Lower:    mix(short.Lower, e.Lower), Upper: mix(short.Upper, e.Upper), burstiness: max(short.burstiness, e.burstiness),
 	}
 }
 
-// longView is the view of the long hold alone. Each stale read that it saves lets
-// more reads be on time, so it aims at a small part of what the SLA allows.
-func longView(v view) view {
-	const part = 12
-	long := *v.sla
-	best := min(v.solved.floor(v.gap(long.MaxHold)), long.Target)
-	long.Target, long.Laxity = best+(long.Target-best)/part, nil
-	v.sla = &long
-	return v
+// splitting returns the need of the longer of two holds, if the single one would make most reads late. Each
+// stale read that the longer saves lets more reads be on time, so it aims at a small part of the target.
+func (l *loop) splitting(single need) need {
+	// Once begun, splitting goes on for longer, so as not to flap.
+	mostLate := 1 - l.sla.Target/2
+	if l.splitLevel > 0 {
+		mostLate -= l.sla.Target / 4
+	}
+	l.splitLevel = 0
+	if !l.sla.SplitHold || single.beyondReach || len(l.region.measured.legs) == 0 {
+		return single
+	}
+	// The short hold's share is at least the aim over its own stale share, and those reads are on time.
+	onTime := min(l.promise().aim/l.expectedStale(l.shortHold()), 1)
+	if l.slower(l.sla.Deadline-min(single.want-l.sla.FreshWithin, l.sla.MaxHold)) <= min(1-onTime, mostLate) {
+		return single
+	}
+	l.splitLevel = l.promise().aim
+	return single.and(l.region.measured.need(l.promise().part(l.tuning.SplitTarget)))
 }
 
-// bestSplit returns the short hold, with the largest share that the SLA allows it,
-// that makes fewest reads late beside the long hold. It also returns how many are.
-func bestSplit(v view, level float64, long time.Duration) (best Split, late float64) {
-	lateAt := func(hold time.Duration) float64 { return v.slower(v.sla.Deadline - hold) }
-	// The share that mixes two fractions to a limit.
-	share := func(limit, short, long float64) float64 { return min(max((limit-long)/max(short-long, 1e-9), 0), 1) }
-	late = lateAt(long)
-	atLong := v.solved.estimate(v.gap(long))
-	for _, tooSlow := range [...]float64{0.3, 0.1, 0.03, 0.01, 0.003} {
-		needed, ok := v.slowest(tooSlow, v.sla.Deadline)
-		if !ok || v.sla.Deadline-needed >= long {
-			continue
-		}
-		s := Split{Short: v.sla.Deadline - needed}
-		atShort := v.solved.estimate(v.gap(s.Short))
-		if s.Share = share(level, atShort.Value, atLong.Value); v.sla.Laxity == nil {
-			// A little under the target, so that the next tick's bound is too.
-			s.Share = min(s.Share, share(0.98*v.sla.Target, atShort.Upper, atLong.Upper))
-		}
-		if mixed := s.mix(long, lateAt); mixed < late {
-			best, late = s, mixed
-		}
-	}
-	return best, late
+// shortHold is the longest at which nearly all reads are on time.
+func (l *loop) shortHold() time.Duration {
+	taken, _ := compose.Solve(curve(l.slower), l.tuning.Negligible, 0, l.sla.Deadline)
+	return l.sla.Deadline - taken
 }
 
-// worthSplitting reports whether two holds could make clearly fewer reads late than
-// the single one. Once begun, splitting goes on for a smaller gain, so as not to flap.
-func worthSplitting(v view, single goal, splitting bool) bool {
-	gain := 0.04
-	if splitting {
-		gain = 0.01
+// chooseSplit gives the short hold the largest share that is proven to keep the SLA. That share
+// is exact, where a curve is not, so it needs less laxity than a hold does.
+func (l *loop) chooseSplit() {
+	if l.split = (Split{}); l.splitLevel == 0 || l.region.missesLegs() || l.shortHold() >= l.read.hold {
+		return
 	}
-	if len(v.solved.legs) == 0 || single.testMost {
-		return false
+	short, long := l.region.measured.stale(l.gap(l.shortHold())), l.region.measured.stale(l.gap(l.read.hold))
+	share := (l.sla.Target*(1-l.tuning.SplitTarget/2) - long.Upper) / max(short.Upper-long.Upper, 1e-9)
+	if l.sla.Laxity != nil {
+		share = (l.splitLevel - long.Value) / max(short.Value-long.Value, 1e-9)
 	}
-	// At best the long hold is never stale and always late.
-	needed, ok := v.slowest(0.1, v.sla.Deadline)
-	onTime := 0.9 * min(single.level/v.solved.stale(v.gap(v.sla.Deadline-needed)), 1)
-	return ok && 1-onTime < v.slower(v.sla.Deadline-single.hold)-gain
+	if share > 0 {
+		l.split = Split{l.shortHold(), min(share, 1)}
+	}
 }

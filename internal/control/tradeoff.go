@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/geopcap/geopcap/compose"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -40,75 +41,62 @@ type Offer struct {
 }
 
 // Tradeoff reports false if the SLA does not apply in the datacenter, or nothing is measured there.
-func (g *Geo) Tradeoff(sla, datacenter string, targets []float64) (Tradeoff, bool) {
-	return g.tradeoff(sla, datacenter, g.overrides[datacenter], targets)
-}
-
-// Tradeoff is [Geo.Tradeoff] by the agent's own measurements.
-func (l *Local) Tradeoff(sla, datacenter string, targets []float64) (Tradeoff, bool) {
-	return l.tradeoff(sla, datacenter, nil, targets)
-}
-
-func (k *keeper) tradeoff(sla, origin string, overrides Holds, targets []float64) (Tradeoff, bool) {
-	loops := k.loops[origin]
-	l := loops.byName[sla]
-	if l == nil || l.view.blind != "" {
+// Where writes are held, a hold is the whole wait of a leg.
+func (c *core) Tradeoff(sla, datacenter string, targets []float64) (Tradeoff, bool) {
+	l := c.loops[datacenter][sla]
+	if l == nil || l.region.blind != "" || len(l.region.measured.legs) == 0 {
 		return Tradeoff{}, false
 	}
-	v := l.view
-	if l.sla.Kind == pcap.Consistency {
-		v = v.through(v.measured)
-	}
-	if len(v.solved.legs) == 0 {
-		return Tradeoff{}, false
-	}
-	wait := k.applied(origin, overrides)[slices.Index(loops.sorted, l)]
 	t := Tradeoff{
 		Now: TradeoffPoint{
-			Hold:  wait.hold,
-			Stale: l.split.mix(wait.hold, func(hold time.Duration) float64 { return v.tradeoffAt(hold).Stale }),
-			Late:  l.split.mix(wait.hold, func(hold time.Duration) float64 { return v.tradeoffAt(hold).Late }),
+			Hold:  l.wait,
+			Stale: l.split.mix(l.wait, l.expectedStale),
+			Late:  l.split.mix(l.wait, func(hold time.Duration) float64 { return l.tradeoffAt(hold).Late }),
 		},
-		Envelope: l.summary(wait).Envelope,
-		LeftOut:  names(v.legsOf(v.silent | v.unreachable)),
+		Envelope: l.summary().Envelope,
+		LeftOut:  names(slices.Concat(l.region.silent, l.region.unreachable)),
+	}
+	if l.sla.HoldsWrites() {
+		t.Now.Hold, t.Now.Stale = l.wait+l.held.worst(l.gap(l.wait)).extra, l.held.curve().Tail(l.gap(l.wait))
 	}
 	const steps = 240
-	end := v.tradeoffEnd(wait.hold)
+	end := l.tradeoffEnd(t.Now.Hold)
 	for i := range time.Duration(steps + 1) {
-		t.Curve = append(t.Curve, v.tradeoffAt(end*i/steps))
+		t.Curve = append(t.Curve, l.tradeoffAt(end*i/steps))
 	}
 	for _, target := range slices.Compact(slices.Sorted(slices.Values(append([]float64{l.sla.Target}, targets...)))) {
-		t.Offers = append(t.Offers, v.offer(target))
+		t.Offers = append(t.Offers, l.offer(target))
 	}
 	return t, true
 }
 
-func (v view) tradeoffAt(hold time.Duration) TradeoffPoint {
-	stale := v.expectedStale
-	if v.sla.Kind == pcap.Latency && v.exposure == nil {
-		stale = v.solved.meanStale
+func (l *loop) tradeoffAt(hold time.Duration) TradeoffPoint {
+	point, read := TradeoffPoint{Hold: hold, Stale: l.expectedStale(hold)}, hold
+	if l.sla.HoldsWrites() {
+		read = l.wait
 	}
-	return TradeoffPoint{Hold: hold, Stale: stale(v.gap(hold)), Late: v.slower(v.sla.Deadline - hold)}
+	if l.sla.Deadline > 0 {
+		point.Late = l.slower(l.sla.Deadline - read)
+	}
+	return point
 }
 
 // tradeoffEnd takes in the fall of stale reads and, unless it would dwarf that, the rise of late ones.
-func (v view) tradeoffEnd(hold time.Duration) time.Duration {
-	const nearlyFlat = 0.01
-	furthest := max(v.sla.MaxHold, v.sla.Deadline)
-	flat, _ := v.reach(v.solved.stale, v.solved.stale(v.gap(furthest))+nearlyFlat, 0, furthest)
-	end := max(hold, flat, time.Millisecond) * 3 / 2
-	if v.sla.Deadline < 3*end {
-		return max(end, v.sla.Deadline*8/7)
+func (l *loop) tradeoffEnd(hold time.Duration) time.Duration {
+	stale, furthest := l.region.measured.curve(), max(l.sla.MaxHold, l.sla.Deadline)
+	flat, _ := compose.Solve(stale, stale.Tail(l.gap(furthest))+l.tuning.Negligible, l.gap(0), l.gap(furthest))
+	end := max(hold, flat-l.sla.FreshWithin, time.Millisecond) * 3 / 2
+	if l.sla.Deadline < 3*end {
+		return max(end, l.sla.Deadline*8/7)
 	}
 	return end
 }
 
-func (v view) offer(target float64) Offer {
-	if v.sla.Kind == pcap.Latency {
-		needed, reachable := v.slowest(target, v.sla.Deadline)
-		hold := min(v.sla.Deadline-needed, v.sla.MaxHold)
-		return Offer{target, v.tradeoffAt(hold), reachable, v.late(0).Upper <= target}
+func (l *loop) offer(target float64) Offer {
+	if l.sla.Kind == pcap.Latency {
+		needed, reachable := compose.Solve(curve(l.slower), target, 0, l.sla.Deadline)
+		return Offer{target, l.tradeoffAt(min(l.sla.Deadline-needed, l.sla.MaxHold)), reachable, l.late(0).Upper <= target}
 	}
-	hold, reachable := v.reach(v.expectedStale, target, 0, v.sla.MaxHold)
-	return Offer{target, v.tradeoffAt(hold), reachable, v.solved.estimate(v.gap(v.sla.MaxHold)).Upper <= target}
+	hold, reachable := compose.Solve(curve(l.expectedStale), target, 0, l.sla.MaxHold)
+	return Offer{target, l.tradeoffAt(hold), reachable, l.region.measured.stale(l.promise().longest).Upper <= target}
 }

@@ -18,10 +18,6 @@ const (
 	// with none from some datacenter counts as if one had come just before that.
 	Lookback = time.Second
 
-	// Traffic is trusted from the first coverage, and no longer below the second.
-	enoughCoverage, tooLittleCoverage = 0.9, 0.8
-	// Its reads are enough from the first number a second, and no longer below the second.
-	enoughReads, tooFewReads = 10, 5
 	// firstTicks of it are gathered before it steers.
 	firstTicks = 5
 )
@@ -54,7 +50,7 @@ type TrafficLeg struct {
 type trafficLog struct {
 	latency series[pcap.Distribution]
 	// readRate is of sampled reads a second, smoothed.
-	readRate                    float64
+	readRate, enoughReads       float64
 	busy, covered               bool
 	problem                     string
 	readCoverage, writeCoverage float64
@@ -77,28 +73,29 @@ type trafficTick struct {
 // samples is the number of equally weighted reads that would say as much.
 func (t *trafficTick) samples() float64 { return t.weight * t.weight / t.squares }
 
-func (s *site) observeTraffic(now time.Time, reports map[string]Traffic, keep time.Duration) {
+func (s *site) observeTraffic(now time.Time, reports map[string]Traffic, w watch) {
 	maps.DeleteFunc(s.traffic, func(sla string, _ *trafficLog) bool {
 		_, reported := reports[sla]
 		return !reported
 	})
 	for sla, report := range reports {
-		memo(s.traffic, sla, func() *trafficLog {
-			return &trafficLog{latency: newSite().latency}
-		}).observe(now, report, keep)
+		memo(&s.traffic, sla, func() *trafficLog {
+			return &trafficLog{latency: newLatencySeries()}
+		}).observe(now, report, w)
 	}
 }
 
-func (log *trafficLog) observe(now time.Time, report Traffic, keep time.Duration) {
-	const smoothing = 0.15
+func (log *trafficLog) observe(now time.Time, report Traffic, w watch) {
 	if report.Latency.Weight() > 0 {
-		log.latency.add(now, report.Latency, keep)
+		log.latency.add(now, report.Latency, w)
 	}
-	log.readRate += smoothing * (report.Latency.Weight()/ReportInterval.Seconds() - log.readRate)
-	log.busy = log.latency.live(now) && (log.readRate >= enoughReads || log.busy && log.readRate >= tooFewReads)
+	log.readRate = smoothed(log.readRate, report.Latency.Weight()/ReportInterval.Seconds())
+	// What is trusted stays so until the shortfall is twice as large, so as not to flap.
+	log.busy = log.latency.live(now) && (log.readRate >= w.EnoughReads || log.busy && 2*log.readRate >= w.EnoughReads)
+	log.enoughReads = w.EnoughReads
 	log.problem, log.readCoverage, log.writeCoverage = report.Problem, report.ReadCoverage, report.WriteCoverage
 	if report.Problem == "" {
-		log.covered = log.coverage() >= enoughCoverage || log.covered && log.coverage() >= tooLittleCoverage
+		log.covered = log.coverage() >= w.EnoughCoverage || log.covered && 1-log.coverage() <= 2*(1-w.EnoughCoverage)
 	}
 	if log.flaw() != "" {
 		return
@@ -109,7 +106,7 @@ func (log *trafficLog) observe(now time.Time, report Traffic, keep time.Duration
 	}
 	log.usable = now
 	log.reports++
-	log.ticks = slices.DeleteFunc(log.ticks, func(t *trafficTick) bool { return now.Sub(t.began) > referenceSpan })
+	log.ticks = slices.DeleteFunc(log.ticks, func(t *trafficTick) bool { return now.Sub(t.began) > measuredSpan })
 	if report.Weight > 0 {
 		log.add(now, report)
 	}
@@ -134,7 +131,7 @@ func (log *trafficLog) flaw() string {
 	case log.problem != "":
 		return log.problem
 	case !log.busy:
-		return fmt.Sprintf("fewer than %d of its reads a second pass through a proxy", enoughReads)
+		return fmt.Sprintf("fewer than %g of its reads a second pass through a proxy", log.enoughReads)
 	case !log.covered:
 		return fmt.Sprintf("only %s of reads and %s of writes are covered: prepare statements that name one partition, and send every write through a proxy",
 			percent.Of(log.readCoverage), percent.Of(log.writeCoverage))
@@ -148,4 +145,43 @@ func (log *trafficLog) fallback() string {
 		return cmp.Or(log.flaw(), "gathering the first samples")
 	}
 	return log.flaw()
+}
+
+// Sampling says how far an outcome comes from the application's own traffic.
+type Sampling struct {
+	// Coverage is the share of that traffic that the SLA's measure can account for.
+	Coverage float64
+	// Fallback says why stale is taken from the probes, if it is.
+	Fallback string
+	// RealLatency is set where late is taken from the application's reads.
+	RealLatency bool
+}
+
+// sample gives the loop what the application's traffic shows, as far as there is enough of it.
+func (l *loop) sample(e *estimator) {
+	l.latency, l.sampling, l.exposure = l.region.latency, nil, nil
+	if l.region.blind != "" {
+		return
+	}
+	log := e.sites[l.origin].traffic[l.sla.Name]
+	if log != nil && log.busy && log.latency.live(e.now) {
+		l.latency = e.delay(&log.latency, e.horizon(l))
+		l.sampling = &Sampling{RealLatency: true, Coverage: log.coverage()}
+	}
+	if l.sla.Measure == pcap.Active {
+		if l.sampling != nil {
+			l.sampling.Coverage = 1 // The time of any read is known, whatever its statement.
+		}
+		return
+	}
+	switch l.sampling = cmp.Or(l.sampling, &Sampling{}); {
+	case log == nil:
+		l.sampling.Fallback = fmt.Sprintf("its agent does not sample for it yet, or samples for %d other SLAs", MaxSampled)
+	case log.fallback() != "":
+		l.sampling.Fallback = log.fallback()
+	case len(l.region.silent)+len(l.region.unreachable) > 0 || l.probed.beyondReach:
+		l.sampling.Fallback = "a leg is not measured, or out of reach"
+	default:
+		l.exposure = newExposure(&l.sla, log, l.region.legs, l.tuning)
+	}
 }

@@ -28,7 +28,7 @@ func newSampledSite() *sampledSite {
 		Latency: pcap.NewDistribution(pcap.Point{Value: time.Millisecond, Weight: 1000}), ReadCoverage: 1, WriteCoverage: 1,
 		Weight: 1000, Squares: 1000, Legs: map[string]control.TrafficLeg{"dc": {Gaps: pcap.NewDistribution(gaps...)}},
 	}}
-	s.Configure([]pcap.SLA{sla}, nil, nil)
+	s.Configure([]pcap.SLA{sla}, nil, control.Orders{})
 	return s
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/control/knobs"
+	"github.com/geopcap/geopcap/internal/control/probing"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -46,10 +47,10 @@ func TestFewProbesAreSentToReplicasThatHang(t *testing.T) {
 		var noticed time.Duration
 		for start := time.Now(); time.Since(start) < 20*time.Second; {
 			for range control.ReportInterval / (20 * ms) {
-				go p.readRaised(ctx, operation{level: pcap.AllReplicas})
+				go p.readRaised(ctx, probing.Operation{Level: pcap.AllReplicas})
 				time.Sleep(20 * ms)
 			}
-			if p.KnobReport(control.Report{}).Levels[pcap.AllReplicas].Problem == "" {
+			if _, raised := p.Report(); raised.Levels[pcap.AllReplicas].Problem == "" {
 				noticed = time.Since(start)
 			}
 		}

@@ -3,10 +3,10 @@ package probe
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/control/probing"
 )
 
 const (
@@ -33,8 +33,8 @@ type failing struct {
 
 func (h *health) worked() bool { return h.reads.everWorked && h.writes.everWorked }
 
-func (h *health) of(op operation) *failing {
-	if op.isRead {
+func (h *health) of(op probing.Operation) *failing {
+	if op.IsRead {
 		return &h.reads
 	}
 	return &h.writes
@@ -88,7 +88,7 @@ func (p *Prober) attempt(ctx context.Context) (worked bool) {
 
 // succeeded ends a problem only once a read and a write have worked: a store can
 // be prepared, and still refuse every probe.
-func (p *Prober) succeeded(op operation) {
+func (p *Prober) succeeded(op probing.Operation) {
 	p.metrics.count(op, "ok")
 	before := p.health.worked()
 	*p.health.of(op) = failing{everWorked: true}
@@ -132,10 +132,8 @@ func (p *Prober) reachAll(ctx context.Context) error {
 	return p.config.Store.ReachAll(ctx)
 }
 
-// missesPeer reports whether our own probes work while some datacenter's are not heard of.
 func (p *Prober) missesPeer() bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	silent := func(datacenter string) bool { return p.clock.now()-p.lastRace[datacenter] > control.Silence/2 }
-	return !silent(p.config.Datacenter) && slices.ContainsFunc(p.expected, silent)
+	return p.core.MissesPeer()
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/control/probing"
 	"github.com/geopcap/geopcap/internal/lab"
 	"github.com/geopcap/geopcap/internal/testkit/realtest"
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
@@ -41,7 +42,7 @@ func (s *faultyStore) Write(ctx context.Context, key int, stamp store.Stamp) err
 func awaitReport(t *testing.T, p *Prober, want func(control.Report) bool) {
 	t.Helper()
 	transporttest.Eventually(t, func() error {
-		if report := p.Report(); !want(report) {
+		if report := mainReport(p); !want(report) {
 			return fmt.Errorf("the last report is %+v", report)
 		}
 		return nil
@@ -60,7 +61,7 @@ func TestAStoreThatIsDownIsTriedLessAndLessOften(t *testing.T) {
 		background(t, p.Run)
 		time.Sleep(time.Minute)
 		// At 0, ¼, ¾, 1¾, 3¾ and 7¾ s, and then every 8 s.
-		if tries, problem := s.prepares.Load(), p.Report().Problem; tries != 12 || problem != "connection refused" {
+		if tries, problem := s.prepares.Load(), mainReport(p).Problem; tries != 12 || problem != "connection refused" {
 			t.Errorf("%d tries in a minute, and the problem is %q", tries, problem)
 		}
 	})
@@ -97,7 +98,7 @@ func TestASilentPeerIsCutOffOnlyIfTheStoreIs(t *testing.T) {
 	wan := lab.NewWAN(1)
 	wan.Cut("dc1", "dc2")
 	p := newProber(Config{Datacenter: "dc1", Store: newCluster(t, wan).Probes("dc1")})
-	p.Direct(nil, false, []string{"dc1", "dc2"})
+	p.Direct(probing.Directions{Directions: control.Directions{Aims: nil, Visibility: false, Rate: probing.MaxRate}, Datacenters: []string{"dc1", "dc2"}})
 	background(t, p.Run)
 	awaitReport(t, p, func(r control.Report) bool { return r.CutOff })
 	wan.Heal("dc1", "dc2")

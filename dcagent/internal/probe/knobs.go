@@ -1,16 +1,14 @@
 package probe
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"maps"
-	"math/rand/v2"
-	"slices"
-	"time"
 
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/control/knobs"
+	"github.com/geopcap/geopcap/internal/control/probing"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -25,56 +23,21 @@ var (
 // knobProbes is guarded by the prober's lock.
 type knobProbes struct {
 	directions knobs.Directions
-	lanes      map[pcap.Level]*lane
+	gates      map[pcap.Level]*gate
 	sightings  []knobs.Sighting
 	repairErr  error
-}
-
-// lane gathers the reads at one raised level for the next report.
-type lane struct {
-	gate      gate
-	latencies []time.Duration
-	legs      map[string]*legSamples
-	err       error
 }
 
 // DirectKnobs says which levels to probe, and whether to watch canaries.
 func (p *Prober) DirectKnobs(directions knobs.Directions) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	lanes := map[pcap.Level]*lane{}
+	gates := map[pcap.Level]*gate{}
 	for level := range directions.Aims {
-		if lanes[level] = p.knobs.lanes[level]; lanes[level] == nil {
-			lanes[level] = &lane{gate: gate{limit: raisedInFlight(p.config.Rate)}, legs: map[string]*legSamples{}}
-		}
+		gates[level] = cmp.Or(p.knobs.gates[level], &gate{limit: raisedInFlight(p.config.Rate)})
 	}
-	p.knobs.directions, p.knobs.lanes = directions, lanes
-}
-
-// KnobReport returns what was measured since the last one. The links are those of the main report.
-func (p *Prober) KnobReport(main control.Report) knobs.Report {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	report := knobs.Report{Levels: map[pcap.Level]control.Report{}, Sightings: p.knobs.sightings, RepairProblem: text(p.knobs.repairErr)}
-	p.knobs.sightings, p.knobs.repairErr = nil, nil
-	for level, l := range p.knobs.lanes {
-		raised := control.Report{
-			Datacenter: main.Datacenter, CutOff: main.CutOff, Problem: text(l.err),
-			Latency: pcap.Sketch(l.latencies...), Legs: map[string]control.LegReport{},
-		}
-		for from, leg := range main.Legs {
-			raised.Legs[from] = control.LegReport{Link: leg.Link}
-		}
-		for from, samples := range l.legs {
-			raised.Legs[from] = control.LegReport{
-				Link: main.Legs[from].Link, Freshness: pcap.NewRaces(samples.freshness...), Visibility: pcap.NewRaces(samples.visibility...),
-			}
-		}
-		report.Levels[level] = raised
-		l.latencies, l.err = l.latencies[:0], nil
-		clear(l.legs)
-	}
-	return report
+	p.knobs.directions, p.knobs.gates = directions, gates
+	p.core.DirectLevels(directions.Aims)
 }
 
 func text(err error) string {
@@ -84,55 +47,33 @@ func text(err error) string {
 	return err.Error()
 }
 
-// planRaised adds the raised reads of a slot whose write starts at the given time.
-func (p *Prober) planRaised(planned []operation, s slot, at time.Duration, random *rand.Rand) []operation {
-	for _, level := range slices.Sorted(maps.Keys(p.knobs.lanes)) {
-		if random.Float64() >= knobs.RaisedShare {
-			continue
-		}
-		for _, gap := range p.knobs.directions.Aims[level].Draw(random, p.writeLatency) {
-			planned = inOrder(planned, p.readAfter(at, gap, s, level))
-		}
-	}
-	return planned
-}
-
 // raisedInFlight is half a second of one level's reads, which is the slowest that a level may be.
 func raisedInFlight(rate int) int {
-	return max(int(float64(rate*control.ReadsPerWrite/slotOperations)*knobs.RaisedShare/2), 8)
+	return max(int(float64(rate*control.ReadsPerWrite/(1+control.ReadsPerWrite))*knobs.RaisedShare/2), 8)
 }
 
-func (p *Prober) readRaised(ctx context.Context, op operation) {
+func (p *Prober) readRaised(ctx context.Context, op probing.Operation) {
 	p.mu.Lock()
-	l := p.knobs.lanes[op.level]
+	g := p.knobs.gates[op.Level]
 	p.mu.Unlock()
-	if l == nil {
+	if g == nil {
 		return
 	}
 	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	start := p.clock.now()
-	rows, err := map[string]store.Stamp(nil), errNoLevels
+	answer, err := probing.Answer{Start: p.clock.Now()}, errNoLevels
 	if reader, ok := p.config.Store.(store.LevelReader); ok {
-		err = l.gate.pass(func() (err error) {
-			rows, err = reader.ReadAt(limited, op.slot.key(), op.level)
+		err = g.pass(func() (err error) {
+			answer.Rows, err = reader.ReadAt(limited, op.Slot.Key(), op.Level)
 			p.metrics.countKnob("raised_read", err)
 			return err
 		})
 	}
-	latency := p.clock.now() - op.at
-
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if err != nil {
-		l.err, l.latencies = err, appendBounded(l.latencies, pcap.Never)
-		return
+		p.core.ReadFailed(op, err.Error())
+	} else {
+		p.core.Read(op, answer)
 	}
-	l.latencies = appendBounded(l.latencies, latency)
-	p.ledger.readSlot(op.slot, read{start: start, rows: rows, judged: func(writer string, race pcap.Race, writeLatency time.Duration) {
-		if l.legs[writer] == nil {
-			l.legs[writer] = &legSamples{}
-		}
-		p.addRace(l.legs[writer], writer, race, writeLatency)
-	}})
 }

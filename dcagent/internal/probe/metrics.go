@@ -3,6 +3,8 @@ package probe
 import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/geopcap/geopcap/internal/control/probing"
 )
 
 type metrics struct {
@@ -10,7 +12,7 @@ type metrics struct {
 	refusedPings prometheus.Counter
 }
 
-func newMetrics(registerer prometheus.Registerer, datacenter string) metrics {
+func newMetrics(registerer prometheus.Registerer, datacenter string, dropped func() float64) metrics {
 	factory, labels := promauto.With(registerer), prometheus.Labels{"dc": datacenter}
 	m := metrics{
 		operations: factory.NewCounterVec(prometheus.CounterOpts{
@@ -22,6 +24,10 @@ func newMetrics(registerer prometheus.Registerer, datacenter string) metrics {
 			Help: "Pings from other agents that were malformed, or beyond the limit on datacenters.",
 		}),
 	}
+	factory.NewCounterFunc(prometheus.CounterOpts{
+		Name: "geopcap_probe_dropped_total", ConstLabels: labels,
+		Help: "Probe results, and news of probe writes for other agents, that found no room and were not judged.",
+	}, dropped)
 	// A series that starts at 1 hides its first increase.
 	for _, name := range []string{"read", "write"} {
 		m.operations.WithLabelValues(name, "ok")
@@ -30,9 +36,9 @@ func newMetrics(registerer prometheus.Registerer, datacenter string) metrics {
 	return m
 }
 
-func (m metrics) count(op operation, result string) {
+func (m metrics) count(op probing.Operation, result string) {
 	name := "write"
-	if op.isRead {
+	if op.IsRead {
 		name = "read"
 	}
 	m.operations.WithLabelValues(name, result).Inc()

@@ -2,19 +2,17 @@ package probe
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus/testutil"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/control/probing"
 	"github.com/geopcap/geopcap/internal/daemon/gossip"
-	"github.com/geopcap/geopcap/pcap"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
@@ -25,83 +23,28 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// converse has two probers ping each other over a link of 50 ms, on virtual time.
-func converse(a, b *Prober, rounds int) {
-	for range rounds {
-		there, back := must(a.Ping(b.config.Datacenter)), must(b.Ping(a.config.Datacenter))
-		time.Sleep(50 * ms)
-		b.Receive(there)
-		a.Receive(back)
-		time.Sleep(50 * ms)
+func TestPingsFitADatagramAndCarryEveryWrite(t *testing.T) {
+	p := newProber(Config{Datacenter: strings.Repeat("d", 128), Rate: probing.MaxRate})
+	must(p.Ping("dc2"))
+	unsent := map[probing.Write]bool{}
+	for i := range time.Duration(150) {
+		// Slow writes, with stamps that are far ahead of the clock, take the most room.
+		w := probing.Write{Slot: probing.Slot(i), Stamp: 1 << 55, Start: i * ms, Latency: timeout}
+		p.core.Stalled(w)
+		unsent[w] = true
 	}
-}
-
-func TestAPingAtTheHighestRateFitsADatagram(t *testing.T) {
-	for name, c := range map[string]struct {
-		datacenter          string
-		latency, stampAhead time.Duration
-		leastWrites         int
-	}{
-		"healthy":                      {"dc1", 2 * ms, 0, 100},
-		"slow, after a clock ran fast": {strings.Repeat("d", 128), timeout, 365 * 24 * time.Hour, 50},
-	} {
-		p := newProber(Config{Datacenter: c.datacenter, Rate: MaxRate})
-		for i := range time.Duration(p.writesPerPing()) {
-			start := p.clock.now().Truncate(time.Microsecond) + i*ms
-			p.written = append(p.written, write{slotAt(start), store.Stamp((start + c.stampAhead).Microseconds()), start, c.latency})
+	for range 3 {
+		datagram, message := must(p.Ping("dc2")), &geopcapv1.Ping{}
+		if err := proto.Unmarshal(datagram, message); err != nil || len(datagram) > gossip.MaxPayload {
+			t.Fatalf("%d bytes: %v", len(datagram), err)
 		}
-		datagram, ping := must(p.Ping("dc2")), &geopcapv1.Ping{}
-		err := proto.Unmarshal(datagram, ping)
-		got, _ := decodeWrites(ping)
-		if err != nil || len(datagram) > gossip.MaxPayload || len(got) < c.leastWrites || !slices.Equal(got, p.written[len(p.written)-len(got):]) {
-			t.Errorf("%s: %d bytes with %d writes, which should be the latest (%v)", name, len(datagram), len(got), err)
+		for _, w := range must(wire.DecodePing(message)).Writes {
+			delete(unsent, w)
 		}
 	}
-}
-
-func TestPingsMeasureTheLinkAndItsLoss(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		a, b := newProber(Config{Datacenter: "dc1"}), newProber(Config{Datacenter: "dc2"})
-		b.clock.epoch -= 500 * ms
-		converse(a, b, 10)
-		b.Report()
-		overtaken := must(a.Ping("dc2"))
-		converse(a, b, 3)
-		b.Receive(overtaken)
-		link := b.Report().Legs["dc1"].Link
-		if link.Weight() != 4 || link.Tail(49*ms) != 1 || link.Tail(51*ms) != 0.25 || link.Quantile(1) != pcap.Never {
-			t.Errorf("got %v, want three pings of 50 ms and one lost", slices.Collect(link.Points()))
-		}
-	})
-}
-
-func TestTheScheduleFollowsTheFirstPeerAndOutlivesIt(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		b := newProber(Config{Datacenter: "dc2"})
-		for _, skew := range []time.Duration{500 * ms, -time.Minute} {
-			restarted := newProber(Config{Datacenter: "dc1"})
-			restarted.clock.epoch += skew
-			converse(restarted, b, 10)
-			for range 2 {
-				if apart := b.scheduleTime() - restarted.clock.now(); apart != 0 || restarted.scheduleShift() != 0 {
-					t.Errorf("with a skew of %v, the schedules are %v apart", skew, apart)
-				}
-				time.Sleep(2 * control.Silence)
-			}
-		}
-	})
-}
-
-func TestAPeerCountsOnceItWrites(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		a, b, mistyped := newProber(Config{Datacenter: "dc1"}), newProber(Config{Datacenter: "dc2"}), newProber(Config{Datacenter: "cd3"})
-		b.written = []write{{}}
-		converse(a, b, 10)
-		converse(a, mistyped, 10)
-		if got := a.Peers(); !slices.Equal(got, []string{"dc2"}) {
-			t.Errorf("got %q", got)
-		}
-	})
+	if len(unsent) > 0 {
+		t.Errorf("%d writes of 150 were not sent", len(unsent))
+	}
 }
 
 func TestBadPingsAreRefusedAndCounted(t *testing.T) {
@@ -114,7 +57,21 @@ func TestBadPingsAreRefusedAndCounted(t *testing.T) {
 	for _, ping := range pings {
 		p.Receive(must(proto.Marshal(ping)))
 	}
-	if refused := testutil.ToFloat64(p.metrics.refusedPings); refused != 5 || len(p.peers) != control.MaxDatacenters-1 {
-		t.Errorf("%g pings were refused, want 5; %d peers are kept", refused, len(p.peers))
+	if refused := testutil.ToFloat64(p.metrics.refusedPings); refused != 5 {
+		t.Errorf("%g pings were refused, want 5", refused)
+	}
+}
+
+func TestChronysBoundIsRead(t *testing.T) {
+	const tracking = "%s,192.0.2.1,3,1700000000.5,-0.000250000,0.00001,0.00002,-3.2,0.001,0.05,0.002000000,0.000500000,64.2,%s\n"
+	for text, want := range map[string]time.Duration{
+		fmt.Sprintf(tracking, "C0000201", "Normal"):           1750 * time.Microsecond,
+		fmt.Sprintf(tracking, "00000000", "Not synchronised"): 0,
+		fmt.Sprintf(tracking, "7F7F0101", "Normal"):           0,
+		"506 Cannot talk to daemon\n":                         0,
+	} {
+		if got := chronyBound(text); (got - want).Abs() > time.Microsecond {
+			t.Errorf("%q: got %v, want %v", text, got, want)
+		}
 	}
 }

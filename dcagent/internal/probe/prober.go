@@ -1,28 +1,32 @@
-// Package probe measures a store from one datacenter: the latency of reads, the
-// lag of every datacenter's writes, and by pings the links and clocks between them.
+// Package probe runs the prober of package probing against a real store, in real time.
 package probe
 
 import (
 	"context"
 	"log/slog"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/pcap"
+	"github.com/geopcap/geopcap/internal/control/knobs"
+	"github.com/geopcap/geopcap/internal/control/probing"
+	"github.com/geopcap/geopcap/internal/daemon/gossip"
+	"github.com/geopcap/geopcap/internal/daemon/wire"
+	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
 // Config describes one datacenter's probes.
 type Config struct {
 	Datacenter string
 	Store      store.Store
-	// Rate is in operations a second, a quarter of them writes.
+	// Rate is the most operations a second, a quarter of them writes.
 	Rate int
 	// TrustClocks takes the wall clocks to agree, in place of estimating their offsets.
 	TrustClocks bool
@@ -35,50 +39,30 @@ type Config struct {
 // Prober runs the probes and gathers their results. It is safe for concurrent use.
 type Prober struct {
 	config  Config
-	clock   steadyClock
-	run     uint64
+	clock   *steadyClock
 	metrics metrics
 	warm    atomic.Bool
 
-	mu         sync.Mutex
-	aims       control.Aims
-	visibility bool
-	expected   []string
-	peers      map[string]*peer
-	shift      time.Duration // see scheduleShift
-	ledger     ledger
-	written    []write // the latest, for the pings
-	lastStamp  store.Stamp
-	// highestSent is the highest number of a ping to any peer.
-	highestSent uint64
-	// writeLatency is smoothed.
-	writeLatency time.Duration
-	latencies    []time.Duration
-	legs         map[string]*legSamples
-	lastRace     map[string]time.Duration
-	health       health
-	knobs        knobProbes
-}
-
-// legSamples are gathered for the next report.
-type legSamples struct {
-	freshness, visibility []pcap.Race
-	link                  []time.Duration
+	mu     sync.Mutex
+	core   *probing.Prober
+	health health
+	knobs  knobProbes
+	// unpadded is why the last padded write was sent plain, if it was.
+	unpadded error
 }
 
 // New returns a prober that does nothing until Run.
 func New(config Config) *Prober {
-	p := &Prober{
-		config:   config,
-		clock:    newSteadyClock(),
-		run:      rand.Uint64(),
-		metrics:  newMetrics(config.Registerer, config.Datacenter),
-		peers:    map[string]*peer{},
-		legs:     map[string]*legSamples{},
-		lastRace: map[string]time.Duration{},
-		health:   health{problem: "connecting to the store"},
-	}
-	p.ledger = ledger{slots: map[slot]*entry{}, judged: p.record}
+	p := &Prober{config: config, clock: new(newSteadyClock()), health: health{problem: "connecting to the store"}}
+	p.core = probing.New(probing.Config{
+		Datacenter: config.Datacenter, Rate: config.Rate, TrustClocks: config.TrustClocks, ClockMargin: config.ClockMargin,
+		Clock: p.clock, Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
+	})
+	p.metrics = newMetrics(config.Registerer, config.Datacenter, func() float64 {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		return float64(p.core.Dropped())
+	})
 	return p
 }
 
@@ -88,6 +72,7 @@ func (p *Prober) Run(ctx context.Context) {
 	defer watcher.Wait()
 	watcher.Go(func() { p.watchReach(ctx) })
 	watcher.Go(func() { p.watchCanaries(ctx) })
+	watcher.Go(func() { p.watchChrony(ctx) })
 	for backoff := firstBackoff; ctx.Err() == nil; backoff = min(2*backoff, lastBackoff) {
 		if p.attempt(ctx) {
 			backoff = firstBackoff
@@ -99,61 +84,70 @@ func (p *Prober) Run(ctx context.Context) {
 	}
 }
 
-// Direct says where reads should aim, whether gaps from acknowledgements are
-// wanted too, and which datacenters should be heard from.
-func (p *Prober) Direct(aims control.Aims, visibility bool, datacenters []string) {
+// Direct says what is to be probed.
+func (p *Prober) Direct(d probing.Directions) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.aims, p.visibility, p.expected = aims, visibility, slices.Clone(datacenters)
+	if p.core.Direct(d); d.Padding == 0 {
+		p.unpadded = nil
+	}
 }
 
-// Report returns what was measured since the last one.
-func (p *Prober) Report() control.Report {
+// Report returns what was measured since the last one: by the main probes, and by the knobs'.
+func (p *Prober) Report() (control.Report, knobs.Report) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	report := control.Report{
-		Datacenter: p.config.Datacenter,
-		Latency:    pcap.Sketch(p.latencies...),
-		Legs:       make(map[string]control.LegReport, len(p.legs)),
-		CutOff:     p.health.cutOff,
-		Problem:    p.health.problem,
+	main, raised := p.core.Report()
+	main.CutOff, main.Problem = p.health.cutOff, p.health.problem
+	for level, report := range raised.Levels {
+		report.CutOff = main.CutOff
+		raised.Levels[level] = report
 	}
-	for from, samples := range p.legs {
-		report.Legs[from] = control.LegReport{
-			Freshness:  pcap.NewRaces(samples.freshness...),
-			Visibility: pcap.NewRaces(samples.visibility...),
-			Link:       pcap.Sketch(samples.link...),
-			Clock:      p.wallClock(from),
-		}
-	}
-	p.latencies = p.latencies[:0]
-	clear(p.legs)
-	p.forgetRetired()
-	p.ledger.expire(p.scheduleTime())
-	return report
+	raised.Sightings, raised.RepairProblem = p.knobs.sightings, text(p.knobs.repairErr)
+	p.knobs.sightings, p.knobs.repairErr = nil, nil
+	return main, raised
 }
 
-func (p *Prober) record(writer string, race pcap.Race, writeLatency time.Duration) {
-	p.addRace(p.samples(writer), writer, race, writeLatency)
-	p.lastRace[writer] = p.clock.now()
+// Peers returns the datacenters whose agents have told of their writes.
+func (p *Prober) Peers() []string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.core.Peers()
 }
 
-func (p *Prober) addRace(samples *legSamples, writer string, race pcap.Race, writeLatency time.Duration) {
-	if writer != p.config.Datacenter {
-		race.Gap += p.config.ClockMargin
-	}
-	samples.freshness = appendBounded(samples.freshness, race)
-	if p.visibility {
-		race.Gap -= writeLatency
-		samples.visibility = appendBounded(samples.visibility, race)
-	}
+// LateNodes names the local nodes whose reads miss writes that the others' see.
+func (p *Prober) LateNodes() []string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.core.LateNodes()
 }
 
-func (p *Prober) samples(from string) *legSamples {
-	if p.legs[from] == nil {
-		p.legs[from] = &legSamples{}
+// Unpadded says why writes that were to be padded are not, or nil.
+func (p *Prober) Unpadded() error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.unpadded
+}
+
+// Ping returns the datagram to send, at once, to a datacenter's agent.
+func (p *Prober) Ping(datacenter string) ([]byte, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return proto.Marshal(wire.EncodePing(p.core.Ping(datacenter, func(ping probing.Ping) bool {
+		return proto.Size(wire.EncodePing(ping)) <= gossip.MaxPayload
+	})))
+}
+
+// Receive takes another agent's ping, as soon as it arrives.
+func (p *Prober) Receive(datagram []byte) {
+	now, message := p.clock.Now(), &geopcapv1.Ping{}
+	malformed := proto.Unmarshal(datagram, message)
+	ping, err := wire.DecodePing(message)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if malformed != nil || err != nil || !p.core.Receive(ping, now) {
+		p.metrics.refusedPings.Inc()
 	}
-	return p.legs[from]
 }
 
 // appendBounded drops samples when nobody has asked for a report in a long while.

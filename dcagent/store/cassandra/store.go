@@ -40,6 +40,7 @@ type Store struct {
 
 	// localReplicas is how many the probe table has in the datacenter.
 	localReplicas atomic.Int64
+	padding       padding
 
 	mu      sync.Mutex
 	session *gocql.Session
@@ -140,6 +141,16 @@ func (s *Store) Read(ctx context.Context, key int) (map[string]store.Stamp, erro
 	return s.read(ctx, session, key, gocql.LocalOne)
 }
 
+// ReadFromNode is [Store.Read], and also names the node that was asked. That is a replica of the key, which
+// answers from its own copy unless it is much slower than another.
+func (s *Store) ReadFromNode(ctx context.Context, key int) (stamps map[string]store.Stamp, node string, err error) {
+	session, err := s.sessionFor(key)
+	if err != nil {
+		return nil, "", err
+	}
+	return s.readFromNode(ctx, session, key, gocql.LocalOne)
+}
+
 // ReachAll implements [store.Store]. It reads a key that is never written, so the
 // replicas always agree and it costs one round trip.
 func (s *Store) ReachAll(ctx context.Context) error {
@@ -172,6 +183,11 @@ func (s *Store) write(ctx context.Context, session *gocql.Session, key int, stam
 }
 
 func (s *Store) read(ctx context.Context, session *gocql.Session, key int, level gocql.Consistency) (map[string]store.Stamp, error) {
+	stamps, _, err := s.readFromNode(ctx, session, key, level)
+	return stamps, err
+}
+
+func (s *Store) readFromNode(ctx context.Context, session *gocql.Session, key int, level gocql.Consistency) (map[string]store.Stamp, string, error) {
 	rows := session.Query(s.schema.selectKey(), key).Consistency(level).WithContext(ctx).Iter()
 	stamps := make(map[string]store.Stamp, rows.NumRows())
 	var datacenter string
@@ -180,9 +196,9 @@ func (s *Store) read(ctx context.Context, session *gocql.Session, key int, level
 		stamps[datacenter] = store.Stamp(stamp)
 	}
 	if err := rows.Close(); err != nil {
-		return nil, fmt.Errorf("read at %s: %w", level, explainDrop(err))
+		return nil, "", fmt.Errorf("read at %s: %w", level, explainDrop(err))
 	}
-	return stamps, nil
+	return stamps, rows.Host().ConnectAddress().String(), nil
 }
 
 func (s *Store) sessionFor(key int) (*gocql.Session, error) {

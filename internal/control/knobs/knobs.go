@@ -90,7 +90,7 @@ func (l *Loop) Configure(slas []pcap.SLA, datacenters []string) {
 		if trials[level] = l.trials[level]; trials[level] == nil {
 			trials[level] = &trial{loop: control.NewLocal(l.datacenter)}
 		}
-		trials[level].loop.Configure(slas, datacenters, nil)
+		trials[level].loop.Configure(slas, datacenters, control.Orders{})
 	}
 	l.slas, l.trials = panels, trials
 }
@@ -155,7 +155,7 @@ func (l *Loop) Directions() (d Directions) {
 		if d.Aims == nil {
 			d.Aims = map[pcap.Level]control.Aims{}
 		}
-		d.Aims[level] = t.loop.Aims()
+		d.Aims[level] = t.loop.Directions().Aims
 	}
 	for _, p := range l.slas {
 		d.Canaries = d.Canaries || p.sla.MaxRepair > 0

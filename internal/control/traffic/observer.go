@@ -48,7 +48,9 @@ func NewObserver(config Config) *Observer {
 func (o *Observer) Configure(slas []pcap.SLA, datacenters []string) {
 	var subjects []*subject
 	for _, sla := range slas {
-		if sla.Measure == pcap.Active || !sla.AppliesIn(o.config.Datacenter) || len(subjects) == control.MaxSampled {
+		// A latency SLA is about the application's own reads, whatever its measure of stale ones.
+		wanted := sla.Measure != pcap.Active || sla.Kind == pcap.Latency && sla.Reads == pcap.Local
+		if !wanted || !sla.AppliesIn(o.config.Datacenter) || len(subjects) == control.MaxSampled {
 			continue
 		}
 		s := &subject{}

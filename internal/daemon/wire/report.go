@@ -29,6 +29,7 @@ func EncodeReport(report control.Report) *geopcapv1.Report {
 		CutOff:     report.CutOff,
 		Problem:    plainText(report.Problem),
 		Traffic:    encodeTraffic(report.Traffic),
+		Sides:      encodeSides(report.Sides),
 		Caveats:    encodeCaveats(report.Caveats),
 	}
 	for _, from := range slices.Sorted(maps.Keys(report.Legs)) {
@@ -63,6 +64,9 @@ func DecodeReport(message *geopcapv1.Report) (control.Report, error) {
 		return control.Report{}, fmt.Errorf("latency: %w", err)
 	}
 	if report.Traffic, err = decodeTraffic(message.GetTraffic()); err != nil {
+		return control.Report{}, err
+	}
+	if report.Sides, err = decodeSides(message.GetSides()); err != nil {
 		return control.Report{}, err
 	}
 	if report.Caveats, err = decodeCaveats(message.GetCaveats()); err != nil {

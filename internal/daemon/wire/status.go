@@ -108,10 +108,11 @@ func encodeOutcome(o control.Outcome, enforced bool) *geopcapv1.DatacenterStatus
 		Cost:        o.Cost,
 		WorstLeg:    o.WorstLeg,
 
-		Split:         EncodeSplit(control.Split{Short: min(o.Split.Short, o.Hold).Round(time.Microsecond), Share: o.Split.Share}),
-		Envelope:      o.Envelope,
-		AboveEnvelope: o.AboveEnvelope,
-		Sampling:      encodeSampling(o.Sampling),
+		ClockAllowanceMs: optionalMilliseconds(o.ClockAllowance),
+		Split:            EncodeSplit(control.Split{Short: min(o.Split.Short, o.Hold).Round(time.Microsecond), Share: o.Split.Share}),
+		Envelope:         o.Envelope,
+		AboveEnvelope:    o.AboveEnvelope,
+		Sampling:         encodeSampling(o.Sampling),
 	}
 	if o.Observed != nil {
 		message.Observed = encodeEstimate(*o.Observed)
@@ -144,4 +145,18 @@ func optionalMilliseconds(d *time.Duration) *float64 {
 		return nil
 	}
 	return new(Milliseconds(d.Round(time.Microsecond)))
+}
+
+// CheckNodes refuses a list of nodes that is too long, or has a name that is not usable.
+func CheckNodes(nodes []string) error {
+	const most = 1024
+	if len(nodes) > most {
+		return fmt.Errorf("%d nodes; the limit is %d", len(nodes), most)
+	}
+	for _, node := range nodes {
+		if err := pcap.ValidateName("node", node); err != nil {
+			return err
+		}
+	}
+	return nil
 }

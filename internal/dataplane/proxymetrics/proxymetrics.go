@@ -64,7 +64,7 @@ func New(registerer prometheus.Registerer, holds *hold.Table, upstreams []string
 			Name: "geopcap_proxy_hold_overshoot_seconds", Help: "How long after its hold a read, or the reply to a write, was released.",
 			Buckets: prometheus.ExponentialBuckets(0.000025, 2, 12)}),
 		Refused: with.NewCounterVec(prometheus.CounterOpts{
-			Name: "geopcap_proxy_refused_total", Help: "Requests and connections that the proxy Refused."}, []string{"reason"}),
+			Name: "geopcap_proxy_refused_total", Help: "Requests and connections that the proxy refused."}, []string{"reason"}),
 	}
 	countKnobs(with, holds)
 	// A series that starts at 1 hides its first increase.

@@ -27,6 +27,11 @@ func (r *Report) checkDaemons(status *geopcapv1.GetStatusResponse) {
 			r.add(Problem, "agent", "agent "+name, fmt.Sprintf("The agent of %s cannot measure: %s", name, agent.GetProblem()),
 				"Remove that cause; the agent tries again by itself.")
 		}
+		for _, node := range agent.GetLateNodes() {
+			r.add(Warning, "late-node", "node "+node,
+				fmt.Sprintf("Reads at %s miss writes that the other nodes of %s have. Its keys are stale more often than an SLA's share says.", node, name),
+				"Look at its disk, its garbage collection and its dropped mutations ('nodetool tpstats').")
+		}
 	}
 }
 

@@ -42,7 +42,7 @@ func hasChoices(sla pcap.SLA) bool {
 // part of the SLA's share, since a read meets the writes of them all.
 func (n Network) heldWrites(writer int, sla pcap.SLA) heldReads {
 	sla.Target /= float64(len(n.names))
-	w := heldReads{sla: sla, latency: n.latency[writer]}
+	w := heldReads{sla: sla, latency: n.latency[writer], measured: n.Measured}
 	for reader := range n.names {
 		w.lags = append(w.lags, n.paths[writer][reader].lag)
 	}

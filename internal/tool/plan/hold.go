@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/compose"
+	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -14,6 +15,8 @@ type heldReads struct {
 	// lags and links have an entry for each leg.
 	lags, links []pcap.Curve
 	latency     pcap.Curve
+	// measured is false where the figures are only a lower bound, from pings.
+	measured bool
 }
 
 // legs returns the datacenters that the rule counts for an origin.
@@ -27,7 +30,7 @@ func (n Network) legs(origin int, rule pcap.Rule) (legs []int) {
 }
 
 func (n Network) heldReads(origin int, sla pcap.SLA) heldReads {
-	r := heldReads{sla: sla, latency: n.latency[origin]}
+	r := heldReads{sla: sla, latency: n.latency[origin], measured: n.Measured}
 	var answers []pcap.Curve
 	for _, leg := range n.legs(origin, sla.Rule) {
 		writer, replica := leg, origin
@@ -61,7 +64,7 @@ func (r heldReads) solve(lag pcap.Curve, share float64, most time.Duration) (tim
 	return compose.Solve(later{lag, -r.sla.FreshWithin}, share, 0, most)
 }
 
-// keepStale solves a consistency SLA. As in the controller, a leg that no allowed
+// keepStale returns the hold at which the loop would settle, and the least that keeps the SLA. As in the loop, a leg that no allowed
 // hold reaches leaves the solve, so that nobody waits for nothing.
 func (r heldReads) keepStale() (hold, needed time.Duration, feasible bool) {
 	needed, found := r.solve(compose.Curves(r.sla.Rule, r.lags...), r.sla.Target, time.Hour)
@@ -69,13 +72,21 @@ func (r heldReads) keepStale() (hold, needed time.Duration, feasible bool) {
 		needed = pcap.Never
 	}
 	if needed <= r.sla.MaxHold {
-		return needed, needed, true
+		return r.settled(compose.Curves(r.sla.Rule, r.lags...)), needed, true
 	}
 	reachable := slices.DeleteFunc(slices.Clone(r.lags), func(lag pcap.Curve) bool {
 		return lag.Tail(r.sla.FreshWithin+r.sla.MaxHold) > r.sla.Target
 	})
-	hold, _ = r.solve(compose.Curves(pcap.All, reachable...), r.sla.Target, r.sla.MaxHold)
-	return hold, needed, false
+	return r.settled(compose.Curves(pcap.All, reachable...)), needed, false
+}
+
+// settled asks the loop's own solver. A lower bound has no margin to add.
+func (r heldReads) settled(lag pcap.Curve) time.Duration {
+	least, _ := r.solve(lag, r.sla.Target, r.sla.MaxHold)
+	if !r.measured || least == 0 && lag.Tail(r.sla.FreshWithin) == 0 {
+		return least
+	}
+	return control.Settled(r.sla, lag)
 }
 
 // keepLate solves a latency SLA: the shortest hold that is within a point of the freshest allowed.

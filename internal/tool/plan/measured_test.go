@@ -51,8 +51,8 @@ func TestAMeasuredPlanFollowsTheLagAndNotTheLink(t *testing.T) {
 		hold        time.Duration
 		stale, late float64
 	}{
-		// Five lags are above 105 ms, and 45 reads take over 150 − 95 ms.
-		{slaOf(pcap.Consistency, 0.055, 10*ms, 150*ms), 95 * ms, 0.05, 0.45},
+		// The loop aims at 2.75%: two lags are above 108 ms. Its margin is 8% of the 49 ms from their median. 52 reads take over 150 − 102 ms.
+		{slaOf(pcap.Consistency, 0.055, 10*ms, 150*ms), 102 * ms, 0, 0.52},
 		// Ten reads take over 90 ms, which leaves 60. At 58, the mean of the two legs is a point staler.
 		{slaOf(pcap.Latency, 0.105, 10*ms, 150*ms), 58 * ms, 0.42, 0.08},
 	} {

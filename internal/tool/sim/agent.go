@@ -1,183 +1,204 @@
 package sim
 
 import (
+	"maps"
+	"math/rand/v2"
 	"time"
 
+	"github.com/geopcap/geopcap/dcagent/store"
 	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/internal/control/clocksync"
+	"github.com/geopcap/geopcap/internal/control/probing"
 	"github.com/geopcap/geopcap/pcap"
 )
 
-const (
-	// As in a real agent, a slower read has failed, and a longer run of lost pings is an outage.
-	probeTimeout = 3 * time.Second
-	longestLoss  = 10
-	// backlog is how many reports ahead a sample may fall: more than the longest gap.
-	backlog = 64
-)
-
-// agent is a real local loop with a simulated prober.
+// agent is the real local loop and the real prober, on the simulated store and network.
 type agent struct {
 	*world
-	index int
-	loop  *control.Local
-	peers []peer // by datacenter, its own included
-	// writeLatency is smoothed.
-	writeLatency time.Duration
-	// pending holds samples until the report in which a real agent would know them.
-	pending [backlog]samples
+	index  int
+	name   string
+	loop   *control.Local
+	prober *probing.Prober
+	// reads is false for an agent that is there only to write and ping.
+	reads, down, holdsWrites bool
+	// written has the probe writes that a read may still race.
+	written map[probing.Slot]*sentWrite
+	heard   []time.Duration // by datacenter
+	planned []probing.Operation
 }
 
-type peer struct {
-	clock clocksync.Estimator
-	heard time.Duration
-	lost  int
+// sentWrite is a probe write, and its way to each datacenter that has looked for it.
+type sentWrite struct {
+	start    time.Duration
+	stamp    store.Stamp
+	arrivals []*arrival
 }
 
-type samples struct {
-	latencies []time.Duration
-	legs      []legSamples
+type arrival struct {
+	write
+	lost bool
 }
 
-type legSamples struct {
-	freshness, visibility []pcap.Race
-	link                  []time.Duration
-}
-
-func newAgent(w *world, index int) *agent {
-	names := w.scenario.Datacenters
-	a := &agent{world: w, index: index, loop: control.NewLocal(names[index]), peers: make([]peer, len(names))}
-	for i := range a.pending {
-		a.pending[i].legs = make([]legSamples, len(names))
+func newAgent(w *world, index int, seed uint64) *agent {
+	s := w.scenario
+	a := &agent{
+		world: w, index: index, name: s.Datacenters[index], loop: control.NewLocal(s.Datacenters[index]),
+		written: map[probing.Slot]*sentWrite{}, heard: make([]time.Duration, len(s.Datacenters)),
 	}
+	a.prober = probing.New(probing.Config{
+		Datacenter: a.name, Rate: s.ProbeRate, TrustClocks: s.TrustClocks, Clock: a, Random: rand.New(rand.NewPCG(seed, 100+uint64(index))),
+	})
 	return a
 }
 
-// knownAt returns the samples of the first report after t.
-func (a *agent) knownAt(t time.Duration) *samples {
-	current := a.now / control.ReportInterval
-	return &a.pending[min(max(t/control.ReportInterval, current), current+backlog-1)%backlog]
-}
+// Now and WallShift make the agent its prober's clock.
+func (a *agent) Now() time.Duration       { return a.steadyClock(a.index, a.now) }
+func (a *agent) WallShift() time.Duration { return a.wallShift(a.index) }
 
-// hears leaves out what the paper's model lacks: traffic between remote datacenters.
-func (a *agent) hears(from int) bool {
-	return !a.paperModel() || from == a.index || from == origin || a.index == origin
+// talksTo leaves out what the paper's model lacks: traffic between remote datacenters.
+func (a *agent) talksTo(other *agent) bool {
+	return other != a && (!a.paperModel() || a.index == origin || other.index == origin)
 }
 
 // clockError is the peer's offset as the agent takes it, less the true one.
-func (a *agent) clockError(from int, t time.Duration) (time.Duration, bool) {
+func (a *agent) clockError(from int) (time.Duration, bool) {
 	if from == a.index {
 		return 0, true
 	}
-	ours := a.steadyClock(a.index, t)
-	offset, known := a.peers[from].clock.Offset(ours)
-	if a.scenario.TrustClocks {
-		offset, known = a.wallShift(a.index)-a.wallShift(from), true
-	}
-	return offset - (a.steadyClock(from, t) - ours), known
+	offset, known := a.prober.Offset(a.scenario.Datacenters[from])
+	return offset - (a.steadyClock(from, a.now) - a.Now()), known
 }
 
-// ping receives a peer's ping sent at t, which echoes one of ours.
-func (a *agent) ping(from int, t time.Duration) {
-	p, delay := &a.peers[from], a.send(from, a.index)
-	if delay == pcap.Never {
-		p.lost++
+// plan schedules the probes and pings of the report interval that starts now.
+func (a *agent) plan() {
+	directions := probing.Directions{Datacenters: a.scenario.Datacenters}
+	if a.reads {
+		directions.Directions = a.loop.Directions()
+	}
+	a.prober.Direct(directions)
+	a.planned, _ = a.prober.Plan(a.planned[:0], control.ReportInterval)
+	toTrue := a.now - a.Now()
+	for _, op := range a.planned {
+		if op.IsRead {
+			a.read(op, op.At+toTrue)
+		} else {
+			a.at(op.At+toTrue, func() { a.write(op) })
+		}
+	}
+	for _, other := range a.agents {
+		if a.talksTo(other) {
+			for t := range every(a.pingInterval(), a.now, control.ReportInterval) {
+				a.at(t, func() { a.ping(other) })
+			}
+		}
+	}
+}
+
+func (a *agent) ping(to *agent) {
+	ping := a.prober.Ping(to.name, func(probing.Ping) bool { return true })
+	a.transmit(a.send(a.index, to.index), to, func() {
+		to.prober.Receive(ping, to.Now())
+		to.heard[a.index] = a.now
+	})
+}
+
+func (a *agent) transmit(delay time.Duration, to *agent, receive func()) {
+	if delay != pcap.Never && !to.down {
+		a.at(a.now+delay, receive)
+	}
+}
+
+func (a *agent) key(slot probing.Slot) int { return int(slot) % max(len(a.Store.Servers), 1) }
+
+func (a *agent) write(op probing.Operation) {
+	w := a.prober.StartWrite(op)
+	sent := &sentWrite{start: a.now, stamp: w.Stamp, arrivals: make([]*arrival, len(a.agents))}
+	a.written[op.Slot] = sent
+	if latency := a.arrival(sent, op.Slot, a.index).latency; latency > probing.Timeout {
+		a.at(a.now+probing.Timeout, func() { a.prober.Stalled(w) })
+	} else {
+		a.at(a.now+latency, func() { a.prober.Wrote(w) })
+	}
+}
+
+// arrival draws a write's way to a datacenter once, so that all its reads there agree.
+func (a *agent) arrival(sent *sentWrite, slot probing.Slot, to int) *arrival {
+	if sent.arrivals[to] == nil {
+		w, lost := a.replicate(sent.start, a.index, to, a.key(slot))
+		sent.arrivals[to] = &arrival{w, lost}
+	}
+	return sent.arrivals[to]
+}
+
+// read schedules the answer to a read that starts at a true time.
+func (a *agent) read(op probing.Operation, start time.Duration) {
+	key := a.key(op.Slot)
+	var latency time.Duration
+	// lag is the least gap after a write at which this read returns it.
+	var lag func(writer *agent, sent *sentWrite) time.Duration
+	switch {
+	case op.Level == pcap.OwnLevel:
+		r := a.store(a.index).read(a.random, key)
+		latency, lag = r.latency, func(writer *agent, sent *sentWrite) time.Duration {
+			if w := writer.arrival(sent, op.Slot, a.index); !w.lost {
+				return r.lag(&w.write)
+			}
+			return pcap.Never
+		}
+	case a.available(op.Level):
+		r := a.readAt(op.Level, key)
+		latency, lag = r.latency, func(writer *agent, sent *sentWrite) time.Duration {
+			lag, _ := a.raisedLag(&r, sent.start, writer.index, key)
+			return lag
+		}
+	default:
+		a.at(start, func() { a.prober.ReadFailed(op, "too few replicas are up") })
 		return
 	}
-	if !a.scenario.TrustClocks {
-		if out := a.send(a.index, from); out != pcap.Never {
-			received := t - a.pingInterval()/2
-			p.clock.Add(clocksync.Exchange{
-				Sent: a.steadyClock(a.index, received-out), PeerReceived: a.steadyClock(from, received),
-				PeerSent: a.steadyClock(from, t), Received: a.steadyClock(a.index, t+delay),
-			})
-		}
+	if latency > probing.Timeout {
+		a.at(start+probing.Timeout, func() { a.prober.ReadFailed(op, "a read timed out") })
+		return
 	}
-	if mistake, known := a.clockError(from, t); known {
-		leg := &a.knownAt(t + delay).legs[from]
-		leg.link = append(leg.link, max(delay+mistake, 0))
-		for ; p.lost > 0 && p.lost < longestLoss; p.lost-- {
-			leg.link = append(leg.link, pcap.Never)
+	a.at(start+latency, func() {
+		answer := probing.Answer{Start: op.At, Rows: make(map[string]store.Stamp, len(a.agents))}
+		for _, writer := range a.agents {
+			if sent := writer.written[op.Slot]; sent != nil && (writer == a || a.talksTo(writer)) && lag(writer, sent) <= start-sent.start {
+				answer.Rows[writer.name] = sent.stamp
+			}
 		}
-	}
-	p.heard, p.lost = t, 0
+		a.prober.Read(op, answer)
+	})
 }
 
-// race has every datacenter write at t, and races the agent's reads against those writes.
-func (a *agent) race(t time.Duration, aims control.Aims, visibility bool) {
-	store := a.store(a.index)
-	key, gaps := store.anyServer(a.random), aims.Draw(a.random, a.writeLatency)
-	var reads [control.ReadsPerWrite]read
-	for i, gap := range gaps {
-		reads[i] = store.read(a.random, key)
-		latency := reads[i].latency
-		known := a.knownAt(t + gap + min(latency, probeTimeout))
-		if latency > probeTimeout {
-			latency = pcap.Never
-		}
-		known.latencies = append(known.latencies, latency)
-	}
-	for from := range a.peers {
-		mistake, known := a.clockError(from, t)
-		if !known || !a.hears(from) || a.cut(from, a.index) {
-			continue
-		}
-		w, lost := a.replicate(t, from, a.index, key)
-		told := t + w.latency
-		if from == a.index {
-			a.writeLatency += (min(w.latency, 2*a.writeLatency+time.Millisecond) - a.writeLatency) / 16
-		} else {
-			// A write's true start comes with its writer's next ping.
-			told += a.pingInterval() - told%a.pingInterval() + time.Duration(a.Links[from][a.index].Delay.at(0.5))
-		}
-		for i, gap := range gaps {
-			if reads[i].latency > probeTimeout {
-				continue
-			}
-			race := pcap.Race{Gap: gap, Seen: 1}
-			if lost || reads[i].lag(&w) > gap-mistake {
-				race.Seen, race.Missed = 0, 1
-			}
-			leg := &a.knownAt(max(told, t+gap+reads[i].latency)).legs[from]
-			leg.freshness = append(leg.freshness, race)
-			if visibility {
-				race.Gap -= w.latency
-				leg.visibility = append(leg.visibility, race)
-			}
-		}
-	}
-}
-
-// probe does the work of the report interval that starts now.
-func (a *agent) probe(aims control.Aims) {
-	for from := range a.peers {
-		if from != a.index && a.hears(from) {
-			for t := range every(a.pingInterval(), a.now, control.ReportInterval) {
-				a.ping(from, t)
-			}
-		}
-	}
-	visibility := a.scenario.SLA.Metric == pcap.Visibility
-	for t := range every(a.writeInterval(), a.now, control.ReportInterval) {
-		a.race(t, aims, visibility)
-	}
-}
-
-// report hands over what is known at the end of that interval.
+// report ends a report interval.
 func (a *agent) report() control.Report {
-	known, names := a.knownAt(a.now), a.scenario.Datacenters
-	report := control.Report{
-		Datacenter: names[a.index], Latency: pcap.Sketch(known.latencies...), Legs: make(map[string]control.LegReport, len(names)),
+	report, raised := a.prober.Report()
+	for from, heard := range a.heard {
+		report.CutOff = report.CutOff || a.cut(from, a.index) && a.now-heard >= control.Silence
 	}
-	known.latencies = known.latencies[:0]
-	for from, leg := range known.legs {
-		if len(leg.freshness)+len(leg.link) > 0 {
-			report.Legs[names[from]] = control.LegReport{
-				Freshness: pcap.NewRaces(leg.freshness...), Visibility: pcap.NewRaces(leg.visibility...), Link: pcap.Sketch(leg.link...),
-			}
-		}
-		known.legs[from] = legSamples{leg.freshness[:0], leg.visibility[:0], leg.link[:0]}
-		report.CutOff = report.CutOff || (a.cut(from, a.index) && a.now-a.peers[from].heard >= control.Silence)
+	if a.now%control.Tick == control.ReportInterval {
+		report.Sides = a.loop.Sides()
+		a.holdsWrites = len(report.Sides) > 0
+	}
+	for sla, sides := range report.Sides {
+		sides.ReadRate, sides.WriteRate = 1000*a.scenario.ReadShare, 1000*(1-a.scenario.ReadShare)
+		report.Sides[sla] = sides
+	}
+	if a.index == origin {
+		report.Traffic = a.traffic
+		a.observeKnobs(raised, report.CutOff)
+	}
+	if a.now%(5*control.Tick) == 0 {
+		maps.DeleteFunc(a.written, func(_ probing.Slot, sent *sentWrite) bool { return a.now-sent.start > 15*time.Second })
 	}
 	return report
+}
+
+// tellPeers gives each writer the evidence for its hold, as agents do for want of a federator.
+func (a *agent) tellPeers(report control.Report) {
+	for _, to := range a.agents {
+		if a.holdsWrites && a.talksTo(to) {
+			part := report.For(to.name)
+			a.transmit(a.send(a.index, to.index), to, func() { to.loop.Observe(a.instant(), part) })
+		}
+	}
 }

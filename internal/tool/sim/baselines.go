@@ -20,8 +20,8 @@ func Contenders() []Contender {
 	return []Contender{
 		{"pid", Law{Controller: pcap.PID}},
 		{"paper-pid", Law{Controller: pcap.PaperPID}},
-		{"paper-pid, tuned", Law{pcap.PaperPID, control.Tuning{PaperGains: pid.Gains{P: 4, I: 1.5}}}},
+		{"paper-pid, tuned", Law{pcap.PaperPID, control.PaperTuning{Gains: pid.Gains{P: 4, I: 1.5}}}},
 		{"multiplicative", Law{Controller: pcap.Multiplicative}},
-		{"multiplicative, tuned", Law{pcap.Multiplicative, control.Tuning{Unit: 50 * time.Microsecond, MaxStep: 32 * time.Millisecond}}},
+		{"multiplicative, tuned", Law{pcap.Multiplicative, control.PaperTuning{Unit: 50 * time.Microsecond, MaxStep: 32 * time.Millisecond}}},
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"strconv"
-	"strings"
 	"testing"
 	"text/tabwriter"
 	"time"
@@ -54,15 +53,6 @@ func seeds(b *testing.B) int {
 		b.Fatalf("GEOPCAP_SIM_SEEDS: got %q, want a positive number", text)
 	}
 	return count
-}
-
-// eachLaw runs a sub-benchmark for each contender, so that -bench can pick one.
-func eachLaw(b *testing.B, target, header string, measure func(b *testing.B, law sim.Contender, row rowFunc)) {
-	for _, law := range sim.Contenders() {
-		b.Run(strings.ReplaceAll(law.Name, ", ", "-"), func(b *testing.B) {
-			printTable(b, law.Name+". Target: "+target, header, func(row rowFunc) { measure(b, law, row) })
-		})
-	}
 }
 
 type rowFunc = func(format string, args ...any)

@@ -2,8 +2,6 @@ package sim
 
 import (
 	"context"
-	"maps"
-	"slices"
 
 	"github.com/geopcap/geopcap/internal/control"
 	"github.com/geopcap/geopcap/internal/control/knobs"
@@ -23,17 +21,18 @@ func newOriginKnobs(w *world, sla pcap.SLA) originKnobs {
 	return k
 }
 
-// probeKnobs does their work for the report interval that has just ended.
-func (w *world) probeKnobs(main control.Report) {
-	directions := w.knobs.loop.Directions()
-	report := knobs.Report{Levels: map[pcap.Level]control.Report{}}
-	for _, level := range slices.Sorted(maps.Keys(directions.Aims)) {
-		report.Levels[level] = w.agents[origin].probeLevel(level, directions.Aims[level], main)
+// observeKnobs ends a report interval of their work, and directs the next.
+func (w *world) observeKnobs(report knobs.Report, cutOff bool) {
+	for level, raised := range report.Levels {
+		raised.CutOff = cutOff
+		report.Levels[level] = raised
 	}
+	directions := w.knobs.loop.Directions()
 	if directions.Canaries {
 		w.watchCanaries(directions.Repair, &report)
 	}
 	w.knobs.loop.Observe(w.instant(), report)
+	w.agents[origin].prober.DirectLevels(directions.Aims)
 }
 
 func (w *world) watchCanaries(repair float64, report *knobs.Report) {

@@ -4,8 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/geopcap/geopcap/internal/control"
-	"github.com/geopcap/geopcap/internal/control/knobs"
 	"github.com/geopcap/geopcap/pcap"
 )
 
@@ -89,55 +87,4 @@ func (n *network) raisedApplicationRead(t time.Duration) outcome {
 		return outcome{slices.Min(needed[origin+1:]), r.latency}
 	}
 	return outcome{slices.Max(needed), r.latency}
-}
-
-// probeLevel races a report interval's writes at a raised level. The links are those of the main report.
-func (a *agent) probeLevel(level pcap.Level, aims control.Aims, main control.Report) control.Report {
-	report := control.Report{Datacenter: main.Datacenter, CutOff: main.CutOff, Legs: map[string]control.LegReport{}}
-	if !a.available(level) {
-		report.Problem = "too few replicas are up"
-		return report
-	}
-	var latencies []time.Duration
-	legs := make([]legSamples, len(a.peers))
-	for t := range every(a.writeInterval(), a.now-control.ReportInterval, control.ReportInterval) {
-		if a.random.Float64() >= knobs.RaisedShare {
-			continue
-		}
-		key := a.Store.anyServer(a.random)
-		for _, gap := range aims.Draw(a.random, a.writeLatency) {
-			r := a.readAt(level, key)
-			if r.latency > probeTimeout {
-				report.Problem, latencies = "a read timed out", append(latencies, pcap.Never)
-				continue
-			}
-			latencies = append(latencies, r.latency)
-			a.judgeRaised(legs, &r, t, gap, key)
-		}
-	}
-	report.Latency = pcap.Sketch(latencies...)
-	for from, name := range a.scenario.Datacenters {
-		report.Legs[name] = control.LegReport{
-			Link: main.Legs[name].Link, Freshness: pcap.NewRaces(legs[from].freshness...), Visibility: pcap.NewRaces(legs[from].visibility...),
-		}
-	}
-	return report
-}
-
-func (a *agent) judgeRaised(legs []legSamples, r *raisedRead, t, gap time.Duration, key int) {
-	for from := range legs {
-		mistake, known := a.clockError(from, t)
-		if !known || a.cut(from, a.index) {
-			continue
-		}
-		lag, writeLatency := a.raisedLag(r, t, from, key)
-		race := pcap.Race{Gap: gap, Seen: 1}
-		if lag > gap-mistake {
-			race.Seen, race.Missed = 0, 1
-		}
-		legs[from].freshness = append(legs[from].freshness, race)
-		if race.Gap -= writeLatency; a.scenario.SLA.Metric == pcap.Visibility {
-			legs[from].visibility = append(legs[from].visibility, race)
-		}
-	}
 }

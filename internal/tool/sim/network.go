@@ -16,6 +16,8 @@ type network struct {
 	pauseShift time.Duration
 	// level is that of the application's reads.
 	level pcap.Level
+	// writeHolds are by datacenter, or nil.
+	writeHolds []time.Duration
 }
 
 // add is a sum in which what never happens stays so.
@@ -59,10 +61,13 @@ func (n *network) replicate(t time.Duration, from, to, key int) (w write, lost b
 	trip := n.send(from, to)
 	store := n.store(to)
 	w = store.write(n.random, key)
-	if trip == pcap.Never {
+	if dropped := n.Links[from][to].Dropped; trip == pcap.Never || dropped > 0 && n.random.Float64() < dropped {
 		return w, true
 	}
-	trip += n.Links[from][to].Replication.draw(n.random)
+	// A writer that stalls sends and acknowledges late.
+	stalled := n.store(from).writerStall(n.pauseShift + t)
+	w.latency += stalled
+	trip += n.Links[from][to].Replication.draw(n.random) + stalled
 	for i := range store.up() {
 		w.applied[i] += trip
 		w.applied[i] += store.stall(n.pauseShift + t + w.applied[i])
@@ -128,7 +133,14 @@ func (n *network) holdNeeded(t time.Duration, from, to, key int, r *read, trip t
 	}
 	needed := r.lag(&w) - trip - n.scenario.SLA.FreshWithin
 	if n.scenario.SLA.Metric == pcap.Visibility {
+		if from != to {
+			// The writer's own replicas acknowledge it.
+			w, _ = n.replicate(t, from, from, key)
+		}
 		needed -= w.latency
+	}
+	if n.writeHolds != nil {
+		needed -= n.writeHolds[from]
 	}
 	return needed
 }

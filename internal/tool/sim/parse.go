@@ -32,7 +32,7 @@ func readScenario(path string, stdin io.Reader) (Scenario, error) {
 	if err != nil {
 		return Scenario{}, err
 	}
-	s := Scenario{ProbeRate: 200, PingRate: 10}
+	s := Scenario{ProbeRate: 200, PingRate: 10, ReadShare: 0.95}
 	var first Conditions
 	err = root.Mapping(slices.Concat([]config.Field{
 		optional("description", scalar(&s.Description, func(text string) (string, error) { return text, nil })),
@@ -46,6 +46,7 @@ func readScenario(path string, stdin io.Reader) (Scenario, error) {
 		optional("probe-rate", scalar(&s.ProbeRate, countWithin(4, maxRate))),
 		optional("ping-rate", scalar(&s.PingRate, countWithin(1, maxRate))),
 		optional("trust-clocks", scalar(&s.TrustClocks, oneOf(map[string]bool{"true": true, "false": false}))),
+		optional("read-share", scalar(&s.ReadShare, parseShare)),
 		optional("paper-trip", s.readPaperTrip),
 	}, s.conditionFields(&first), []config.Field{
 		optional("changes", func(node config.Node) error {

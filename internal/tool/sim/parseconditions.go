@@ -79,6 +79,7 @@ func (s *Scenario) readLink(c *Conditions, node config.Node) error {
 		optional("to", scalar(&to, s.datacenter)),
 		optional("delay", each(func(l *Link) reader { return scalar(&l.Delay, parseDelay) })),
 		optional("loss", each(func(l *Link) reader { return scalar(&l.Loss, parseShare) })),
+		optional("dropped", each(func(l *Link) reader { return scalar(&l.Dropped, parseShare) })),
 		optional("replication", each(func(l *Link) reader { return scalar(&l.Replication, parseDelay) })),
 	)
 	if err == nil && !selected {
@@ -113,6 +114,7 @@ func (s *Store) readFrom(node config.Node) error {
 		}),
 		optional("packet", scalar(&s.Packet, parseDelay)),
 		optional("pause", scalar(&s.Pause, timeWithin(0, time.Minute))),
+		optional("writer-pause", scalar(&s.WriterPause, timeWithin(0, time.Minute))),
 		optional("pause-every", scalar(&s.PauseEvery, timeWithin(time.Second, maxDuration))),
 	)
 	switch {

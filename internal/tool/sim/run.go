@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/geopcap/geopcap/internal/control"
@@ -17,7 +18,7 @@ const rampReads = 5_000
 // Law is the controller of a run. The zero value is the scenario's own, as it ships.
 type Law struct {
 	Controller pcap.Controller
-	Tuning     control.Tuning
+	Tuning     control.PaperTuning
 }
 
 // Tick is one second in the origin.
@@ -27,6 +28,8 @@ type Tick struct {
 	Hold  time.Duration
 	Split control.Split
 	State control.State
+	// WriteHold is the longest that another datacenter held its writes.
+	WriteHold time.Duration
 	// Stale, Late, Envelope and BestHold are those of the second's [Truth].
 	Stale, Late, Envelope float64
 	BestHold              time.Duration
@@ -96,8 +99,11 @@ func (s *Simulator) Run(ctx context.Context, law Law, seed uint64) (Run, error) 
 	for w.now < s.Duration && ctx.Err() == nil {
 		w.Conditions = s.conditionsAt(w.now)
 		application.Conditions = w.Conditions
-		loop := w.agents[origin].loop
-		tick := Tick{At: w.now, Hold: loop.Holds()[s.SLA.Name], Split: loop.Splits()[s.SLA.Name], State: w.state()}
+		holds := w.agents[origin].loop.Holds()
+		tick := Tick{At: w.now, Hold: holds.Delays[s.SLA.Name], Split: holds.Splits[s.SLA.Name], State: w.state()}
+		if application.writeHolds = w.writeHolds(); s.SLA.HoldsWrites() {
+			tick.WriteHold = slices.Max(application.writeHolds[min(origin+1, len(w.agents)-1):])
+		}
 		tick.turn(w)
 		if application.level = tick.Level; s.SLA.MaxRepair > 0 {
 			tick.OldStale = old.tick(&application, tick.Repair)
@@ -109,7 +115,9 @@ func (s *Simulator) Run(ctx context.Context, law Law, seed uint64) (Run, error) 
 		} else {
 			truth = s.truthOf(truthKey{phase, tick.Level})
 		}
-		tick.Stale, tick.Late = truth.At(tick.Hold, tick.Split)
+		if tick.Stale, tick.Late = truth.At(tick.Hold, tick.Split); s.SLA.HoldsWrites() {
+			tick.Stale = truth.withWriteHolds(tick.Hold, application.writeHolds)
+		}
 		tick.Envelope, tick.BestHold = truth.Envelope(), truth.BestHold(s.SLA.Target)
 		for t := range every(w.writeInterval(), w.now, control.Tick) {
 			tick.serve(&application, t)

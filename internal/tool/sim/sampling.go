@@ -66,7 +66,7 @@ func (a *sampledApplication) report() map[string]control.Traffic {
 		return nil
 	}
 	now, sla := a.world.now, &a.scenario.SLA
-	end, hold := now+control.ReportInterval, a.world.agents[origin].loop.Holds()[sla.Name]
+	end, hold := now+control.ReportInterval, a.world.agents[origin].loop.Holds().Delays[sla.Name]
 	a.Conditions = a.world.Conditions
 	for start := range a.arrivals(a.writeRate(), now, control.ReportInterval) {
 		key, datacenter, v := a.write(start)
@@ -118,7 +118,7 @@ func (a *sampledApplication) offer(datacenter, key int, value uint32, op traffic
 // observe steps every observer. Only news to and from the origin matters, so only that is sent.
 func (a *sampledApplication) observe(now time.Duration) (ofOrigin map[string]control.Traffic) {
 	a.news = slices.DeleteFunc(a.news, func(n newsInFlight) bool {
-		if mistake, known := a.world.agents[origin].clockError(n.from, now); n.due <= now && known {
+		if mistake, known := a.world.agents[origin].clockError(n.from); n.due <= now && known {
 			a.observers[n.to].Hear(n.News, mistake)
 		}
 		return n.due <= now

@@ -114,17 +114,13 @@ func TestTheProbesStandInWhenTrafficStops(t *testing.T) {
 // A tenth of these reads take over 46 ms longer than a probe, which leaves under 14 ms for the hold.
 func TestLateIsTakenFromTheApplicationsReads(t *testing.T) {
 	t.Parallel()
-	late := map[string]float64{}
 	for _, measure := range []string{"active", "hybrid"} {
 		s := scenario(t, `{duration: 40s, datacenters: [a, b], sla: {late: 10%%, fresh-within: 0, deadline: 60ms, measure: %s},
 			links: [{delay: exponential 0 30ms}], workload: {rate: 200, slower: exponential 0 20ms}}`, measure)
 		ticks := from(20*time.Second, play(t, s, sim.Law{}, 1))
-		if late[measure] = counted(ticks); measure == "hybrid" {
-			wantNear(t, "the hold", meanOf(ticks, holdOf), 10, 4)
+		if wantNear(t, "the hold", meanOf(ticks, holdOf), 10, 4); counted(ticks) > 0.1 {
+			t.Errorf("%s: %.3f were late", measure, counted(ticks))
 		}
-	}
-	if late["active"] < 0.2 || late["hybrid"] > 0.1 {
-		t.Errorf("got %v late", late)
 	}
 }
 

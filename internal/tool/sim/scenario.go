@@ -1,4 +1,4 @@
-// Package sim runs the production control loops and clock estimator on virtual
+// Package sim runs the production control loops and prober on virtual
 // time, against a simulated store and network. A run depends only on its scenario
 // and its seed. The truth is counted from simulated operations, and owes nothing
 // to the controller's estimates.
@@ -24,6 +24,8 @@ type Scenario struct {
 	// ProbeRate and PingRate are per second, for each agent and each link.
 	ProbeRate, PingRate int
 	TrustClocks         bool
+	// ReadShare of each datacenter's requests are reads. It decides where the wait is cheapest.
+	ReadShare float64
 	// PaperTrip, if not zero, selects the paper's geo model with this t_p: the
 	// origin holds no replica, and the way back to it takes no time.
 	PaperTrip time.Duration
@@ -59,6 +61,8 @@ type Link struct {
 	Loss  float64
 	// Replication delays writes further, unseen by pings.
 	Replication Delay
+	// Dropped is the share of writes that never arrive, unseen by pings.
+	Dropped float64
 }
 
 // Clock is the error of one datacenter's clock.

@@ -43,7 +43,7 @@ func BenchmarkBaselineSearch(b *testing.B) {
 		name  string
 		score float64
 	}
-	rank := func(controller pcap.Controller, grid map[string]control.Tuning) {
+	rank := func(controller pcap.Controller, grid map[string]control.PaperTuning) {
 		var ranking []scored
 		for name, tuning := range grid {
 			ranking = append(ranking, scored{name, score(sim.Law{Controller: controller, Tuning: tuning})})
@@ -55,16 +55,16 @@ func BenchmarkBaselineSearch(b *testing.B) {
 		}
 	}
 
-	gains, steps := map[string]control.Tuning{"published": {}}, map[string]control.Tuning{"published": {}}
+	gains, steps := map[string]control.PaperTuning{"published": {}}, map[string]control.PaperTuning{"published": {}}
 	for _, p := range []float64{2, 4, 8} {
 		for _, rest := range []pid.Gains{{I: 0.1}, {I: 0.5}, {I: 1.5}, {I: 0.5, D: p / 4}} {
 			rest.P = p
-			gains[fmt.Sprintf("%+v", rest)] = control.Tuning{PaperGains: rest}
+			gains[fmt.Sprintf("%+v", rest)] = control.PaperTuning{Gains: rest}
 		}
 	}
 	for _, unit := range []time.Duration{ms / 100, ms / 20, ms / 4} {
 		for _, most := range []time.Duration{2 * ms, 8 * ms, 32 * ms} {
-			steps[fmt.Sprintf("unit %v, at most %v", unit, most)] = control.Tuning{Unit: unit, MaxStep: most}
+			steps[fmt.Sprintf("unit %v, at most %v", unit, most)] = control.PaperTuning{Unit: unit, MaxStep: most}
 		}
 	}
 	rank(pcap.PaperPID, gains)

@@ -40,6 +40,8 @@ type Store struct {
 	Packet Delay
 	// For the last Pause of each PauseEvery, no write is applied.
 	Pause, PauseEvery time.Duration
+	// For the last WriterPause of each PauseEvery, no write is sent or acknowledged.
+	WriterPause time.Duration
 }
 
 // write and read have their times counted from the start of the operation.
@@ -107,11 +109,14 @@ func (s *Store) write(random *rand.Rand, key int) write {
 }
 
 // stall is how long a write that arrives at t waits for a pause to end.
-func (s *Store) stall(t time.Duration) time.Duration {
-	if s.Pause == 0 {
+func (s *Store) stall(t time.Duration) time.Duration       { return s.untilResumed(t, s.Pause) }
+func (s *Store) writerStall(t time.Duration) time.Duration { return s.untilResumed(t, s.WriterPause) }
+
+func (s *Store) untilResumed(t, pause time.Duration) time.Duration {
+	if pause == 0 || s.PauseEvery == 0 {
 		return 0
 	}
-	if left := s.PauseEvery - t%s.PauseEvery; left <= s.Pause {
+	if left := s.PauseEvery - t%s.PauseEvery; left <= pause {
 		return left
 	}
 	return 0

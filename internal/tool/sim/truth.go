@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -17,6 +18,8 @@ type Truth struct {
 	sla pcap.SLA
 	// Both are sorted.
 	needed, latency []time.Duration
+	// legs has needed for each writer alone, where writes are held.
+	legs [][]time.Duration
 }
 
 // newTruth draws from a stream of its own, so that all seeds are judged alike.
@@ -29,6 +32,16 @@ func newTruth(s *Scenario, c *Conditions, level pcap.Level, reads int) *Truth {
 	for i := range reads {
 		o := n.applicationRead(c.Store.PauseEvery / time.Duration(reads) * time.Duration(i))
 		t.needed[i], t.latency[i] = o.needed, o.latency
+	}
+	for from := 0; s.SLA.HoldsWrites() && from < len(s.Datacenters); from++ {
+		needed := make([]time.Duration, reads)
+		for i := range needed {
+			key := c.Store.anyServer(n.random)
+			r := c.Store.read(n.random, key)
+			needed[i] = n.holdNeeded(c.Store.PauseEvery/time.Duration(reads)*time.Duration(i), from, origin, key, &r, 0)
+		}
+		slices.Sort(needed)
+		t.legs = append(t.legs, needed)
 	}
 	slices.Sort(t.needed)
 	slices.Sort(t.latency)
@@ -54,12 +67,21 @@ func (t *Truth) At(hold time.Duration, split control.Split) (stale, late float64
 		return split.Share*share(split.Short) + (1-split.Share)*share(hold)
 	}
 	return mixed(func(h time.Duration) float64 { return shareAbove(t.needed, h) }),
-		mixed(func(h time.Duration) float64 { return shareAbove(t.latency, t.sla.Deadline-h) })
+		mixed(func(h time.Duration) float64 { return shareAbove(t.latency, cmp.Or(t.sla.Deadline, pcap.Never)-h) })
+}
+
+// withWriteHolds returns the share of reads that miss a write from some datacenter.
+func (t *Truth) withWriteHolds(readHold time.Duration, writeHolds []time.Duration) float64 {
+	fresh := 1.0
+	for from, needed := range t.legs {
+		fresh *= 1 - shareAbove(needed, readHold+writeHolds[from])
+	}
+	return 1 - fresh
 }
 
 // Envelope is the least that stale and late can add up to: the share of reads
 // that a hold of the whole deadline would leave stale.
-func (t *Truth) Envelope() float64 { return shareAbove(t.needed, t.sla.Deadline) }
+func (t *Truth) Envelope() float64 { return shareAbove(t.needed, cmp.Or(t.sla.Deadline, pcap.Never-1)) }
 
 // BestHold returns the constant hold at which the given share of reads misses the
 // SLA's own bound, or the allowed hold that comes nearest. Where too many writes

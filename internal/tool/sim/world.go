@@ -10,26 +10,25 @@ import (
 	"github.com/geopcap/geopcap/pcap"
 )
 
+// epoch is when every run starts, since the Unix epoch.
+const epoch = 1e9 * time.Second
+
 // world is one run: the agents, the federator, and the messages between them.
 type world struct {
 	network
 	// now is true time, from the start of the run.
-	now time.Duration
-	// drifted is how far each datacenter's clocks had drifted at the start of this report interval.
-	drifted  []time.Duration
-	geo      *control.Geo
-	agents   []*agent
-	knobs    originKnobs
-	inFlight []delivery
-	// application is nil without a workload.
+	now    time.Duration
+	events events
+	// drifted is how far each datacenter's clocks had drifted at driftedAt.
+	drifted   []time.Duration
+	driftedAt time.Duration
+	// geo is nil while no federator runs.
+	geo    *control.Geo
+	agents []*agent
+	knobs  originKnobs
+	// application is nil without a workload, and traffic is what the origin last made of it.
 	application *sampledApplication
-}
-
-// delivery is a report on its way to the federator.
-type delivery struct {
-	due       time.Duration
-	report    control.Report
-	overrides control.Holds
+	traffic     map[string]control.Traffic
 }
 
 func newWorld(s *Scenario, law Law, seed uint64) *world {
@@ -50,16 +49,15 @@ func newWorld(s *Scenario, law Law, seed uint64) *world {
 	w.geo.Tune(tuning)
 	w.geo.Configure([]pcap.SLA{sla}, s.Datacenters)
 	for index := range s.Datacenters {
-		// The hold of local reads rests on their own datacenter's reports alone.
-		if index == origin || sla.Reads == pcap.Forwarded {
-			a := newAgent(w, index)
-			a.loop.Tune(tuning)
-			// In the paper's model nobody reads elsewhere, and those agents only probe.
-			if index == origin || !w.paperModel() {
-				a.loop.Configure([]pcap.SLA{sla}, s.Datacenters, nil)
-			}
-			w.agents = append(w.agents, a)
+		a := newAgent(w, index, seed)
+		a.loop.Tune(tuning)
+		// A hold on local reads rests on their own datacenter's reports alone.
+		a.reads = index == origin || sla.Reads == pcap.Forwarded || sla.HoldsWrites()
+		// In the paper's model nobody reads elsewhere, and those agents only probe.
+		if index == origin || !w.paperModel() {
+			a.loop.Configure([]pcap.SLA{sla}, s.Datacenters, control.Orders{})
 		}
+		w.agents = append(w.agents, a)
 	}
 	w.application = newSampledApplication(w, seed)
 	return w
@@ -84,8 +82,8 @@ func (w *world) writeInterval() time.Duration {
 
 // steadyClock is what an agent measures by: its wall clock at the start, moved on by the monotonic one.
 func (w *world) steadyClock(datacenter int, t time.Duration) time.Duration {
-	drifted := w.drifted[datacenter] + time.Duration(w.Clocks[datacenter].Drift*float64(t-w.now))
-	return t + w.scenario.Phases[0].Clocks[datacenter].Offset + drifted
+	drifted := w.drifted[datacenter] + time.Duration(w.Clocks[datacenter].Drift*float64(t-w.driftedAt))
+	return epoch + t + w.scenario.Phases[0].Clocks[datacenter].Offset + drifted
 }
 
 // wallShift is the sum of the wall clock's steps.
@@ -94,63 +92,69 @@ func (w *world) wallShift(datacenter int) time.Duration {
 }
 
 // instant is now, for the loops. They use only differences of their own clock.
-func (w *world) instant() time.Time { return time.Unix(1e9, 0).Add(w.now) }
+func (w *world) instant() time.Time { return time.Unix(0, 0).Add(epoch + w.now) }
 
 // tick runs one second of probes and reports, and then the loops.
 func (w *world) tick() {
-	aims := make([]control.Aims, len(w.agents))
-	for i, a := range w.agents {
-		aims[i] = a.loop.Aims()
-	}
-	reports := make([]control.Report, len(w.agents))
+	running := slices.DeleteFunc(slices.Clone(w.agents), func(a *agent) bool { return a.down })
 	for range control.Tick / control.ReportInterval {
-		for i, a := range w.agents {
-			a.probe(aims[i])
-			reports[i] = a.report()
+		for _, a := range running {
+			a.plan()
 		}
-		reports[origin].Traffic = w.application.report()
-		w.now += control.ReportInterval
+		w.traffic = w.application.report()
+		w.runUntil(w.now + control.ReportInterval)
 		for i, clock := range w.Clocks {
 			w.drifted[i] += time.Duration(clock.Drift * float64(control.ReportInterval))
 		}
-		for i, a := range w.agents {
-			a.loop.Observe(w.instant(), reports[i])
-			if delay := w.cross(w.Reports); delay != pcap.Never && !w.cut(a.index, origin) {
-				w.inFlight = append(w.inFlight, delivery{w.now + delay, reports[i], a.loop.Overrides()})
+		w.driftedAt = w.now
+		for _, a := range running {
+			if report := a.report(); a.reads {
+				a.loop.Observe(w.instant(), report)
+				a.tellPeers(report)
+				w.toFederator(a, report)
 			}
 		}
-		w.probeKnobs(reports[origin])
-		w.deliver()
+		w.runUntil(w.now) // Reports with no delay arrive before the loops run.
 	}
-	w.geo.Tick(w.instant())
-	for _, a := range w.agents {
-		a.loop.Tick(w.instant())
-		if w.cross(w.Reports) != pcap.Never && !w.cut(origin, a.index) {
-			name := w.scenario.Datacenters[a.index]
-			a.loop.Order(w.instant(), w.geo.Orders(name))
-			w.geo.Override(name, a.loop.Overrides())
+	if w.geo != nil {
+		w.geo.Tick(w.instant())
+	}
+	for _, a := range running {
+		if !a.reads {
+			continue
+		}
+		if a.loop.Tick(w.instant()); w.geo != nil && w.cross(w.Reports) != pcap.Never && !w.cut(origin, a.index) {
+			a.loop.Order(w.instant(), w.geo.Orders(a.name))
+			w.geo.Override(a.name, a.loop.Overrides())
 		}
 	}
 	w.knobs.loop.Tick(w.instant(), w.agents[origin].loop)
 }
 
-func (w *world) deliver() {
-	w.inFlight = slices.DeleteFunc(w.inFlight, func(d delivery) bool {
-		if d.due > w.now {
-			return false
-		}
-		w.geo.Observe(w.instant(), d.report)
-		w.geo.Override(d.report.Datacenter, d.overrides)
-		return true
-	})
+func (w *world) toFederator(from *agent, report control.Report) {
+	geo, overrides := w.geo, from.loop.Overrides()
+	if delay := w.cross(w.Reports); geo != nil && delay != pcap.Never && !w.cut(from.index, origin) {
+		w.at(w.now+delay, func() {
+			geo.Observe(w.instant(), report)
+			geo.Override(from.name, overrides)
+		})
+	}
 }
 
 // state is what status says of the origin.
 func (w *world) state() control.State {
-	for _, o := range w.geo.Outcomes() {
+	for _, o := range w.geo.Summaries() {
 		if o.Datacenter == w.scenario.Datacenters[origin] {
 			return o.State
 		}
 	}
 	return control.Unknown
+}
+
+// writeHolds are those in force, by datacenter. They are nil unless the SLA holds writes.
+func (w *world) writeHolds() (holds []time.Duration) {
+	for i := 0; w.scenario.SLA.HoldsWrites() && i < len(w.agents); i++ {
+		holds = append(holds, w.agents[i].loop.Holds().WriteHolds[w.scenario.SLA.Name])
+	}
+	return holds
 }

@@ -30,7 +30,9 @@ type ExchangeRequest struct {
 	Run uint64 `protobuf:"fixed64,3,opt,name=run,proto3" json:"run,omitempty"`
 	// How far into that run the report was made, so that one that was stuck on its
 	// way is not taken for the present.
-	UptimeUs      uint64 `protobuf:"varint,4,opt,name=uptime_us,json=uptimeUs,proto3" json:"uptime_us,omitempty"`
+	UptimeUs uint64 `protobuf:"varint,4,opt,name=uptime_us,json=uptimeUs,proto3" json:"uptime_us,omitempty"`
+	// Whether the agent can read an SLA that holds writes, or names a whole keyspace. One that cannot is not sent those.
+	HoldsWrites   bool `protobuf:"varint,5,opt,name=holds_writes,json=holdsWrites,proto3" json:"holds_writes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -93,6 +95,13 @@ func (x *ExchangeRequest) GetUptimeUs() uint64 {
 	return 0
 }
 
+func (x *ExchangeRequest) GetHoldsWrites() bool {
+	if x != nil {
+		return x.HoldsWrites
+	}
+	return false
+}
+
 // Report is what one agent measured in a quarter of a second.
 type Report struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
@@ -105,8 +114,10 @@ type Report struct {
 	// What keeps the agent from measuring, in words.
 	Problem string `protobuf:"bytes,5,opt,name=problem,proto3" json:"problem,omitempty"`
 	// By SLA, for those that measure the application's own traffic.
-	Traffic       map[string]*Traffic `protobuf:"bytes,6,rep,name=traffic,proto3" json:"traffic,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	Caveats       []*Caveat           `protobuf:"bytes,7,rep,name=caveats,proto3" json:"caveats,omitempty"`
+	Traffic map[string]*Traffic `protobuf:"bytes,6,rep,name=traffic,proto3" json:"traffic,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Caveats []*Caveat           `protobuf:"bytes,7,rep,name=caveats,proto3" json:"caveats,omitempty"`
+	// By SLA, for those that hold writes. Sent once a second.
+	Sides         map[string]*Sides `protobuf:"bytes,8,rep,name=sides,proto3" json:"sides,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -190,6 +201,82 @@ func (x *Report) GetCaveats() []*Caveat {
 	return nil
 }
 
+func (x *Report) GetSides() map[string]*Sides {
+	if x != nil {
+		return x.Sides
+	}
+	return nil
+}
+
+// Sides are the holds that are in force for an SLA in one datacenter, and the covered requests a second there.
+type Sides struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ReadHoldMs    float64                `protobuf:"fixed64,1,opt,name=read_hold_ms,json=readHoldMs,proto3" json:"read_hold_ms,omitempty"`
+	WriteHoldMs   float64                `protobuf:"fixed64,2,opt,name=write_hold_ms,json=writeHoldMs,proto3" json:"write_hold_ms,omitempty"`
+	ReadRate      float32                `protobuf:"fixed32,3,opt,name=read_rate,json=readRate,proto3" json:"read_rate,omitempty"`
+	WriteRate     float32                `protobuf:"fixed32,4,opt,name=write_rate,json=writeRate,proto3" json:"write_rate,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Sides) Reset() {
+	*x = Sides{}
+	mi := &file_geopcap_v1_report_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Sides) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Sides) ProtoMessage() {}
+
+func (x *Sides) ProtoReflect() protoreflect.Message {
+	mi := &file_geopcap_v1_report_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Sides.ProtoReflect.Descriptor instead.
+func (*Sides) Descriptor() ([]byte, []int) {
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Sides) GetReadHoldMs() float64 {
+	if x != nil {
+		return x.ReadHoldMs
+	}
+	return 0
+}
+
+func (x *Sides) GetWriteHoldMs() float64 {
+	if x != nil {
+		return x.WriteHoldMs
+	}
+	return 0
+}
+
+func (x *Sides) GetReadRate() float32 {
+	if x != nil {
+		return x.ReadRate
+	}
+	return 0
+}
+
+func (x *Sides) GetWriteRate() float32 {
+	if x != nil {
+		return x.WriteRate
+	}
+	return 0
+}
+
 // Caveat is something that the agent knows and fresh probes cannot show. While it is
 // reported, a consistency SLA there is no better than its state.
 type Caveat struct {
@@ -207,7 +294,7 @@ type Caveat struct {
 
 func (x *Caveat) Reset() {
 	*x = Caveat{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[2]
+	mi := &file_geopcap_v1_report_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -219,7 +306,7 @@ func (x *Caveat) String() string {
 func (*Caveat) ProtoMessage() {}
 
 func (x *Caveat) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[2]
+	mi := &file_geopcap_v1_report_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -232,7 +319,7 @@ func (x *Caveat) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Caveat.ProtoReflect.Descriptor instead.
 func (*Caveat) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{2}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Caveat) GetSla() string {
@@ -280,7 +367,7 @@ type LegReport struct {
 
 func (x *LegReport) Reset() {
 	*x = LegReport{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[3]
+	mi := &file_geopcap_v1_report_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -292,7 +379,7 @@ func (x *LegReport) String() string {
 func (*LegReport) ProtoMessage() {}
 
 func (x *LegReport) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[3]
+	mi := &file_geopcap_v1_report_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -305,7 +392,7 @@ func (x *LegReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LegReport.ProtoReflect.Descriptor instead.
 func (*LegReport) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{3}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *LegReport) GetDatacenter() string {
@@ -366,7 +453,7 @@ type Traffic struct {
 
 func (x *Traffic) Reset() {
 	*x = Traffic{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[4]
+	mi := &file_geopcap_v1_report_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -378,7 +465,7 @@ func (x *Traffic) String() string {
 func (*Traffic) ProtoMessage() {}
 
 func (x *Traffic) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[4]
+	mi := &file_geopcap_v1_report_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -391,7 +478,7 @@ func (x *Traffic) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Traffic.ProtoReflect.Descriptor instead.
 func (*Traffic) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{4}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Traffic) GetProblem() string {
@@ -464,7 +551,7 @@ type TrafficLeg struct {
 
 func (x *TrafficLeg) Reset() {
 	*x = TrafficLeg{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[5]
+	mi := &file_geopcap_v1_report_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -476,7 +563,7 @@ func (x *TrafficLeg) String() string {
 func (*TrafficLeg) ProtoMessage() {}
 
 func (x *TrafficLeg) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[5]
+	mi := &file_geopcap_v1_report_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -489,7 +576,7 @@ func (x *TrafficLeg) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TrafficLeg.ProtoReflect.Descriptor instead.
 func (*TrafficLeg) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{5}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *TrafficLeg) GetGapStepsUs() []int64 {
@@ -527,7 +614,7 @@ type Distribution struct {
 
 func (x *Distribution) Reset() {
 	*x = Distribution{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[6]
+	mi := &file_geopcap_v1_report_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -539,7 +626,7 @@ func (x *Distribution) String() string {
 func (*Distribution) ProtoMessage() {}
 
 func (x *Distribution) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[6]
+	mi := &file_geopcap_v1_report_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -552,7 +639,7 @@ func (x *Distribution) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Distribution.ProtoReflect.Descriptor instead.
 func (*Distribution) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{6}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Distribution) GetStepsUs() []int64 {
@@ -590,7 +677,7 @@ type Races struct {
 
 func (x *Races) Reset() {
 	*x = Races{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[7]
+	mi := &file_geopcap_v1_report_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -602,7 +689,7 @@ func (x *Races) String() string {
 func (*Races) ProtoMessage() {}
 
 func (x *Races) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[7]
+	mi := &file_geopcap_v1_report_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -615,7 +702,7 @@ func (x *Races) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Races.ProtoReflect.Descriptor instead.
 func (*Races) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{7}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Races) GetStepsUs() []int64 {
@@ -644,14 +731,16 @@ type Standing struct {
 	// with a state replaces the federator's own; one without has only its knobs.
 	Knobs map[string]*DatacenterStatus `protobuf:"bytes,4,rep,name=knobs,proto3" json:"knobs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// The paths to this datacenter, with only from, behind_ms, catch_up and ping_problem.
-	Arrivals      []*PathMeasurement `protobuf:"bytes,40,rep,name=arrivals,proto3" json:"arrivals,omitempty"`
+	Arrivals []*PathMeasurement `protobuf:"bytes,40,rep,name=arrivals,proto3" json:"arrivals,omitempty"`
+	// As in AgentStatus.
+	LateNodes     []string `protobuf:"bytes,5,rep,name=late_nodes,json=lateNodes,proto3" json:"late_nodes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Standing) Reset() {
 	*x = Standing{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[8]
+	mi := &file_geopcap_v1_report_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -663,7 +752,7 @@ func (x *Standing) String() string {
 func (*Standing) ProtoMessage() {}
 
 func (x *Standing) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[8]
+	mi := &file_geopcap_v1_report_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -676,7 +765,7 @@ func (x *Standing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Standing.ProtoReflect.Descriptor instead.
 func (*Standing) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{8}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Standing) GetOverridesMs() map[string]float64 {
@@ -714,6 +803,13 @@ func (x *Standing) GetArrivals() []*PathMeasurement {
 	return nil
 }
 
+func (x *Standing) GetLateNodes() []string {
+	if x != nil {
+		return x.LateNodes
+	}
+	return nil
+}
+
 // ExchangeResponse is one tick's orders.
 type ExchangeResponse struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -730,14 +826,16 @@ type ExchangeResponse struct {
 	// By SLA, for those that have one.
 	Splits map[string]*Split `protobuf:"bytes,7,rep,name=splits,proto3" json:"splits,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// While set, no read is held. The loops keep solving.
-	Paused        bool `protobuf:"varint,8,opt,name=paused,proto3" json:"paused,omitempty"`
+	Paused bool `protobuf:"varint,8,opt,name=paused,proto3" json:"paused,omitempty"`
+	// By SLA, for those that hold writes.
+	WriteHoldsMs  map[string]float64 `protobuf:"bytes,9,rep,name=write_holds_ms,json=writeHoldsMs,proto3" json:"write_holds_ms,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ExchangeResponse) Reset() {
 	*x = ExchangeResponse{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[9]
+	mi := &file_geopcap_v1_report_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -749,7 +847,7 @@ func (x *ExchangeResponse) String() string {
 func (*ExchangeResponse) ProtoMessage() {}
 
 func (x *ExchangeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[9]
+	mi := &file_geopcap_v1_report_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -762,7 +860,7 @@ func (x *ExchangeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExchangeResponse.ProtoReflect.Descriptor instead.
 func (*ExchangeResponse) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{9}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ExchangeResponse) GetClusterId() string {
@@ -821,6 +919,13 @@ func (x *ExchangeResponse) GetPaused() bool {
 	return false
 }
 
+func (x *ExchangeResponse) GetWriteHoldsMs() map[string]float64 {
+	if x != nil {
+		return x.WriteHoldsMs
+	}
+	return nil
+}
+
 type Assignment struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Slas  []*SLA                 `protobuf:"bytes,1,rep,name=slas,proto3" json:"slas,omitempty"`
@@ -832,7 +937,7 @@ type Assignment struct {
 
 func (x *Assignment) Reset() {
 	*x = Assignment{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[10]
+	mi := &file_geopcap_v1_report_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -844,7 +949,7 @@ func (x *Assignment) String() string {
 func (*Assignment) ProtoMessage() {}
 
 func (x *Assignment) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[10]
+	mi := &file_geopcap_v1_report_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -857,7 +962,7 @@ func (x *Assignment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Assignment.ProtoReflect.Descriptor instead.
 func (*Assignment) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{10}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Assignment) GetSlas() []*SLA {
@@ -888,7 +993,7 @@ type Aim struct {
 
 func (x *Aim) Reset() {
 	*x = Aim{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[11]
+	mi := &file_geopcap_v1_report_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -900,7 +1005,7 @@ func (x *Aim) String() string {
 func (*Aim) ProtoMessage() {}
 
 func (x *Aim) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[11]
+	mi := &file_geopcap_v1_report_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -913,7 +1018,7 @@ func (x *Aim) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Aim.ProtoReflect.Descriptor instead.
 func (*Aim) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{11}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Aim) GetFromMs() float64 {
@@ -968,13 +1073,17 @@ type Ping struct {
 	WriteStartStepsUs  []int64  `protobuf:"zigzag64,11,rep,packed,name=write_start_steps_us,json=writeStartStepsUs,proto3" json:"write_start_steps_us,omitempty"`
 	WriteLatenciesUs   []uint32 `protobuf:"varint,12,rep,packed,name=write_latencies_us,json=writeLatenciesUs,proto3" json:"write_latencies_us,omitempty"`
 	WriteStampShiftsUs []int64  `protobuf:"zigzag64,13,rep,packed,name=write_stamp_shifts_us,json=writeStampShiftsUs,proto3" json:"write_stamp_shifts_us,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// The most that the sender's wall clock can be off by, if it knows.
+	WallBoundUs uint32 `protobuf:"varint,14,opt,name=wall_bound_us,json=wallBoundUs,proto3" json:"wall_bound_us,omitempty"`
+	// The probe operations a second at which it wants writes to race. 0 asks for the most.
+	Rate          uint32 `protobuf:"varint,15,opt,name=rate,proto3" json:"rate,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Ping) Reset() {
 	*x = Ping{}
-	mi := &file_geopcap_v1_report_proto_msgTypes[12]
+	mi := &file_geopcap_v1_report_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -986,7 +1095,7 @@ func (x *Ping) String() string {
 func (*Ping) ProtoMessage() {}
 
 func (x *Ping) ProtoReflect() protoreflect.Message {
-	mi := &file_geopcap_v1_report_proto_msgTypes[12]
+	mi := &file_geopcap_v1_report_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -999,7 +1108,7 @@ func (x *Ping) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ping.ProtoReflect.Descriptor instead.
 func (*Ping) Descriptor() ([]byte, []int) {
-	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{12}
+	return file_geopcap_v1_report_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Ping) GetDatacenter() string {
@@ -1093,17 +1202,32 @@ func (x *Ping) GetWriteStampShiftsUs() []int64 {
 	return nil
 }
 
+func (x *Ping) GetWallBoundUs() uint32 {
+	if x != nil {
+		return x.WallBoundUs
+	}
+	return 0
+}
+
+func (x *Ping) GetRate() uint32 {
+	if x != nil {
+		return x.Rate
+	}
+	return 0
+}
+
 var File_geopcap_v1_report_proto protoreflect.FileDescriptor
 
 const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"\x17geopcap/v1/report.proto\x12\n" +
-	"geopcap.v1\x1a\x1cgeopcap/v1/measurement.proto\x1a\x14geopcap/v1/sla.proto\x1a\x17geopcap/v1/status.proto\"\x9e\x01\n" +
+	"geopcap.v1\x1a\x1cgeopcap/v1/measurement.proto\x1a\x14geopcap/v1/sla.proto\x1a\x17geopcap/v1/status.proto\"\xc1\x01\n" +
 	"\x0fExchangeRequest\x12*\n" +
 	"\x06report\x18\x01 \x01(\v2\x12.geopcap.v1.ReportR\x06report\x120\n" +
 	"\bstanding\x18\x02 \x01(\v2\x14.geopcap.v1.StandingR\bstanding\x12\x10\n" +
 	"\x03run\x18\x03 \x01(\x06R\x03run\x12\x1b\n" +
-	"\tuptime_us\x18\x04 \x01(\x04R\buptimeUs\"\xf4\x02\n" +
+	"\tuptime_us\x18\x04 \x01(\x04R\buptimeUs\x12!\n" +
+	"\fholds_writes\x18\x05 \x01(\bR\vholdsWrites\"\xf6\x03\n" +
 	"\x06Report\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
@@ -1113,10 +1237,22 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\acut_off\x18\x04 \x01(\bR\x06cutOff\x12\x18\n" +
 	"\aproblem\x18\x05 \x01(\tR\aproblem\x129\n" +
 	"\atraffic\x18\x06 \x03(\v2\x1f.geopcap.v1.Report.TrafficEntryR\atraffic\x12,\n" +
-	"\acaveats\x18\a \x03(\v2\x12.geopcap.v1.CaveatR\acaveats\x1aO\n" +
+	"\acaveats\x18\a \x03(\v2\x12.geopcap.v1.CaveatR\acaveats\x123\n" +
+	"\x05sides\x18\b \x03(\v2\x1d.geopcap.v1.Report.SidesEntryR\x05sides\x1aO\n" +
 	"\fTrafficEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
-	"\x05value\x18\x02 \x01(\v2\x13.geopcap.v1.TrafficR\x05value:\x028\x01\"Z\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.geopcap.v1.TrafficR\x05value:\x028\x01\x1aK\n" +
+	"\n" +
+	"SidesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
+	"\x05value\x18\x02 \x01(\v2\x11.geopcap.v1.SidesR\x05value:\x028\x01\"\x89\x01\n" +
+	"\x05Sides\x12 \n" +
+	"\fread_hold_ms\x18\x01 \x01(\x01R\n" +
+	"readHoldMs\x12\"\n" +
+	"\rwrite_hold_ms\x18\x02 \x01(\x01R\vwriteHoldMs\x12\x1b\n" +
+	"\tread_rate\x18\x03 \x01(\x02R\breadRate\x12\x1d\n" +
+	"\n" +
+	"write_rate\x18\x04 \x01(\x02R\twriteRate\"Z\n" +
 	"\x06Caveat\x12\x10\n" +
 	"\x03sla\x18\x01 \x01(\tR\x03sla\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\tR\x04from\x12\x14\n" +
@@ -1157,20 +1293,22 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\x05never\x18\x03 \x01(\rR\x05never\":\n" +
 	"\x05Races\x12\x19\n" +
 	"\bsteps_us\x18\x01 \x03(\x12R\astepsUs\x12\x16\n" +
-	"\x06counts\x18\x02 \x03(\x11R\x06counts\"\xab\x03\n" +
+	"\x06counts\x18\x02 \x03(\x11R\x06counts\"\xca\x03\n" +
 	"\bStanding\x12H\n" +
 	"\foverrides_ms\x18\x01 \x03(\v2%.geopcap.v1.Standing.OverridesMsEntryR\voverridesMs\x12\x1a\n" +
 	"\benforced\x18\x02 \x03(\tR\benforced\x121\n" +
 	"\aproxies\x18\x03 \x03(\v2\x17.geopcap.v1.ProxyStatusR\aproxies\x125\n" +
 	"\x05knobs\x18\x04 \x03(\v2\x1f.geopcap.v1.Standing.KnobsEntryR\x05knobs\x127\n" +
-	"\barrivals\x18( \x03(\v2\x1b.geopcap.v1.PathMeasurementR\barrivals\x1a>\n" +
+	"\barrivals\x18( \x03(\v2\x1b.geopcap.v1.PathMeasurementR\barrivals\x12\x1d\n" +
+	"\n" +
+	"late_nodes\x18\x05 \x03(\tR\tlateNodes\x1a>\n" +
 	"\x10OverridesMsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1aV\n" +
 	"\n" +
 	"KnobsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x122\n" +
-	"\x05value\x18\x02 \x01(\v2\x1c.geopcap.v1.DatacenterStatusR\x05value:\x028\x01\"\xf5\x03\n" +
+	"\x05value\x18\x02 \x01(\v2\x1c.geopcap.v1.DatacenterStatusR\x05value:\x028\x01\"\x8c\x05\n" +
 	"\x10ExchangeResponse\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x12\n" +
@@ -1182,13 +1320,17 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\rgeo_delays_ms\x18\x05 \x03(\v2-.geopcap.v1.ExchangeResponse.GeoDelaysMsEntryR\vgeoDelaysMs\x12#\n" +
 	"\x04aims\x18\x06 \x03(\v2\x0f.geopcap.v1.AimR\x04aims\x12@\n" +
 	"\x06splits\x18\a \x03(\v2(.geopcap.v1.ExchangeResponse.SplitsEntryR\x06splits\x12\x16\n" +
-	"\x06paused\x18\b \x01(\bR\x06paused\x1a>\n" +
+	"\x06paused\x18\b \x01(\bR\x06paused\x12T\n" +
+	"\x0ewrite_holds_ms\x18\t \x03(\v2..geopcap.v1.ExchangeResponse.WriteHoldsMsEntryR\fwriteHoldsMs\x1a>\n" +
 	"\x10GeoDelaysMsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1aL\n" +
 	"\vSplitsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
-	"\x05value\x18\x02 \x01(\v2\x11.geopcap.v1.SplitR\x05value:\x028\x01\"S\n" +
+	"\x05value\x18\x02 \x01(\v2\x11.geopcap.v1.SplitR\x05value:\x028\x01\x1a?\n" +
+	"\x11WriteHoldsMsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"S\n" +
 	"\n" +
 	"Assignment\x12#\n" +
 	"\x04slas\x18\x01 \x03(\v2\x0f.geopcap.v1.SLAR\x04slas\x12 \n" +
@@ -1197,7 +1339,7 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	"\afrom_ms\x18\x01 \x01(\x01R\x06fromMs\x12\x13\n" +
 	"\x05to_ms\x18\x02 \x01(\x01R\x04toMs\x12\x16\n" +
 	"\x06weight\x18\x03 \x01(\x01R\x06weight\x12\"\n" +
-	"\facknowledged\x18\x04 \x01(\bR\facknowledged\"\xe0\x03\n" +
+	"\facknowledged\x18\x04 \x01(\bR\facknowledged\"\x98\x04\n" +
 	"\x04Ping\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
@@ -1215,7 +1357,9 @@ const file_geopcap_v1_report_proto_rawDesc = "" +
 	" \x03(\x12R\x0ewriteSlotSteps\x12/\n" +
 	"\x14write_start_steps_us\x18\v \x03(\x12R\x11writeStartStepsUs\x12,\n" +
 	"\x12write_latencies_us\x18\f \x03(\rR\x10writeLatenciesUs\x121\n" +
-	"\x15write_stamp_shifts_us\x18\r \x03(\x12R\x12writeStampShiftsUs2Z\n" +
+	"\x15write_stamp_shifts_us\x18\r \x03(\x12R\x12writeStampShiftsUs\x12\"\n" +
+	"\rwall_bound_us\x18\x0e \x01(\rR\vwallBoundUs\x12\x12\n" +
+	"\x04rate\x18\x0f \x01(\rR\x04rate2Z\n" +
 	"\rReportService\x12I\n" +
 	"\bExchange\x12\x1b.geopcap.v1.ExchangeRequest\x1a\x1c.geopcap.v1.ExchangeResponse(\x010\x01B7Z5github.com/geopcap/geopcap/proto/geopcap/v1;geopcapv1b\x06proto3"
 
@@ -1231,68 +1375,74 @@ func file_geopcap_v1_report_proto_rawDescGZIP() []byte {
 	return file_geopcap_v1_report_proto_rawDescData
 }
 
-var file_geopcap_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_geopcap_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_geopcap_v1_report_proto_goTypes = []any{
 	(*ExchangeRequest)(nil),  // 0: geopcap.v1.ExchangeRequest
 	(*Report)(nil),           // 1: geopcap.v1.Report
-	(*Caveat)(nil),           // 2: geopcap.v1.Caveat
-	(*LegReport)(nil),        // 3: geopcap.v1.LegReport
-	(*Traffic)(nil),          // 4: geopcap.v1.Traffic
-	(*TrafficLeg)(nil),       // 5: geopcap.v1.TrafficLeg
-	(*Distribution)(nil),     // 6: geopcap.v1.Distribution
-	(*Races)(nil),            // 7: geopcap.v1.Races
-	(*Standing)(nil),         // 8: geopcap.v1.Standing
-	(*ExchangeResponse)(nil), // 9: geopcap.v1.ExchangeResponse
-	(*Assignment)(nil),       // 10: geopcap.v1.Assignment
-	(*Aim)(nil),              // 11: geopcap.v1.Aim
-	(*Ping)(nil),             // 12: geopcap.v1.Ping
-	nil,                      // 13: geopcap.v1.Report.TrafficEntry
-	nil,                      // 14: geopcap.v1.Traffic.LegsEntry
-	nil,                      // 15: geopcap.v1.Standing.OverridesMsEntry
-	nil,                      // 16: geopcap.v1.Standing.KnobsEntry
-	nil,                      // 17: geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
-	nil,                      // 18: geopcap.v1.ExchangeResponse.SplitsEntry
-	(*Clock)(nil),            // 19: geopcap.v1.Clock
-	(*ProxyStatus)(nil),      // 20: geopcap.v1.ProxyStatus
-	(*PathMeasurement)(nil),  // 21: geopcap.v1.PathMeasurement
-	(*SLA)(nil),              // 22: geopcap.v1.SLA
-	(*DatacenterStatus)(nil), // 23: geopcap.v1.DatacenterStatus
-	(*Split)(nil),            // 24: geopcap.v1.Split
+	(*Sides)(nil),            // 2: geopcap.v1.Sides
+	(*Caveat)(nil),           // 3: geopcap.v1.Caveat
+	(*LegReport)(nil),        // 4: geopcap.v1.LegReport
+	(*Traffic)(nil),          // 5: geopcap.v1.Traffic
+	(*TrafficLeg)(nil),       // 6: geopcap.v1.TrafficLeg
+	(*Distribution)(nil),     // 7: geopcap.v1.Distribution
+	(*Races)(nil),            // 8: geopcap.v1.Races
+	(*Standing)(nil),         // 9: geopcap.v1.Standing
+	(*ExchangeResponse)(nil), // 10: geopcap.v1.ExchangeResponse
+	(*Assignment)(nil),       // 11: geopcap.v1.Assignment
+	(*Aim)(nil),              // 12: geopcap.v1.Aim
+	(*Ping)(nil),             // 13: geopcap.v1.Ping
+	nil,                      // 14: geopcap.v1.Report.TrafficEntry
+	nil,                      // 15: geopcap.v1.Report.SidesEntry
+	nil,                      // 16: geopcap.v1.Traffic.LegsEntry
+	nil,                      // 17: geopcap.v1.Standing.OverridesMsEntry
+	nil,                      // 18: geopcap.v1.Standing.KnobsEntry
+	nil,                      // 19: geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
+	nil,                      // 20: geopcap.v1.ExchangeResponse.SplitsEntry
+	nil,                      // 21: geopcap.v1.ExchangeResponse.WriteHoldsMsEntry
+	(*Clock)(nil),            // 22: geopcap.v1.Clock
+	(*ProxyStatus)(nil),      // 23: geopcap.v1.ProxyStatus
+	(*PathMeasurement)(nil),  // 24: geopcap.v1.PathMeasurement
+	(*SLA)(nil),              // 25: geopcap.v1.SLA
+	(*DatacenterStatus)(nil), // 26: geopcap.v1.DatacenterStatus
+	(*Split)(nil),            // 27: geopcap.v1.Split
 }
 var file_geopcap_v1_report_proto_depIdxs = []int32{
 	1,  // 0: geopcap.v1.ExchangeRequest.report:type_name -> geopcap.v1.Report
-	8,  // 1: geopcap.v1.ExchangeRequest.standing:type_name -> geopcap.v1.Standing
-	6,  // 2: geopcap.v1.Report.latency:type_name -> geopcap.v1.Distribution
-	3,  // 3: geopcap.v1.Report.legs:type_name -> geopcap.v1.LegReport
-	13, // 4: geopcap.v1.Report.traffic:type_name -> geopcap.v1.Report.TrafficEntry
-	2,  // 5: geopcap.v1.Report.caveats:type_name -> geopcap.v1.Caveat
-	7,  // 6: geopcap.v1.LegReport.freshness:type_name -> geopcap.v1.Races
-	7,  // 7: geopcap.v1.LegReport.visibility:type_name -> geopcap.v1.Races
-	6,  // 8: geopcap.v1.LegReport.link:type_name -> geopcap.v1.Distribution
-	19, // 9: geopcap.v1.LegReport.clock:type_name -> geopcap.v1.Clock
-	6,  // 10: geopcap.v1.Traffic.latency:type_name -> geopcap.v1.Distribution
-	14, // 11: geopcap.v1.Traffic.legs:type_name -> geopcap.v1.Traffic.LegsEntry
-	7,  // 12: geopcap.v1.TrafficLeg.races:type_name -> geopcap.v1.Races
-	15, // 13: geopcap.v1.Standing.overrides_ms:type_name -> geopcap.v1.Standing.OverridesMsEntry
-	20, // 14: geopcap.v1.Standing.proxies:type_name -> geopcap.v1.ProxyStatus
-	16, // 15: geopcap.v1.Standing.knobs:type_name -> geopcap.v1.Standing.KnobsEntry
-	21, // 16: geopcap.v1.Standing.arrivals:type_name -> geopcap.v1.PathMeasurement
-	10, // 17: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
-	17, // 18: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
-	11, // 19: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
-	18, // 20: geopcap.v1.ExchangeResponse.splits:type_name -> geopcap.v1.ExchangeResponse.SplitsEntry
-	22, // 21: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
-	4,  // 22: geopcap.v1.Report.TrafficEntry.value:type_name -> geopcap.v1.Traffic
-	5,  // 23: geopcap.v1.Traffic.LegsEntry.value:type_name -> geopcap.v1.TrafficLeg
-	23, // 24: geopcap.v1.Standing.KnobsEntry.value:type_name -> geopcap.v1.DatacenterStatus
-	24, // 25: geopcap.v1.ExchangeResponse.SplitsEntry.value:type_name -> geopcap.v1.Split
-	0,  // 26: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
-	9,  // 27: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
-	27, // [27:28] is the sub-list for method output_type
-	26, // [26:27] is the sub-list for method input_type
-	26, // [26:26] is the sub-list for extension type_name
-	26, // [26:26] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	9,  // 1: geopcap.v1.ExchangeRequest.standing:type_name -> geopcap.v1.Standing
+	7,  // 2: geopcap.v1.Report.latency:type_name -> geopcap.v1.Distribution
+	4,  // 3: geopcap.v1.Report.legs:type_name -> geopcap.v1.LegReport
+	14, // 4: geopcap.v1.Report.traffic:type_name -> geopcap.v1.Report.TrafficEntry
+	3,  // 5: geopcap.v1.Report.caveats:type_name -> geopcap.v1.Caveat
+	15, // 6: geopcap.v1.Report.sides:type_name -> geopcap.v1.Report.SidesEntry
+	8,  // 7: geopcap.v1.LegReport.freshness:type_name -> geopcap.v1.Races
+	8,  // 8: geopcap.v1.LegReport.visibility:type_name -> geopcap.v1.Races
+	7,  // 9: geopcap.v1.LegReport.link:type_name -> geopcap.v1.Distribution
+	22, // 10: geopcap.v1.LegReport.clock:type_name -> geopcap.v1.Clock
+	7,  // 11: geopcap.v1.Traffic.latency:type_name -> geopcap.v1.Distribution
+	16, // 12: geopcap.v1.Traffic.legs:type_name -> geopcap.v1.Traffic.LegsEntry
+	8,  // 13: geopcap.v1.TrafficLeg.races:type_name -> geopcap.v1.Races
+	17, // 14: geopcap.v1.Standing.overrides_ms:type_name -> geopcap.v1.Standing.OverridesMsEntry
+	23, // 15: geopcap.v1.Standing.proxies:type_name -> geopcap.v1.ProxyStatus
+	18, // 16: geopcap.v1.Standing.knobs:type_name -> geopcap.v1.Standing.KnobsEntry
+	24, // 17: geopcap.v1.Standing.arrivals:type_name -> geopcap.v1.PathMeasurement
+	11, // 18: geopcap.v1.ExchangeResponse.assignment:type_name -> geopcap.v1.Assignment
+	19, // 19: geopcap.v1.ExchangeResponse.geo_delays_ms:type_name -> geopcap.v1.ExchangeResponse.GeoDelaysMsEntry
+	12, // 20: geopcap.v1.ExchangeResponse.aims:type_name -> geopcap.v1.Aim
+	20, // 21: geopcap.v1.ExchangeResponse.splits:type_name -> geopcap.v1.ExchangeResponse.SplitsEntry
+	21, // 22: geopcap.v1.ExchangeResponse.write_holds_ms:type_name -> geopcap.v1.ExchangeResponse.WriteHoldsMsEntry
+	25, // 23: geopcap.v1.Assignment.slas:type_name -> geopcap.v1.SLA
+	5,  // 24: geopcap.v1.Report.TrafficEntry.value:type_name -> geopcap.v1.Traffic
+	2,  // 25: geopcap.v1.Report.SidesEntry.value:type_name -> geopcap.v1.Sides
+	6,  // 26: geopcap.v1.Traffic.LegsEntry.value:type_name -> geopcap.v1.TrafficLeg
+	26, // 27: geopcap.v1.Standing.KnobsEntry.value:type_name -> geopcap.v1.DatacenterStatus
+	27, // 28: geopcap.v1.ExchangeResponse.SplitsEntry.value:type_name -> geopcap.v1.Split
+	0,  // 29: geopcap.v1.ReportService.Exchange:input_type -> geopcap.v1.ExchangeRequest
+	10, // 30: geopcap.v1.ReportService.Exchange:output_type -> geopcap.v1.ExchangeResponse
+	30, // [30:31] is the sub-list for method output_type
+	29, // [29:30] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_geopcap_v1_report_proto_init() }
@@ -1309,7 +1459,7 @@ func file_geopcap_v1_report_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_geopcap_v1_report_proto_rawDesc), len(file_geopcap_v1_report_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   19,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

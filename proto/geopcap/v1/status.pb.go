@@ -351,8 +351,10 @@ type DatacenterStatus struct {
 	BehindMs *float64 `protobuf:"fixed64,40,opt,name=behind_ms,json=behindMs,proto3,oneof" json:"behind_ms,omitempty"`
 	// During a pause: the write hold that resuming would bring back, if there is one.
 	ResumeWriteHoldMs *float64 `protobuf:"fixed64,30,opt,name=resume_write_hold_ms,json=resumeWriteHoldMs,proto3,oneof" json:"resume_write_hold_ms,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// While met across datacenters: how much further the clocks could be off than assumed, before the SLA broke.
+	ClockAllowanceMs *float64 `protobuf:"fixed64,21,opt,name=clock_allowance_ms,json=clockAllowanceMs,proto3,oneof" json:"clock_allowance_ms,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *DatacenterStatus) Reset() {
@@ -535,6 +537,13 @@ func (x *DatacenterStatus) GetBehindMs() float64 {
 func (x *DatacenterStatus) GetResumeWriteHoldMs() float64 {
 	if x != nil && x.ResumeWriteHoldMs != nil {
 		return *x.ResumeWriteHoldMs
+	}
+	return 0
+}
+
+func (x *DatacenterStatus) GetClockAllowanceMs() float64 {
+	if x != nil && x.ClockAllowanceMs != nil {
+		return *x.ClockAllowanceMs
 	}
 	return 0
 }
@@ -902,8 +911,10 @@ type AgentStatus struct {
 	// Whether it has reported in the last few seconds.
 	Reporting bool `protobuf:"varint,2,opt,name=reporting,proto3" json:"reporting,omitempty"`
 	// What keeps it from measuring, in words.
-	Problem       string         `protobuf:"bytes,3,opt,name=problem,proto3" json:"problem,omitempty"`
-	Proxies       []*ProxyStatus `protobuf:"bytes,4,rep,name=proxies,proto3" json:"proxies,omitempty"`
+	Problem string         `protobuf:"bytes,3,opt,name=problem,proto3" json:"problem,omitempty"`
+	Proxies []*ProxyStatus `protobuf:"bytes,4,rep,name=proxies,proto3" json:"proxies,omitempty"`
+	// The nodes there whose reads miss writes that the other nodes' reads see.
+	LateNodes     []string `protobuf:"bytes,5,rep,name=late_nodes,json=lateNodes,proto3" json:"late_nodes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -962,6 +973,13 @@ func (x *AgentStatus) GetProblem() string {
 func (x *AgentStatus) GetProxies() []*ProxyStatus {
 	if x != nil {
 		return x.Proxies
+	}
+	return nil
+}
+
+func (x *AgentStatus) GetLateNodes() []string {
+	if x != nil {
+		return x.LateNodes
 	}
 	return nil
 }
@@ -1175,7 +1193,7 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12!\n" +
 	"\x03sla\x18\x03 \x01(\v2\x0f.geopcap.v1.SLAR\x03sla\x12>\n" +
-	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\xa4\a\n" +
+	"\vdatacenters\x18\x04 \x03(\v2\x1c.geopcap.v1.DatacenterStatusR\vdatacenters\"\xee\a\n" +
 	"\x10DatacenterStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x14\n" +
@@ -1201,7 +1219,8 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x05knobs\x18\x13 \x01(\v2\x11.geopcap.v1.KnobsR\x05knobs\x12\"\n" +
 	"\rwrite_hold_ms\x18\x14 \x01(\x01R\vwriteHoldMs\x12 \n" +
 	"\tbehind_ms\x18( \x01(\x01H\x05R\bbehindMs\x88\x01\x01\x124\n" +
-	"\x14resume_write_hold_ms\x18\x1e \x01(\x01H\x06R\x11resumeWriteHoldMs\x88\x01\x01B\v\n" +
+	"\x14resume_write_hold_ms\x18\x1e \x01(\x01H\x06R\x11resumeWriteHoldMs\x88\x01\x01\x121\n" +
+	"\x12clock_allowance_ms\x18\x15 \x01(\x01H\aR\x10clockAllowanceMs\x88\x01\x01B\v\n" +
 	"\t_composedB\a\n" +
 	"\x05_costB\v\n" +
 	"\t_envelopeB\x11\n" +
@@ -1209,7 +1228,8 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x0f_resume_hold_msB\f\n" +
 	"\n" +
 	"_behind_msB\x17\n" +
-	"\x15_resume_write_hold_ms\"\xb8\x01\n" +
+	"\x15_resume_write_hold_msB\x15\n" +
+	"\x13_clock_allowance_ms\"\xb8\x01\n" +
 	"\x05Knobs\x12\x14\n" +
 	"\x05level\x18\x01 \x01(\tR\x05level\x12)\n" +
 	"\x11own_level_hold_ms\x18\x02 \x01(\x01R\x0eownLevelHoldMs\x12\x1f\n" +
@@ -1242,14 +1262,16 @@ const file_geopcap_v1_status_proto_rawDesc = "" +
 	"\x0f_composed_staleB\x10\n" +
 	"\x0e_median_lag_msB\n" +
 	"\n" +
-	"\b_link_ms\"\x98\x01\n" +
+	"\b_link_ms\"\xb7\x01\n" +
 	"\vAgentStatus\x12\x1e\n" +
 	"\n" +
 	"datacenter\x18\x01 \x01(\tR\n" +
 	"datacenter\x12\x1c\n" +
 	"\treporting\x18\x02 \x01(\bR\treporting\x12\x18\n" +
 	"\aproblem\x18\x03 \x01(\tR\aproblem\x121\n" +
-	"\aproxies\x18\x04 \x03(\v2\x17.geopcap.v1.ProxyStatusR\aproxies\"\xcf\x02\n" +
+	"\aproxies\x18\x04 \x03(\v2\x17.geopcap.v1.ProxyStatusR\aproxies\x12\x1d\n" +
+	"\n" +
+	"late_nodes\x18\x05 \x03(\tR\tlateNodes\"\xcf\x02\n" +
 	"\vProxyStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12#\n" +

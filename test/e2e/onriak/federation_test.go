@@ -50,6 +50,8 @@ func TestRealAnSLAIsKeptAcrossClustersAndACutIsNamed(t *testing.T) {
 			return nil
 		})
 	}
+	// An SLA is enforced once a read has passed through a proxy.
+	app.race(t.Context(), writer.ProxyAddr(), reader.ProxyAddr(), "carts", 5)
 	await("met")
 	for bucket, within := range map[string][2]float64{"carts": {0, 0.45}, "orders": {0.7, 1}} {
 		got := app.race(t.Context(), writer.ProxyAddr(), reader.ProxyAddr(), bucket, 80)

@@ -4,9 +4,9 @@ datacenters: [origin, dc1, dc2, dc3]
 sla: {stale: 38%, fresh-within: 1ms, deadline: 25ms, rule: quickest, reads: forwarded, laxity: 0}
 paper-trip: 20ms
 trust-clocks: true
-# 10,000 races and pings for each leg and tick.
-probe-rate: 13333
-ping-rate: 10000
+# The most races that a prober can run: 3,000 for each leg and tick.
+probe-rate: 4000
+ping-rate: 1000
 store: {fit: lnkd-ssd, replicas: 1}
 links:
   - delay: normal 20ms 1.41421ms # variance 2
