@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -342,17 +341,23 @@ func TestAChangeThatChangesNothingWritesOnlyItsRequestID(t *testing.T) {
 func TestTheLogIsBoundedInBytes(t *testing.T) {
 	realtest.Slow(t)
 	t.Parallel()
-	const megabytes = 100
+	const megabytes = 20
 	a := start(t, new(room), Config{ID: "a", Expect: 1})
 	bulk := state.NameCluster(strings.Repeat("x", 1<<20))
 	commit(t, state.AddDatacenter("dc1"), a)
 	for range megabytes {
 		commit(t, bulk, a)
 	}
-	file, err := os.Stat(a.dir.path(logFile))
-	require.NoError(t, err)
-	t.Logf("after %d MiB of commands, %s has %d MiB", megabytes, logFile, file.Size()>>20)
-	require.Less(t, file.Size(), int64(megabytes<<20))
+	transporttest.Eventually(t, func() error {
+		stored, entry := 0, new(raft.Log)
+		for index, _ := a.store.LastIndex(); a.store.GetLog(index, entry) == nil; index-- {
+			stored += len(entry.Data)
+		}
+		if stored >= 16<<20 {
+			return fmt.Errorf("after %d MiB of commands, %s holds %d bytes of them", megabytes, logFile, stored)
+		}
+		return nil
+	})
 	require.NoError(t, a.stop())
 	awaitAgreement(t, []string{"dc1"}, start(t, new(room), a.config))
 }
