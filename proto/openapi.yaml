@@ -35,6 +35,7 @@ openapiOptions:
     - { field: geopcap.v1.DatacenterStatus.split, option: *nullable }
     - { field: geopcap.v1.DatacenterMeasurement.read_latency, option: *nullable }
     - { field: geopcap.v1.Knobs.old_stale, option: *nullable }
+    - { field: geopcap.v1.PathMeasurement.catch_up, option: *nullable }
     - { field: geopcap.v1.PathMeasurement.clock, option: *nullable }
     - { field: geopcap.v1.PathMeasurement.lag, option: *nullable }
     - { field: geopcap.v1.PathMeasurement.link, option: *nullable }
