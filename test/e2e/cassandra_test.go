@@ -28,11 +28,12 @@ type deployment struct {
 	shops map[string]*race.Shop
 	// upstreams are the nodes of a datacenter.
 	upstreams func(datacenter string) []string
+	recorder  *recorder
 }
 
 func deploy(t testing.TB, settings map[string]any) deployment {
 	t.Helper()
-	d := deployment{wan: lab.ThreeDatacenters(1), shops: map[string]*race.Shop{}}
+	d := deployment{wan: lab.ThreeDatacenters(1), shops: map[string]*race.Shop{}, recorder: &recorder{leg: slowestLeg.legs[0]}}
 	cluster := cassandratest.Start(t, cassandra.Config{WAN: d.wan, Settings: settings})
 	d.upstreams = cluster.Addresses
 	keepCoresAwake(t)
@@ -42,7 +43,8 @@ func deploy(t testing.TB, settings map[string]any) deployment {
 	d.operator = startFederation(t, federation.Config{
 		WAN: d.wan, ProbeRate: probeRate(t),
 		Store: func(datacenter string) (store.Store, error) {
-			return probes.New(probes.Config{Hosts: cluster.Addresses(datacenter), Datacenter: datacenter})
+			s, err := probes.New(probes.Config{Hosts: cluster.Addresses(datacenter), Datacenter: datacenter})
+			return recordedStore{s, d.recorder, datacenter}, err
 		},
 		Upstreams: cluster.Addresses,
 	})

@@ -100,3 +100,15 @@ func parseTimes(words []string) ([]float64, error) {
 	}
 	return times, nil
 }
+
+// parseTrace reads milliseconds, without their unit, since there are thousands.
+func parseTrace(text string) (trace []time.Duration, err error) {
+	for word := range strings.FieldsSeq(text) {
+		number, err := config.ParseNumber(word)
+		if valid := err == nil && number >= 0 && number*float64(time.Millisecond) <= float64(longestDelay); !valid {
+			return nil, fmt.Errorf("want milliseconds from 0 to %d, and not %.40q", longestDelay.Milliseconds(), word)
+		}
+		trace = append(trace, time.Duration(number*float64(time.Millisecond)))
+	}
+	return trace, nil
+}

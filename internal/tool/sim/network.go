@@ -67,7 +67,7 @@ func (n *network) replicate(t time.Duration, from, to, key int) (w write, lost b
 	// A writer that stalls sends and acknowledges late.
 	stalled := n.store(from).writerStall(n.pauseShift + t)
 	w.latency += stalled
-	trip += n.Links[from][to].Replication.draw(n.random) + stalled
+	trip += n.Links[from][to].Replication.draw(n.random) + n.Links[from][to].traced(t) + stalled
 	for i := range store.up() {
 		w.applied[i] += trip
 		w.applied[i] += store.stall(n.pauseShift + t + w.applied[i])

@@ -79,6 +79,7 @@ func (s *Scenario) readLink(c *Conditions, node config.Node) error {
 		optional("to", scalar(&to, s.datacenter)),
 		optional("delay", each(func(l *Link) reader { return scalar(&l.Delay, parseDelay) })),
 		optional("loss", each(func(l *Link) reader { return scalar(&l.Loss, parseShare) })),
+		optional("trace-ms", each(func(l *Link) reader { return scalar(&l.Trace, parseTrace) })),
 		optional("dropped", each(func(l *Link) reader { return scalar(&l.Dropped, parseShare) })),
 		optional("replication", each(func(l *Link) reader { return scalar(&l.Replication, parseDelay) })),
 	)

@@ -61,6 +61,8 @@ type Link struct {
 	Loss  float64
 	// Replication delays writes further, unseen by pings.
 	Replication Delay
+	// Trace delays writes further still: one entry for each traceStep, over and over.
+	Trace []time.Duration
 	// Dropped is the share of writes that never arrive, unseen by pings.
 	Dropped float64
 }
@@ -113,4 +115,25 @@ func (s *Scenario) conditionsAt(t time.Duration) *Conditions {
 		}
 	}
 	return &c
+}
+
+// traceStep is the time between probe writes at the default rate.
+const traceStep = 20 * time.Millisecond
+
+func (l Link) traced(t time.Duration) time.Duration {
+	if len(l.Trace) == 0 {
+		return 0
+	}
+	return l.Trace[int(t/traceStep)%len(l.Trace)]
+}
+
+// period is the time after which pauses and traces have all come round.
+func (c *Conditions) period() time.Duration {
+	period := c.Store.PauseEvery
+	for _, links := range c.Links {
+		for _, link := range links {
+			period = max(period, time.Duration(len(link.Trace))*traceStep)
+		}
+	}
+	return period
 }

@@ -28,9 +28,10 @@ func newTruth(s *Scenario, c *Conditions, level pcap.Level, reads int) *Truth {
 	if c.Workload.Rate > 0 {
 		return workloadTruth(n, reads)
 	}
+	period := c.period()
 	t := &Truth{sla: s.SLA, needed: make([]time.Duration, reads), latency: make([]time.Duration, reads)}
 	for i := range reads {
-		o := n.applicationRead(c.Store.PauseEvery / time.Duration(reads) * time.Duration(i))
+		o := n.applicationRead(period / time.Duration(reads) * time.Duration(i))
 		t.needed[i], t.latency[i] = o.needed, o.latency
 	}
 	for from := 0; s.SLA.HoldsWrites() && from < len(s.Datacenters); from++ {
@@ -38,7 +39,7 @@ func newTruth(s *Scenario, c *Conditions, level pcap.Level, reads int) *Truth {
 		for i := range needed {
 			key := c.Store.anyServer(n.random)
 			r := c.Store.read(n.random, key)
-			needed[i] = n.holdNeeded(c.Store.PauseEvery/time.Duration(reads)*time.Duration(i), from, origin, key, &r, 0)
+			needed[i] = n.holdNeeded(period/time.Duration(reads)*time.Duration(i), from, origin, key, &r, 0)
 		}
 		slices.Sort(needed)
 		t.legs = append(t.legs, needed)
