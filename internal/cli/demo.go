@@ -25,9 +25,10 @@ func newDemoCommand() *cobra.Command {
 		Use:   "demo",
 		Short: "See an SLA kept across three datacenters on this machine",
 		Long: `Run three datacenters in one process, with WAN delays between them. A client counts
-stale reads before an SLA, under it, after a link slows, and at ALL. Then the demo
-stays up for you to play with, on a status page whose address it prints. It needs
-nothing else; --store cassandra needs Java 17, Maven and about 4 GB of memory.`,
+stale reads with writes held and at EACH_QUORUM, then with reads held, after a link
+slows, and at ALL. Then the demo stays up for you to play with, on a status page whose
+address it prints. It needs nothing else;
+--store cassandra needs Java 17, Maven and about 4 GB of memory.`,
 		Example: "  geopcap demo\n  geopcap demo --store cassandra\n  geopcap demo --duration 45s --json",
 		Args:    Arguments(),
 	}

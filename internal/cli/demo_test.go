@@ -42,14 +42,23 @@ func decodeReport(t *testing.T, text string) (report demo.Report) {
 // reach the reader, later 70 ms, and the read starts 10 ms after it.
 func checkStory(t *testing.T, report demo.Report, story string) {
 	t.Helper()
-	if !report.Complete || len(report.Steps) != 4 {
-		t.Fatalf("got %+v, want four steps", report)
+	if !report.Complete || len(report.WriteSteps) != 3 || len(report.Steps) != 4 {
+		t.Fatalf("got %+v, want three steps and four", report)
+	}
+	met := 0
+	bare, waited, quorum := report.WriteSteps[0], report.WriteSteps[1], report.WriteSteps[2]
+	if bare.Stale < 0.1 || quorum.MedianWriteMs < 70 || quorum.Stale > 0 {
+		t.Errorf("got %+v with no SLA and %+v at EACH_QUORUM, which the links do not allow", bare, quorum)
+	}
+	if waited.Verdict.Met {
+		if met++; waited.MedianWriteMs < 30 || waited.MedianMs >= waited.MedianWriteMs || waited.Stale > 0.7 {
+			t.Errorf("got %+v, want writes that are held, and reads that are fresh and are not", waited)
+		}
 	}
 	unheld, held, slowed, all := report.Steps[0], report.Steps[1], report.Steps[2], report.Steps[3]
 	if unheld.Stale < 0.1 || all.MedianMs < 140 {
 		t.Errorf("got %v stale with no SLA and %v ms at ALL, which the links do not allow", unheld.Stale, all.MedianMs)
 	}
-	met := 0
 	for leastMs, step := range map[float64]demo.Step{20: held, 50: slowed} {
 		if !step.Verdict.Met {
 			continue // a starved machine may run out of time
@@ -58,7 +67,7 @@ func checkStory(t *testing.T, report demo.Report, story string) {
 			t.Errorf("got %+v, want reads that are held for %v ms or more, and fresh", step, leastMs)
 		}
 	}
-	if strings.Count(story, "status  met after") != met || strings.Count(story, "status  not met after") != 2-met {
+	if strings.Count(story, "status  met after") != met || strings.Count(story, "status  not met after") != 3-met {
 		t.Errorf("the figures have the SLA met %d times, and the story differs", met)
 	}
 	if strings.ContainsAny(story, "\x1b\r") || strings.Contains(story, "level=") {
@@ -80,12 +89,12 @@ func awaitEnforcedHold(t *testing.T, server string) {
 				}
 			}
 		}
-		enforced := json.Unmarshal([]byte(answer.stdout), &status) == nil && strings.Count(answer.stdout, `"enforced": true`) == 3
+		enforced := json.Unmarshal([]byte(answer.stdout), &status) == nil && strings.Count(answer.stdout, `"enforced": true`) == 6
 		if enforced && status.SLAs[0].Datacenters[1].HoldMs > 50 {
 			return
 		}
 		if ctx.Err() != nil {
-			t.Fatalf("got %+v, want the SLA enforced in three datacenters, and a long hold in dc2", answer)
+			t.Fatalf("got %+v, want both SLAs enforced in three datacenters, and a long hold in dc2", answer)
 		}
 	}
 }
@@ -127,19 +136,15 @@ func TestTheDemoTellsItsStoryAndItsCommandsWork(t *testing.T) {
 	awaitEnforcedHold(t, report.Server)
 	checkPlanOfTheDemo(t, report.Server)
 
-	stored := func() map[string]any {
-		sla := decodeJSON(t, geopcap(t, "", "sla get carts --json --server", report.Server).stdout)
-		delete(sla, "revision")
-		return sla
-	}
+	stored := func() string { return geopcap(t, "", "sla list --json --server", report.Server).stdout }
 	setByAPI := stored()
 	commands := regexp.MustCompile(regexp.QuoteMeta(userShell().Program)+" (.*)").FindAllStringSubmatch(story, -1)
-	if len(commands) < 3 {
+	if len(commands) < 4 {
 		t.Fatalf("got the commands %q, want the story's and some to try", commands)
 	}
 	for i, command := range commands {
-		geopcap(t, "", strings.Replace(command[1], "--watch", "", 1)).wantOutput(t, "carts")
-		if i == 0 && !cmp.Equal(setByAPI, stored()) {
+		geopcap(t, "", strings.Replace(command[1], "--watch", "", 1)).wantOutput(t, "at most")
+		if i < 2 && !cmp.Equal(setByAPI, stored()) {
 			t.Errorf("%q sets %v, but the demo set %v", command[1], stored(), setByAPI)
 		}
 	}

@@ -79,11 +79,15 @@ func checkPlanOfTheDemo(t *testing.T, server string) {
 		}
 		if json.Unmarshal([]byte(answer.stdout), &plan) == nil && !plan.LowerBound && len(plan.Datacenters) == 3 {
 			if dc2 := plan.Datacenters[1]; answer.code == 0 && dc2.HoldMs > 50 && dc2.All.LatencyMs > 135 {
-				return
+				hasty := geopcap(t, "", "sla set hasty --stale 20% --fresh-within 10ms --deadline 20ms --max-hold 5s --tables no.table --server", server)
+				geopcap(t, "", "sla delete hasty --server", server)
+				if strings.Contains(hasty.stderr, "makes most reads miss the deadline of 20ms") {
+					return
+				}
 			}
 		}
 		if time.Now().After(deadline) {
-			t.Fatalf("got %+v, want a measured plan that covers the slow link", answer)
+			t.Fatalf("got %+v, want a measured plan that covers the slow link, and a warning for a deadline that does not", answer)
 		}
 	}
 }

@@ -74,6 +74,9 @@ type workload struct {
 	table         race.Table
 	level         gocql.Consistency
 	gap, deadline time.Duration
+	// afterAck starts the gap when the write returns. writeLevel is LOCAL_ONE if it is left out.
+	afterAck   bool
+	writeLevel gocql.Consistency
 	// rate is for each leg.
 	rate     float64
 	duration time.Duration
@@ -100,8 +103,8 @@ func (d deployment) race(w workload) []race.Result {
 			// Out of step with each other, as independent clients are.
 			time.Sleep(time.Duration(float64(time.Second) / w.rate * float64(i) / float64(len(w.legs))))
 			results[i], errs[i] = race.Run(d.t.Context(), race.Config{
-				Write: d.shops[l.writer].Writer(w.table, gocql.LocalOne), Read: d.shops[l.reader].Reader(w.table, w.level),
-				Gap: w.gap, Deadline: w.deadline, Rate: w.rate, Races: int(w.rate * w.duration.Seconds()),
+				Write: d.shops[l.writer].Writer(w.table, cmp.Or(w.writeLevel, gocql.LocalOne)), Read: d.shops[l.reader].Reader(w.table, w.level),
+				Gap: w.gap, AfterAck: w.afterAck, Deadline: w.deadline, Rate: w.rate, Races: int(w.rate * w.duration.Seconds()),
 			})
 		})
 	}

@@ -3,6 +3,7 @@ package e2e_test
 import (
 	"fmt"
 	"io"
+	"os"
 	"testing"
 	"time"
 
@@ -15,67 +16,94 @@ import (
 	"github.com/geopcap/geopcap/pcap"
 )
 
-// BenchmarkHeadline prints the README's table: what a read costs in dc2, which is an ocean from
-// the others, when it races a write. Every read goes through the agents' proxies, which hold
-// nothing until the SLA is set, and then what the controller finds.
+// way is a row of the README's table.
+type way struct {
+	name        string
+	write, read gocql.Consistency
+	// flags are those of its SLA, if it has one.
+	flags string
+}
+
+// BenchmarkHeadline prints the README's table: the ways to have a read see a write that has
+// returned, all through the agents' proxies. The race is over the longest link, and the mean
+// wait is of YCSB's workload B in all three datacenters.
+//
+// GEOPCAP_TCP_NODELAY=false runs it with the value that Cassandra ships.
 func BenchmarkHeadline(b *testing.B) {
-	d := deploy(b, nil)
-	sla := pcap.DefaultSLA()
-	sla.Kind, sla.Target, sla.FreshWithin, sla.Deadline = pcap.Consistency, 0.05, 10*ms, 100*ms
-	levels := []gocql.Consistency{gocql.LocalOne, gocql.Quorum, gocql.All}
+	noDelay := os.Getenv("GEOPCAP_TCP_NODELAY") != "false"
+	d := deploy(b, map[string]any{"inter_dc_tcp_nodelay": noDelay})
+	auditor := d.newAuditor()
+	ways := []way{
+		{"`LOCAL_QUORUM` both ways", gocql.LocalQuorum, gocql.LocalQuorum, ""},
+		{"`EACH_QUORUM` writes, `LOCAL_QUORUM` reads", gocql.EachQuorum, gocql.LocalQuorum, ""},
+		{"`QUORUM` both ways", gocql.Quorum, gocql.Quorum, ""},
+		{"GeoPCAP holds the writes", gocql.LocalQuorum, gocql.LocalQuorum, "--hold-on writes"},
+		{"GeoPCAP holds the reads", gocql.LocalQuorum, gocql.LocalQuorum, "--metric visibility --fresh-within 0ms --deadline 1s"},
+	}
 	for b.Loop() {
 		steal := measureSteal()
-		d.auditIn("dc2", sla, 4*time.Second, levels...) // the JVMs compile these paths
-		bare := d.auditIn("dc2", sla, 20*time.Second, levels...)
-
-		d.run(fmt.Sprintf("sla set headline --stale %v --fresh-within %v --deadline %v", sla.Target, sla.FreshWithin, sla.Deadline))
-		_, metAfter := d.await("the SLA to be met", 50*time.Second, met("headline"))
-		held := d.auditIn("dc2", sla, time.Minute, gocql.LocalOne)
-		held.Runs[0].Read += ", held"
-		d.run("sla delete headline")
-
-		printHeadline(append(held.Runs, bare.Runs...))
-		fmt.Printf("  met after %v; notes on the held read: %q; on the others: %q\n", metAfter.Round(100*ms), held.Notes, bare.Notes)
-		observed := held.Runs[0].Origins[0].Observed
-		realtest.Target(b, observed.Value != nil && *observed.Value <= sla.Target, "held: %v stale by the rule all, %s (want at most 5%%)", observed, held.Verdict)
+		for _, w := range ways[:3] {
+			auditor.race(w, 4*time.Second) // the JVMs compile these paths
+		}
+		table := "| Written in dc3, read in dc2 | Reads | Stale (95% interval) | Median write | Median read | Mean wait at 95% reads |\n|---|---|---|---|---|---|\n"
+		for _, w := range ways {
+			duration := scene
+			if w.flags != "" {
+				d.run(fmt.Sprintf("sla set headline --stale %v %s", shopTarget, w.flags))
+				_, took := d.await("the SLA to be met", 90*time.Second, met("headline"))
+				fmt.Printf("  %s: met after %v\n", w.name, took.Round(100*ms))
+				duration = 2 * scene
+			}
+			pair, mean := auditor.race(w, duration), auditor.meanWaitMs(w)
+			table += fmt.Sprintf("| %s | %d | %v | %s | %s | %s |\n",
+				w.name, pair.Stale.Samples, pair.Stale, show.MeasuredTime(pair.WriteMedianMs), show.MeasuredTime(pair.MedianMs), show.MeasuredTime(mean))
+			if w.flags != "" {
+				realtest.Target(b, pair.Stale.Value != nil && *pair.Stale.Value <= shopTarget, "%s: %v stale (want at most 2%%)", w.name, pair.Stale)
+				d.run("sla delete headline")
+				d.await("the SLA to go", time.Minute, func(s status) bool { return len(s.SLAs) == 0 })
+			}
+		}
+		fmt.Printf("\n%s\n  inter_dc_tcp_nodelay: %v\n", table, noDelay)
 		reportSteal(b, steal())
 	}
 }
 
-// auditIn races reads in one datacenter against writes in each, for the duration at each level.
-func (d deployment) auditIn(reader string, sla pcap.SLA, duration time.Duration, levels ...gocql.Consistency) audit.Report {
-	d.t.Helper()
+// auditor runs audits through the agents' proxies.
+type auditor struct {
+	deployment
+	cluster *audit.Cluster
+	table   pcap.Table
+}
+
+func (d deployment) newAuditor() auditor {
 	table, err := audit.TableIn(audit.DefaultKeyspace)
-	if err != nil {
-		d.t.Fatal(err)
-	}
-	plan := audit.Plan{Table: table, Workload: audit.Race, Rate: 200, Duration: duration, Readers: []string{reader}, SLA: sla}
-	for _, level := range levels {
-		plan.Settings = append(plan.Settings, audit.Setting{Level: level})
-	}
+	d.must(err)
 	var proxies []cqlnode.Endpoint
 	for _, datacenter := range d.Datacenters() {
 		proxies = append(proxies, cqlnode.Endpoint{Address: d.Agent(datacenter).ProxyAddr()})
 	}
 	cluster, err := audit.Connect(d.t.Context(), proxies, table)
-	if err != nil {
-		d.t.Fatal(err)
-	}
-	defer cluster.Close()
-	report, err := cluster.Audit(d.t.Context(), plan, io.Discard, nil)
-	if err != nil {
-		d.t.Fatal(err)
-	}
-	return report
+	d.must(err)
+	d.t.Cleanup(cluster.Close)
+	return auditor{d, cluster, table}
 }
 
-func printHeadline(runs []audit.Result) {
-	fmt.Println("\n| Read in dc2 | Written in | Reads | Stale (95% interval) | Over 100 ms | Median | p99 |\n|---|---|---|---|---|---|---|")
-	for _, run := range runs {
-		for _, p := range run.Pairs {
-			fmt.Printf("| %s | %s | %d | %v | %s | %s | %s |\n", run.Read, p.Writer, p.Late.Samples, p.Stale,
-				show.MeasuredPercent(p.Late.Value), show.MeasuredTime(p.MedianMs), show.MeasuredTime(p.P99Ms))
-		}
+func (a auditor) race(w way, duration time.Duration) audit.Pair {
+	return a.audit(w, audit.Plan{Workload: audit.Race, Duration: duration, Writers: []string{"dc3"}, Readers: []string{"dc2"}}).Pairs[0]
+}
+
+// meanWaitMs has uniform keys, so that few quorum reads pay for racing a write.
+func (a auditor) meanWaitMs(w way) *float64 {
+	return a.audit(w, audit.Plan{Workload: "b", Distribution: "uniform", Keys: 300, Duration: 3 * scene / 2}).MeanWaitMs
+}
+
+func (a auditor) audit(w way, plan audit.Plan) audit.Result {
+	plan.Table, plan.Rate, plan.Settings = a.table, 200, []audit.Setting{{Level: w.read, WriteLevel: w.write}}
+	plan.SLA = pcap.SLA{Metric: pcap.Visibility, Deadline: time.Second}
+	report, err := a.cluster.Audit(a.t.Context(), plan, io.Discard, nil)
+	a.must(err)
+	for _, note := range report.Notes {
+		fmt.Printf("  %s: %s\n", w.name, note)
 	}
-	fmt.Println()
+	return report.Runs[0]
 }

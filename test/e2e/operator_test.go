@@ -24,7 +24,26 @@ type status struct {
 	Agents []struct {
 		Reporting bool
 		Problem   string
+		Proxies   []proxyCounts
 	}
+}
+
+type proxyCounts struct {
+	HeldReads     float64 `json:"held_reads"`
+	CoveredWrites float64 `json:"covered_writes"`
+	HeldWrites    float64 `json:"held_writes"`
+}
+
+// counts adds up those of every proxy.
+func (s status) counts() (all proxyCounts) {
+	for _, agent := range s.Agents {
+		for _, proxy := range agent.Proxies {
+			all.HeldReads += proxy.HeldReads
+			all.CoveredWrites += proxy.CoveredWrites
+			all.HeldWrites += proxy.HeldWrites
+		}
+	}
+	return all
 }
 
 type slaStatus struct {
@@ -35,6 +54,7 @@ type slaStatus struct {
 type datacenterStatus struct {
 	Name, State, Cause string
 	HoldMs             float64 `json:"hold_ms"`
+	WriteHoldMs        float64 `json:"write_hold_ms"`
 	Enforced           bool
 	Sampling           struct {
 		Coverage    float64

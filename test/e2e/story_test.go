@@ -88,6 +88,7 @@ func TestRealAnSLAIsKeptAcrossThreeDatacenters(t *testing.T) {
 	d := deploy(t, nil)
 	tellStory(d, 15*time.Second, 150*ms, patience).judge(t, limits{stale: 0.3, late: 0.4, ofAll: 0.75, metWithin: 2 * time.Minute})
 	followTraffic(d, patience)
+	holdWrites(d, patience)
 }
 
 func BenchmarkAnSLAAcrossThreeDatacenters(b *testing.B) {

@@ -103,6 +103,27 @@ func (c *Cluster) Write(ctx context.Context, datacenter, table, key, value strin
 	return nil
 }
 
+// WriteEverywhere returns once every datacenter has answered, as a write at EACH_QUORUM
+// does. Across a cut it fails with [ErrUnavailable], and may have been stored.
+func (c *Cluster) WriteEverywhere(ctx context.Context, datacenter, table, key, value string) error {
+	if err := c.Write(ctx, datacenter, table, key, value); err != nil {
+		return err
+	}
+	local, id := c.replicas[c.indexOf(datacenter)], rowID{table, key}
+	newest, _, err := c.askAll(ctx, local, id)
+	if err != nil {
+		return err
+	}
+	for _, r := range c.replicas {
+		r.put(id, newest)
+	}
+	return nil
+}
+
+func (c *Cluster) indexOf(datacenter string) int {
+	return slices.IndexFunc(c.replicas, func(r *replica) bool { return r.datacenter == datacenter })
+}
+
 // Read returns a key's value, which is empty if there is none.
 func (c *Cluster) Read(ctx context.Context, datacenter, table, key string, level Level) (string, error) {
 	local, err := c.serve(ctx, datacenter)
@@ -132,7 +153,7 @@ func (c *Cluster) serve(ctx context.Context, datacenter string) (*replica, error
 	if c.closed.Load() {
 		return nil, ErrClosed
 	}
-	i := slices.IndexFunc(c.replicas, func(r *replica) bool { return r.datacenter == datacenter })
+	i := c.indexOf(datacenter)
 	if i < 0 {
 		var names []string
 		for _, r := range c.replicas {

@@ -31,6 +31,8 @@ type Config struct {
 	Read  Reader
 	// Gap is the least time from the start of a write to the start of its read.
 	Gap time.Duration
+	// AfterAck counts the gap from the write's reply instead.
+	AfterAck bool
 	// Deadline is the latency past which a read is late. With none, only failed reads are.
 	Deadline time.Duration
 	// Races is how many to run.
@@ -72,7 +74,7 @@ func Run(ctx context.Context, config Config) (Result, error) {
 		outcomes []outcome
 	)
 	name := rand.Text()[:10]
-	race := load.Race{Write: config.Write, Read: config.Read, Gap: config.Gap, Timeout: config.Timeout}
+	race := load.Race{Write: config.Write, Read: config.Read, Gap: config.Gap, AfterAck: config.AfterAck, Timeout: config.Timeout}
 	schedule := load.Schedule{Tasks: config.Races, Rate: config.Rate, MaxInFlight: config.MaxInFlight}
 	skipped := 0
 	schedule.Run(ctx, func(i int) {

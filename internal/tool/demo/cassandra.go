@@ -55,6 +55,10 @@ func (s proxiedShop) writer(table race.Table) race.Writer {
 	return s.client.Writer(table, gocql.LocalOne)
 }
 
+func (s proxiedShop) eachQuorumWriter(table race.Table) race.Writer {
+	return s.client.Writer(table, gocql.EachQuorum)
+}
+
 func (s proxiedShop) localReader(table race.Table) race.Reader {
 	return s.client.Reader(table, gocql.LocalOne)
 }

@@ -64,7 +64,7 @@ func Run(ctx context.Context, config Config) error {
 }
 
 func perform(ctx context.Context, config Config, world *world, screen *screen) error {
-	story := story{world: world, screen: screen, shell: config.Shell, report: Report{Store: config.Store, Steps: []Step{}}}
+	story := story{world: world, screen: screen, shell: config.Shell, report: Report{Store: config.Store, WriteSteps: []Step{}, Steps: []Step{}}}
 	story.introduce()
 	err := world.start(ctx, config, screen)
 	if err == nil {

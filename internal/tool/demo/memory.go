@@ -34,7 +34,14 @@ type memoryShop struct {
 	holds *hold.Table
 }
 
-func (s memoryShop) writer(table race.Table) race.Writer { return s.store.Writer(table) }
+func (s memoryShop) writer(table race.Table) race.Writer {
+	name, _ := pcap.ParseTable(string(table)) // the shop's tables are constants
+	return s.store.Writer(table).Held(func() time.Duration { return s.holds.Write(hold.LocalOne, 0, name) })
+}
+
+func (s memoryShop) eachQuorumWriter(table race.Table) race.Writer {
+	return s.store.EachQuorumWriter(table)
+}
 
 func (s memoryShop) localReader(table race.Table) race.Reader {
 	return s.store.Reader(table, memstore.Local).Held(s.holdOf(table, hold.LocalOne))

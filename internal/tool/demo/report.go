@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/geopcap/geopcap/internal/daemon/wire"
@@ -14,9 +15,11 @@ type Report struct {
 	Server string `json:"server,omitempty"`
 	// Page is the URL of the status page.
 	Page string `json:"page,omitempty"`
-	// Complete is false if the demo ended first. Steps then has those that were finished.
-	Complete bool   `json:"complete"`
-	Steps    []Step `json:"steps"`
+	// Complete is false if the demo ended first. The lists then have the steps that were finished.
+	Complete bool `json:"complete"`
+	// WriteSteps are the first part, in which writes wait, and Steps the second, in which reads do.
+	WriteSteps []Step `json:"write_steps"`
+	Steps      []Step `json:"steps"`
 }
 
 // Step is one part of the story.
@@ -34,16 +37,19 @@ type Verdict struct {
 	Cause   string  `json:"cause,omitempty"`
 	HoldMs  float64 `json:"hold_ms"`
 	AfterMs float64 `json:"after_ms"`
+	// WriteHoldMs is that of the writer's datacenter, under an SLA that holds writes.
+	WriteHoldMs *float64 `json:"write_hold_ms,omitempty"`
 }
 
 // Count is what the client saw.
 type Count struct {
 	// Reads counts the races that could be judged, and Failed the rest.
-	Reads    int     `json:"reads"`
-	Failed   int     `json:"failed"`
-	Stale    float64 `json:"stale"`
-	Late     float64 `json:"late"`
-	MedianMs float64 `json:"median_ms"`
+	Reads         int     `json:"reads"`
+	Failed        int     `json:"failed"`
+	Stale         float64 `json:"stale"`
+	Late          float64 `json:"late"`
+	MedianMs      float64 `json:"median_ms"`
+	MedianWriteMs float64 `json:"median_write_ms"`
 }
 
 func newCount(result race.Result) (Count, error) {
@@ -53,6 +59,7 @@ func newCount(result race.Result) (Count, error) {
 	return Count{
 		Reads: result.Judged, Failed: result.Reads + result.Skipped - result.Judged,
 		Stale: result.StaleFraction(), Late: result.LateFraction(), MedianMs: wire.Milliseconds(result.ReadLatency.Median()),
+		MedianWriteMs: wire.Milliseconds(result.WriteLatency.Median()),
 	}, nil
 }
 
@@ -60,18 +67,33 @@ func newCount(result race.Result) (Count, error) {
 const valueIndent = "           "
 
 func (c Count) text() string {
-	text := fmt.Sprintf("   client  %5.1f%% stale  %5.1f%% late   median %5.1fms   (%d reads", 100*c.Stale, 100*c.Late, c.MedianMs, c.Reads)
+	return fmt.Sprintf("   client  %5.1f%% stale  %5.1f%% late   median %5.1fms   %s", 100*c.Stale, 100*c.Late, c.MedianMs, c.sizeText())
+}
+
+func (c Count) afterWriteText() string {
+	return fmt.Sprintf("   client  %5.1f%% stale   write %5.1fms   read %4.1fms   %s", 100*c.Stale, c.MedianWriteMs, c.MedianMs, c.sizeText())
+}
+
+func (c Count) sizeText() string {
+	text := fmt.Sprintf("(%d reads", c.Reads)
 	if c.Failed > 0 {
 		text += fmt.Sprintf("; %d more failed", c.Failed)
 	}
 	return text + ")"
 }
 
+// waitMs is the hold of the side that waits.
+func (v Verdict) waitMs() float64 { return *cmp.Or(v.WriteHoldMs, &v.HoldMs) }
+
 func (v Verdict) text() string {
 	if v.Met {
-		return fmt.Sprintf("   status  met after %.1fs, by holding reads in %s for %.1fms", v.AfterMs/1000, readsIn, v.HoldMs)
+		side := "reads in " + readsIn
+		if v.WriteHoldMs != nil {
+			side = "writes in " + writesIn
+		}
+		return fmt.Sprintf("   status  met after %.1fs, by holding %s for %.1fms", v.AfterMs/1000, side, v.waitMs())
 	}
-	text := fmt.Sprintf("   status  not met after %.0fs: %s at a hold of %.1fms. Going on anyway.", v.AfterMs/1000, v.State, v.HoldMs)
+	text := fmt.Sprintf("   status  not met after %.0fs: %s at a hold of %.1fms. Going on anyway.", v.AfterMs/1000, v.State, v.waitMs())
 	if v.Cause != "" {
 		text += "\n" + valueIndent + "(" + v.Cause + ")"
 	}

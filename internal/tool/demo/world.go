@@ -28,9 +28,10 @@ type world struct {
 	closers []func() error
 }
 
-// shop is the application in one datacenter. Its reads are subject to the agent's holds.
+// shop is the application in one datacenter. Its requests are subject to the agent's holds.
 type shop interface {
 	writer(race.Table) race.Writer
+	eachQuorumWriter(race.Table) race.Writer
 	localReader(race.Table) race.Reader
 	allReader(race.Table) race.Reader
 }
