@@ -31,7 +31,7 @@ func processesUsing(t *testing.T, dir string) (count int) {
 func TestRealDemoLeavesNothingAfterCtrlC(t *testing.T) {
 	cassandratest.Reserve(t)
 	binary := filepath.Join(t.TempDir(), "geopcap")
-	if output, err := exec.Command("go", "build", "-o", binary, ".").CombinedOutput(); err != nil { //nolint:gosec // the test's own path
+	if output, err := exec.Command("go", "build", "-o", binary, "../../cmd/geopcap").CombinedOutput(); err != nil { //nolint:gosec // the test's own path
 		t.Fatalf("%v: %s", err, output)
 	}
 
