@@ -92,7 +92,7 @@ type SLA struct {
 	// Window is the period over which Target is promised.
 	Window time.Duration
 	// Laxity (ε) is how far below Target the controller aims. When nil, it
-	// follows from the number of samples.
+	// is half the target.
 	Laxity     *float64
 	Controller Controller
 	Metric     Metric

@@ -113,7 +113,13 @@ func (j *joined) need(p promise) need {
 	}
 	floor := j.floor(p.longest)
 	level, laxity := max(p.aim, j.OverFloor*floor), 1-p.aim/p.target
-	n := j.solve(j.curve(), level, min(laxity/(1-j.Aim), 1), j.racesNear)
+	caution := min(laxity/(1-j.Aim), 1)
+	n := j.solve(j.curve(), level, caution, j.racesNear)
+	if n.width > 0 {
+		// Gaps are tallied rounded up, by about this part of them. That is a margin too.
+		const rounding = 1.0 / 700
+		n = n.less(scale(n.crossing+j.thinnest.extra, rounding*(1-caution)))
+	}
 	n.forward, n.modelled = j.forward()
 	// Down, the hold goes only where it is proven, or where a longer one is proven not to help.
 	n.beyondReach = floor > p.target
@@ -157,7 +163,7 @@ func (t *Tuning) solve(stale pcap.Distribution, level, caution float64, samples 
 	known := samples(n.crossing-n.width/4, n.crossing+n.width/4) * level / t.ThinMisses
 	thin, band := scale(n.width, 1/(1+known*known)), level*t.Deadband*caution
 	n.least, n.want, n.most = at(level+band)+margin, n.crossing+margin+thin, at(level-band)+margin+thin
-	if known < 1 {
+	if known < 1 || samples(n.crossing-nearness(n.crossing), n.crossing-1) == 0 {
 		// Between two probed gaps the curve takes the worse, but only a miss is a reason to rise.
 		lastMiss, _ := compose.Solve(curve(func(t time.Duration) float64 { return samples(t, n.crossing-1) }), 0, ShortestGap, n.crossing)
 		n.least, n.want = min(n.least, lastMiss+margin), min(n.want, lastMiss+max(scale(lastMiss.Abs(), t.Improvement), margin)+min(thin, lastMiss.Abs()))

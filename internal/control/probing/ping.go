@@ -2,6 +2,7 @@ package probing
 
 import (
 	"maps"
+	"math/bits"
 	"slices"
 	"time"
 
@@ -41,7 +42,9 @@ type peer struct {
 	last   Ping
 	heard  time.Duration
 	writes bool
-	clock  clocksync.Estimator
+	// awaited has bit k set while the ping k before the last has not come.
+	awaited uint64
+	clock   clocksync.Estimator
 }
 
 // Peers returns the datacenters whose agents have told of their writes. An agent
@@ -97,17 +100,23 @@ func (p *Prober) Receive(ping Ping, now time.Duration) bool {
 	return true
 }
 
-// take notes a ping. It returns how many were lost before it, and whether it is the newest.
-func (from *peer) take(ping Ping, now time.Duration, ourRun uint64) (lost uint64, fresh bool) {
-	// A longer gap is an outage, which says nothing about the link that came back.
-	const longestLoss = 10
-	switch {
+// take notes a ping. It returns how many are now given up as lost, and whether this one is new.
+func (from *peer) take(ping Ping, now time.Duration, ourRun uint64) (lost int, fresh bool) {
+	// A ping is lost once so many later ones have come. A longer gap is an outage, which says nothing about the link that came back.
+	const patience = 10
+	switch ahead := int64(ping.Sequence - from.last.Sequence); {
 	case from.last.Run != ping.Run:
-		from.clock, from.writes = clocksync.Estimator{}, false
-	case ping.Sequence <= from.last.Sequence:
-		return 0, false
-	case ping.Sequence-from.last.Sequence <= longestLoss:
-		lost = ping.Sequence - from.last.Sequence - 1
+		from.clock, from.writes, from.awaited = clocksync.Estimator{}, false, 0
+	case ahead <= 0:
+		overtaken := from.awaited & (1 << uint64(-ahead))
+		from.awaited &^= overtaken
+		return 0, overtaken != 0
+	case ahead <= patience:
+		from.awaited = from.awaited<<ahead | (1<<ahead - 2)
+		lost = bits.OnesCount64(from.awaited >> patience)
+		from.awaited &= 1<<patience - 1
+	default:
+		from.awaited = 0
 	}
 	// Over a long turnaround the clocks' drift would count as delay.
 	if ping.EchoRun == ourRun && ping.Sent-ping.EchoReceived < control.Silence {

@@ -57,11 +57,14 @@ func TestPingsMeasureTheLinkAndItsLoss(t *testing.T) {
 		converse(a, b, 10)
 		b.Report()
 		overtaken := a.Ping("dc2", anySize)
+		a.Ping("dc2", anySize)
 		converse(a, b, 3)
 		b.Receive(overtaken, b.config.Clock.Now())
+		b.Receive(overtaken, b.config.Clock.Now())
+		converse(a, b, 15)
 		link := legFrom("dc1", b).Link
-		if link.Weight() != 4 || link.Tail(49*ms) != 1 || link.Tail(51*ms) != 0.25 || link.Quantile(1) != pcap.Never {
-			t.Errorf("got %v, want three pings of 50 ms and one lost", slices.Collect(link.Points()))
+		if link.Weight() != 20 || link.Tail(49*ms) != 1 || link.Tail(51*ms) != 0.1 || link.Tail(302*ms) != 0.05 || link.Quantile(1) != pcap.Never {
+			t.Errorf("got %v, want 18 pings of 50 ms, one of 300 and one lost", slices.Collect(link.Points()))
 		}
 	})
 }

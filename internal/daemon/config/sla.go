@@ -35,7 +35,7 @@ func SLAFlags(flags *pflag.FlagSet) *geopcapv1.SLA {
 	flags.Var(Choice(&sla.Reads, string(pcap.Local), string(pcap.Forwarded)), "reads", "where the application's reads are answered")
 	flags.Var(milliseconds(&sla.MaxHoldMs), "max-hold", "the longest that a read, or the reply to a write, may be held")
 	flags.Var(milliseconds(&sla.WindowMs), "window", "the period over which the share is promised")
-	flags.Var(Fraction(&sla.Laxity), "laxity", "how far below the share to aim (default from the sample count)")
+	flags.Var(Fraction(&sla.Laxity), "laxity", "how far below the share to aim (default half of it)")
 	flags.Var(Choice(&sla.Controller, string(pcap.PID), string(pcap.Multiplicative), string(pcap.PaperPID)),
 		"controller", "the `law` that moves the hold: pid, or the paper's multiplicative or paper-pid")
 	flags.Var(Choice(&sla.Metric, string(pcap.Freshness), string(pcap.Visibility)),

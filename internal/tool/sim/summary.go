@@ -20,7 +20,7 @@ type Summary struct {
 	From, To time.Duration
 	// Hold, Stale, Late and Met are means over the last third of the phase. Met is
 	// the share of ticks in which status said so.
-	Hold             time.Duration
+	Hold, WriteHold  time.Duration
 	Stale, Late, Met float64
 	BestHold         time.Duration
 	Envelope         float64
@@ -66,12 +66,14 @@ func (s *Simulator) Summarise(runs ...Run) []Summary {
 			}))
 			for _, t := range ticks[len(ticks)*2/3:] {
 				sum.Hold, sum.Stale, sum.Late = sum.Hold+t.Hold, sum.Stale+t.Stale, sum.Late+t.Late
+				sum.WriteHold += t.WriteHold
 				if count++; t.State == control.Met {
 					sum.Met++
 				}
 			}
 		}
 		sum.Hold, sum.Stale, sum.Late, sum.Met = sum.Hold/time.Duration(count), sum.Stale/count, sum.Late/count, sum.Met/count
+		sum.WriteHold /= time.Duration(count)
 		sum.Kept, sum.Settled = waitOf(kept), waitOf(settled)
 		sum.Knobs = s.summariseKnobs(runs, phase)
 		summaries[phase] = sum

@@ -46,7 +46,7 @@ type SLA struct {
 	MaxHoldMs *float64 `protobuf:"fixed64,10,opt,name=max_hold_ms,json=maxHoldMs,proto3,oneof" json:"max_hold_ms,omitempty"`
 	// The period over which the share is promised. Default 60,000.
 	WindowMs *float64 `protobuf:"fixed64,11,opt,name=window_ms,json=windowMs,proto3,oneof" json:"window_ms,omitempty"`
-	// How far below the target the controller aims. By default it follows from the sample count.
+	// How far below the target the controller aims. By default it aims at half the target.
 	Laxity *float64 `protobuf:"fixed64,12,opt,name=laxity,proto3,oneof" json:"laxity,omitempty"`
 	// "pid" (default), "multiplicative" or "paper-pid".
 	Controller string `protobuf:"bytes,13,opt,name=controller,proto3" json:"controller,omitempty"`

@@ -17,15 +17,16 @@ type resultJSON struct {
 }
 
 type phaseJSON struct {
-	From     float64  `json:"from_ms"`
-	To       float64  `json:"to_ms"`
-	Hold     float64  `json:"hold_ms"`
-	BestHold float64  `json:"best_hold_ms"`
-	Stale    float64  `json:"stale"`
-	Late     float64  `json:"late"`
-	Envelope float64  `json:"envelope"`
-	SaysMet  float64  `json:"says_met"`
-	Kept     waitJSON `json:"kept_after"`
+	From      float64  `json:"from_ms"`
+	To        float64  `json:"to_ms"`
+	Hold      float64  `json:"hold_ms"`
+	WriteHold float64  `json:"write_hold_ms"`
+	BestHold  float64  `json:"best_hold_ms"`
+	Stale     float64  `json:"stale"`
+	Late      float64  `json:"late"`
+	Envelope  float64  `json:"envelope"`
+	SaysMet   float64  `json:"says_met"`
+	Kept      waitJSON `json:"kept_after"`
 	// The rest is left out where it is zero.
 	Level        pcap.Level `json:"level,omitzero"`
 	Repair       float64    `json:"repair,omitzero"`
@@ -68,8 +69,9 @@ func (r Result) WriteJSON(w io.Writer) error {
 	if r.Sweep == nil {
 		for _, s := range r.Summarise(r.Runs...) {
 			out.Phases = append(out.Phases, phaseJSON{
-				From: milliseconds(s.From), To: milliseconds(s.To), Hold: milliseconds(s.Hold), BestHold: milliseconds(s.BestHold),
-				Stale: s.Stale, Late: s.Late, Envelope: s.Envelope, SaysMet: s.Met, Kept: encodeWait(s.Kept),
+				From: milliseconds(s.From), To: milliseconds(s.To), Hold: milliseconds(s.Hold), WriteHold: milliseconds(s.WriteHold),
+				BestHold: milliseconds(s.BestHold),
+				Stale:    s.Stale, Late: s.Late, Envelope: s.Envelope, SaysMet: s.Met, Kept: encodeWait(s.Kept),
 				Level: s.Knobs.Level, Repair: s.Knobs.Repair, PeakRepair: s.Knobs.PeakRepair,
 				OldStale: s.Knobs.OldStale, PeakOldStale: s.Knobs.PeakOldStale,
 			})
@@ -99,14 +101,15 @@ func (r Result) WriteCSV(w io.Writer) error {
 	}
 	if r.Sweep == nil {
 		row("seed", "at_ms", "hold_ms", "short_hold_ms", "short_share", "best_hold_ms", "stale", "late", "envelope", "state", "reads", "missed",
-			"level", "repair", "old_stale")
+			"level", "repair", "old_stale", "write_hold_ms")
 	} else {
 		row("hold_ms", "repair", "metric", "bound_ms", "share")
 	}
 	for _, run := range r.Runs {
 		for _, t := range run.Ticks {
 			row(run.Seed, t.At.Milliseconds(), milliseconds(t.Hold), milliseconds(t.Split.Short), t.Split.Share,
-				milliseconds(t.BestHold), t.Stale, t.Late, t.Envelope, t.State, t.Reads, t.Missed, t.Level, t.Repair, t.OldStale)
+				milliseconds(t.BestHold), t.Stale, t.Late, t.Envelope, t.State, t.Reads, t.Missed, t.Level, t.Repair, t.OldStale,
+				milliseconds(t.WriteHold))
 		}
 	}
 	for _, c := range r.Curves {

@@ -31,7 +31,7 @@ func HoldChart(names []string, runs ...sim.Run) chart.Chart {
 	c := chart.Chart{X: "time (s)", Y: "hold (ms)"}
 	// The first run is drawn last, on top.
 	for i, run := range slices.Backward(runs) {
-		holds := overTime(run, func(t sim.Tick) float64 { return milliseconds(t.Hold) })
+		holds := overTime(run, func(t sim.Tick) float64 { return milliseconds(t.Hold + t.WriteHold) })
 		c.Series = append(c.Series, chart.Series{Name: names[i], Points: holds, Colour: i})
 	}
 	best := overTime(runs[0], func(t sim.Tick) float64 { return milliseconds(t.BestHold) })

@@ -42,7 +42,7 @@ func (r Result) WriteTable(w io.Writer) error {
 		row(append([]string{"FROM", "HOLD", "BEST HOLD", "STALE", "LATE", "ENVELOPE", "SAYS MET", "KEPT AFTER"}, knobs...)...)
 		for _, s := range r.Summarise(r.Runs...) {
 			_, knobs = r.knobColumns(s.Knobs)
-			row(append([]string{s.From.String(), Milliseconds(s.Hold), Milliseconds(s.BestHold), percent.Of(s.Stale), percent.Of(s.Late),
+			row(append([]string{s.From.String(), r.holds(s), Milliseconds(s.BestHold), percent.Of(s.Stale), percent.Of(s.Late),
 				percent.Of(s.Envelope), percent.Of(s.Met), Wait(s.Kept)}, knobs...)...)
 		}
 		return table.Flush()
@@ -83,4 +83,11 @@ func (r Result) sweepAxes() (share, bound string) {
 		return "late", "deadline"
 	}
 	return "stale", "fresh-within"
+}
+
+func (r Result) holds(s sim.Summary) string {
+	if r.SLA.HoldsWrites() {
+		return Milliseconds(s.WriteHold) + " on writes, " + Milliseconds(s.Hold) + " on reads"
+	}
+	return Milliseconds(s.Hold)
 }

@@ -4,8 +4,8 @@ datacenters: [origin, dc1, dc2, dc3]
 sla: {late: 27%, fresh-within: 0.1ms, deadline: 25ms, rule: all, reads: forwarded, laxity: 0}
 paper-trip: 20ms
 trust-clocks: true
-# The most races that a prober can run: 3,000 for each leg and tick.
-probe-rate: 4000
+# Late rests on the pings: 1,000 for each leg and tick.
+probe-rate: 1000
 ping-rate: 1000
 store: {fit: lnkd-ssd, replicas: 1}
 links:

@@ -6,7 +6,7 @@ paper-trip: 20ms
 trust-clocks: true
 # The most races that a prober can run: 3,000 for each leg and tick.
 probe-rate: 4000
-ping-rate: 1000
+ping-rate: 200
 store: {fit: lnkd-ssd, replicas: 1}
 links:
   - delay: normal 20ms 1.41421ms # variance 2
