@@ -3,6 +3,7 @@ package cassandra
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -64,6 +65,9 @@ func (s *Store) ReadEverywhere(ctx context.Context, key int) (catchup.Rows, erro
 	if err != nil {
 		return nil, err
 	}
+	if s.alwaysRepairs.Load() {
+		return nil, errors.New("a read at ALL would repair the canaries, and before Cassandra 4.0 no option prevents that")
+	}
 	var repair string
 	const setting = "SELECT read_repair FROM system_schema.tables WHERE keyspace_name = ? AND table_name = ?"
 	if err := session.Query(setting, s.schema.keyspace, probeTable).WithContext(ctx).Scan(&repair); err != nil {
@@ -85,11 +89,12 @@ func (s *Store) Layout(ctx context.Context) (catchup.Layout, error) {
 	if err != nil {
 		return catchup.Layout{}, err
 	}
-	s.countReplicas(cluster)
+	s.takeNote(cluster)
 	return cluster.Layout(s.schema.keyspace), nil
 }
 
-func (s *Store) countReplicas(cluster cqlnode.Survey) {
+func (s *Store) takeNote(cluster cqlnode.Survey) {
+	s.alwaysRepairs.Store(cluster.Release.Before4())
 	s.localReplicas.Store(int64(min(cluster.Keyspaces[s.schema.keyspace][s.datacenter], cluster.Nodes[s.datacenter])))
 }
 

@@ -1,6 +1,9 @@
 package cassandra
 
-import "github.com/geopcap/geopcap/internal/dataplane/cqlnode"
+import (
+	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
+	"github.com/geopcap/geopcap/internal/dataplane/release"
+)
 
 const probeTable = "probes"
 
@@ -29,11 +32,15 @@ func (s schema) alterKeyspace(r cqlnode.Replication) string {
 }
 
 // createTable turns read repair off, since even a read at LOCAL_ONE can repair
-// when it speculates on a second replica.
-func (s schema) createTable() string {
+// when it speculates on a second replica. Before 4.0 it takes three options.
+func (s schema) createTable(version release.Version) string {
+	noRepair := "read_repair = 'NONE'"
+	if version.Before4() {
+		noRepair = "read_repair_chance = 0 AND dclocal_read_repair_chance = 0 AND speculative_retry = 'NONE'"
+	}
 	return "CREATE TABLE IF NOT EXISTS " + s.table() +
 		" (key int, datacenter text, stamp bigint, PRIMARY KEY (key, datacenter))" +
-		" WITH ID = " + cqlnode.TableID(s.keyspace, probeTable).String() + " AND read_repair = 'NONE'"
+		" WITH ID = " + cqlnode.TableID(s.keyspace, probeTable).String() + " AND " + noRepair
 }
 
 func (s schema) grants() []string { return cqlnode.Grants(s.table(), s.role) }

@@ -42,6 +42,9 @@ func (s *Store) setUp(ctx context.Context) (cqlnode.Survey, setup, error) {
 	if err != nil {
 		return cqlnode.Survey{}, setup{}, err
 	}
+	if text, untested := cluster.Release.Untested(); untested {
+		s.logger.Warn(text)
+	}
 	for _, statement := range plan.missing {
 		if err := session.Query(statement).WithContext(ctx).Exec(); err != nil {
 			return cqlnode.Survey{}, setup{}, plan.explain("set up the probe table", err)
@@ -99,7 +102,7 @@ func (s *Store) plan(cluster cqlnode.Survey) (setup, error) {
 		maps.DeleteFunc(extended, func(datacenter string, _ int) bool { return cluster.Nodes[datacenter] == 0 })
 		add(s.schema.alterKeyspace(extended), true)
 	}
-	add(s.schema.createTable(), !slices.Contains(cluster.Tables[s.schema.keyspace], probeTable))
+	add(s.schema.createTable(cluster.Release), !slices.Contains(cluster.Tables[s.schema.keyspace], probeTable))
 	plan.script = append(plan.script, s.schema.grants()...)
 	return plan, nil
 }

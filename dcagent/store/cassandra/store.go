@@ -40,6 +40,8 @@ type Store struct {
 
 	// localReplicas is how many the probe table has in the datacenter.
 	localReplicas atomic.Int64
+	// alwaysRepairs is set where a read above ONE repairs, whatever the table says.
+	alwaysRepairs atomic.Bool
 
 	mu      sync.Mutex
 	session *gocql.Session
@@ -90,7 +92,7 @@ func (s *Store) Prepare(ctx context.Context) error {
 		cqlnode.Close(session)
 		return setup.explain("use the probe table", err)
 	}
-	s.countReplicas(cluster)
+	s.takeNote(cluster)
 	return s.adopt(session)
 }
 

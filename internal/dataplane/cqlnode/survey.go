@@ -10,14 +10,16 @@ import (
 
 	"github.com/gocql/gocql"
 
+	"github.com/geopcap/geopcap/internal/dataplane/release"
 	"github.com/geopcap/geopcap/pcap"
 )
 
 // Survey is what one node knows of the cluster.
 type Survey struct {
 	Cluster    string
-	Datacenter string         // the node's own
-	Nodes      map[string]int // by datacenter
+	Datacenter string          // the node's own
+	Release    release.Version // the node's own
+	Nodes      map[string]int  // by datacenter
 	// Keyspaces has a nil entry for a keyspace that is not replicated by datacenter.
 	Keyspaces map[string]Replication
 	// Strategies has each keyspace's class, such as SimpleStrategy.
@@ -47,8 +49,8 @@ func TakeSurvey(ctx context.Context, session *gocql.Session) (Survey, error) {
 			err = fmt.Errorf("%s: %w", statement, err)
 		}
 	}
-	each("SELECT cluster_name, data_center FROM system.local WHERE key = 'local'",
-		func() { v.Nodes[v.Datacenter]++ }, &v.Cluster, &v.Datacenter)
+	each("SELECT cluster_name, data_center, release_version FROM system.local WHERE key = 'local'",
+		func() { v.Nodes[v.Datacenter]++ }, &v.Cluster, &v.Datacenter, &v.Release)
 	each("SELECT data_center FROM system.peers",
 		func() { v.Nodes[name]++ }, &name)
 	each("SELECT keyspace_name, replication FROM system_schema.keyspaces", func() {

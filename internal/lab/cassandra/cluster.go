@@ -40,7 +40,12 @@ func (c *Cluster) start(ctx context.Context) (err error) {
 	if err = c.config.validate(); err != nil {
 		return err
 	}
-	if c.java, err = findJava(ctx); err != nil {
+	if c.config.isOld() {
+		c.java, err = findJava8()
+	} else {
+		c.java, err = findJava(ctx)
+	}
+	if err != nil {
 		return err
 	}
 	if c.jars, err = install(ctx, c.config.Version, c.config.Progress); err != nil {

@@ -20,6 +20,9 @@ import (
 const (
 	Version50 = "5.0.9"
 	Version41 = "4.1.10"
+	// These two need Java 8, in JAVA8_HOME.
+	Version40  = "4.0.19"
+	Version311 = "3.11.19"
 )
 
 // The superuser of a cluster with [Config.PasswordAuth].
@@ -83,6 +86,8 @@ func (c Config) withDefaults() Config {
 	return c
 }
 
+func (c Config) isOld() bool { return c.Version == Version40 || c.Version == Version311 }
+
 func (c Config) nodesIn(datacenter string) int {
 	return cmp.Or(c.NodesIn[datacenter], c.NodesPerDatacenter)
 }
@@ -98,8 +103,11 @@ func (c Config) nodes() (n int) {
 var datacenterName = regexp.MustCompile(`^[\w.'-]+$`)
 
 func (c Config) validate() error {
-	if c.Version != Version50 && c.Version != Version41 {
-		return fmt.Errorf("version %q is not one that the lab runs: use %s or %s", c.Version, Version50, Version41)
+	if !slices.Contains([]string{Version50, Version41, Version40, Version311}, c.Version) {
+		return fmt.Errorf("version %q is not one that the lab runs: use %s, %s, %s or %s", c.Version, Version50, Version41, Version40, Version311)
+	}
+	if c.isOld() && c.TLS != NoTLS {
+		return fmt.Errorf("the lab has no TLS for version %s, which cannot read PEM files", c.Version)
 	}
 	if n := c.nodes(); n < 1 || n > maxNodes {
 		return fmt.Errorf("a cluster has 1 to %d nodes, not %d", maxNodes, n)

@@ -53,6 +53,15 @@ func findJava(ctx context.Context) (string, error) {
 	return java, nil
 }
 
+// findJava8 is for the releases before 4.1.
+func findJava8() (string, error) {
+	home := os.Getenv("JAVA8_HOME")
+	if home == "" {
+		return "", errors.New("this release of Cassandra needs Java 8: set JAVA8_HOME")
+	}
+	return exec.LookPath(filepath.Join(home, "bin", "java"))
+}
+
 const pom = `<project>
   <modelVersion>4.0.0</modelVersion>
   <groupId>geopcap</groupId>

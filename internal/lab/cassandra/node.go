@@ -83,6 +83,14 @@ func (n *Node) internodeAddress() netip.AddrPort {
 	return netip.AddrPortFrom(n.broadcast, n.cluster.storagePort)
 }
 
+// gossipName is how seed lists and logs name the node. Ports came with 4.0.
+func (n *Node) gossipName() string {
+	if n.cluster.config.Version == Version311 {
+		return n.broadcast.String()
+	}
+	return n.internodeAddress().String()
+}
+
 func (n *Node) current() *process {
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -120,7 +128,7 @@ func (n *Node) ready(log []byte) error {
 			continue
 		}
 		last := func(state string) int {
-			return bytes.LastIndex(log, fmt.Appendf(nil, "/%s is now %s", peer.internodeAddress(), state))
+			return bytes.LastIndex(log, fmt.Appendf(nil, "/%s is now %s", peer.gossipName(), state))
 		}
 		if last("UP") <= last("DOWN") {
 			return fmt.Errorf("it does not see node %s", peer.Address())

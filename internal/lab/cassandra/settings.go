@@ -41,7 +41,7 @@ func (n *Node) settings() map[string]any {
 	c := n.cluster
 	var seeds []string
 	for _, peer := range c.nodes {
-		seeds = append(seeds, peer.internodeAddress().String())
+		seeds = append(seeds, peer.gossipName())
 	}
 	settings := object{
 		"cluster_name":    "geopcap-lab",
@@ -71,6 +71,10 @@ func (n *Node) settings() map[string]any {
 		// More workers than cores would only poll.
 		"concurrent_reads":  2,
 		"concurrent_writes": 2,
+	}
+	if c.config.isOld() {
+		delete(settings, "commitlog_sync_period")
+		settings["commitlog_sync_period_in_ms"], settings["start_native_transport"] = 10_000, true
 	}
 	if c.config.PasswordAuth {
 		settings["authenticator"] = "PasswordAuthenticator"
@@ -128,7 +132,9 @@ func (n *Node) javaArguments() ([]string, error) {
 		"java.io", "java.nio", "java.lang", "java.lang.reflect", "java.util", "java.util.concurrent",
 		"java.util.concurrent.atomic", "sun.nio.ch", "jdk.internal.misc", "jdk.internal.ref",
 	} {
-		args = append(args, "--add-opens=java.base/"+pkg+"=ALL-UNNAMED")
+		if !n.cluster.config.isOld() {
+			args = append(args, "--add-opens=java.base/"+pkg+"=ALL-UNNAMED")
+		}
 	}
 	classPath := filepath.Join(n.dir, "conf") + string(filepath.ListSeparator) + filepath.Join(jars, "*")
 	return append(args, "-cp", classPath, "org.apache.cassandra.service.CassandraDaemon"), nil

@@ -64,6 +64,7 @@ func (r *Report) examineCluster(ctx context.Context, p Patient) error {
 			return fmt.Errorf("%s is of cluster %q and %s of %q: give nodes of one cluster", first.Address, first.survey.Cluster, n.Address, n.survey.Cluster)
 		}
 	}
+	r.checkReleases(nodes)
 	r.checkNoDelay(ctx, nodes)
 	r.checkStrategies(first.survey)
 	r.checkDatacenterNames(first.survey, p)
@@ -71,6 +72,15 @@ func (r *Report) examineCluster(ctx context.Context, p Patient) error {
 	r.checkCoverage(first.survey, p)
 	r.checkRights(ctx, first, p.ProbeKeyspace)
 	return ctx.Err()
+}
+
+func (r *Report) checkReleases(nodes []*node) {
+	for _, n := range nodes {
+		if text, untested := n.survey.Release.Untested(); untested {
+			r.add(Warning, "untested-release", n.Address, fmt.Sprintf("On %s, %s.", n.Address, text),
+				"Check it with 'geopcap audit' before you rely on an SLA.")
+		}
+	}
 }
 
 func (r *Report) checkNoDelay(ctx context.Context, nodes []*node) {
@@ -81,6 +91,10 @@ func (r *Report) checkNoDelay(ctx context.Context, nodes []*node) {
 	unasked := cluster.Datacenters()
 	for _, n := range nodes {
 		unasked = slices.DeleteFunc(unasked, func(name string) bool { return name == n.survey.Datacenter })
+		if n.survey.Release.Before4() {
+			r.skip("inter_dc_tcp_nodelay on %s: release %s does not show its settings, so see that cassandra.yaml has it true", n.Address, n.survey.Release)
+			continue
+		}
 		var value string
 		err := n.session.Query("SELECT value FROM system_views.settings WHERE name = 'inter_dc_tcp_nodelay'").WithContext(ctx).Scan(&value)
 		switch {
