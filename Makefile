@@ -21,7 +21,7 @@ with = $(foreach tool,$1,dir="$(TOOLS)/$(notdir $(tool))"; \
 	[ -x "$$dir/$(firstword $(subst @, ,$(notdir $(tool))))" ] || { echo "Installing $(tool)"; GOBIN="$$dir" go install $(tool); }; \
 	export PATH="$$dir:$$PATH";)
 
-.PHONY: build generate lint test test-race test-real test-image soak bench bench-simulator check-generated check-breaking check-released renew-api-image
+.PHONY: build generate lint test test-race test-real test-drivers test-image soak bench bench-simulator check-generated check-breaking check-released renew-api-image
 
 build:
 	go build -trimpath -o bin/geopcap ./cmd/geopcap
@@ -96,6 +96,10 @@ test-real:
 		if [ "$${CI:-}" = true ]; then echo "FAILED: CI may not skip them."; exit 1; fi; \
 		echo "SKIPPED: the tests on real Cassandra did not run."; \
 	fi
+
+# Rolling restarts, failover, and Cassandra 3.11 and 4.0. Needs Linux, and Java 8 in JAVA8_HOME.
+test-drivers:
+	GEOPCAP_REAL=1 go test ./test/drivers -count 1 -v -timeout 45m -skip '^TestReal' -long
 
 # Needs Linux, root and buildah.
 test-image:

@@ -152,7 +152,7 @@ func (a *Agent) openProxy(ctx context.Context) (err error) {
 	}
 	config := a.config.ProxyConfig
 	config.Holds, config.Registerer, config.Logger = a.Holds(), a.registry, a.config.Logger
-	config.Sampler = &a.sampling.builtIn
+	config.Sampler, config.Datacenter = &a.sampling.builtIn, func() string { return a.config.Datacenter }
 	if a.serveProxy, err = a.config.NewProxy(config); err != nil {
 		return err
 	}

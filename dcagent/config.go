@@ -48,7 +48,7 @@ type Config struct {
 
 	// Proxy is the HOST:PORT of the built-in proxy; without it there is none.
 	Proxy string
-	// ProxyConfig gets its Holds, Sampler, Registerer and Logger from the agent.
+	// ProxyConfig gets its Holds, Datacenter, Sampler, Registerer and Logger from the agent.
 	ProxyConfig proxy.Config
 	// NewProxy makes the proxy for a store that does not speak CQL. What it returns
 	// serves as [proxy.Proxy.Serve] does.

@@ -87,6 +87,7 @@ func newGovernor(config Config, saved memory) *governor {
 		federation: saved.federation, problem: "starting",
 		misfits: misfits{store: config.Store},
 	}
+	g.hub.Datacenter = config.Datacenter
 	if saved.federation.paused {
 		g.logger.Warn("still paused: no read is held")
 	}

@@ -16,20 +16,29 @@ import (
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/detour"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/internal/control/traffic"
 )
 
 // Config describes a proxy. Upstreams and Holds are required.
 type Config struct {
-	// Upstreams are the HOST:PORT of Cassandra nodes in one datacenter.
+	// Upstreams are the HOST:PORT of Cassandra nodes in one datacenter. One
+	// that turns out to be in another is not used.
 	Upstreams []string
-	Holds     *hold.Table
+	// Datacenter returns the name of that datacenter, or "" while it is unknown. It must
+	// not block. Without a name, the first of the upstreams decides.
+	Datacenter func() string
+	// LocalOnly hides the other datacenters from drivers, which then cannot fail over to them.
+	LocalOnly bool
+	// MaxRequestBytes is 16 MiB by default, as in Cassandra, and at most 256 MiB.
+	MaxRequestBytes int
+	Holds           *hold.Table
 	// Sampler is for passive and hybrid SLAs. Without one nothing is sampled.
 	Sampler Sampler
 	// Advertise is the HOST:PORT that drivers are told to dial; a name is resolved
 	// once. By default each is told the address on which it reached the proxy.
 	Advertise string
-	// NodePorts, such as "9100-9131", has a port for each node of the datacenter, so
+	// NodePorts, such as "9100-9131", has a port for each node of the cluster, so
 	// that drivers on other hosts route by token. They must reach these ports at the
 	// listener's or the advertised IP address. A plain loopback listener on Linux needs none.
 	NodePorts string
@@ -86,6 +95,9 @@ func (c Config) validate() error {
 	if len(c.Upstreams) == 0 {
 		return errors.New("no upstream: want the HOST:PORT of at least one Cassandra node")
 	}
+	if c.MaxRequestBytes < 0 || c.MaxRequestBytes > frame.MaxBody {
+		return fmt.Errorf("largest request: got %d bytes, want at most the protocol's %d", c.MaxRequestBytes, frame.MaxBody)
+	}
 	for _, address := range c.Upstreams {
 		if !isHostPort(address) {
 			return fmt.Errorf("upstream: got %q, want HOST:PORT", address)
@@ -115,6 +127,8 @@ func (c Config) advertised() (netip.AddrPort, error) {
 type portRange struct{ first, last uint16 }
 
 func (r portRange) isSet() bool { return r.first > 0 }
+
+func (r portRange) size() int { return int(r.last-r.first) + 1 }
 
 // parsePortRange returns the zero value for empty text.
 func parsePortRange(text string) (portRange, error) {

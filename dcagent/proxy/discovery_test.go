@@ -92,7 +92,7 @@ func TestEveryNodeLooksTheSameAtTheMainListener(t *testing.T) {
 	r := startProxy(t, setup{}, a.address(), b.address())
 	local := query(1, "SELECT * FROM system.local")
 	first, second := r.dial().call(local), r.dial().call(local)
-	if len(a.ran("local")) != 1 || len(b.ran("local")) != 1 || !bytes.Equal(first.body, second.body) {
+	if len(a.ran("* FROM system.local")) != 1 || len(b.ran("* FROM system.local")) != 1 || !bytes.Equal(first.body, second.body) {
 		t.Errorf("want one answer from each node, and both alike; got\n%q\n%q", first.body, second.body)
 	}
 }

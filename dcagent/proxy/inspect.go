@@ -37,7 +37,11 @@ func (p *responsePump) inspect(h frame.Header, raw []byte, w watch) (preamble []
 }
 
 func (p *responsePump) unwrap(h frame.Header, raw []byte) (preamble, body []byte, err error) {
-	if body, err = p.decompressor.Body(raw, frame.Compression(p.compression.Load())); err != nil {
+	return p.bodyOf(&p.decompressor, h, raw)
+}
+
+func (s *session) bodyOf(d *frame.Decompressor, h frame.Header, raw []byte) (preamble, body []byte, err error) {
+	if body, err = d.Body(raw, frame.Compression(s.compression.Load())); err != nil {
 		return nil, nil, err
 	}
 	return message.Split(h, body)
@@ -57,14 +61,13 @@ func (p *responsePump) rowsIn(h frame.Header, raw []byte) *message.Rows {
 }
 
 // translateEvent never names the main listener, which is up as long as any node is.
-// A new node's datacenter is not known yet: the driver reads the peers to find out.
+// Whether a new node is shown is not known yet: the driver reads the peers to find out.
 func (p *responsePump) translateEvent(body []byte) (edit, error) {
 	event, err := message.ParseEvent(body)
 	if err != nil || !event.Node.IsValid() {
 		return edit{}, err
 	}
-	view := p.view.Load()
-	if view == nil || view.IsFar(event.Node) {
+	if p.view.Load().Hides(event.Node) {
 		return edit{hide: true}, nil
 	}
 	var found bool
@@ -83,27 +86,27 @@ func narrowOptions(body []byte) ([]byte, error) {
 	return options.Encode(), nil
 }
 
-func (p *responsePump) learnStatement(version byte, body []byte, s knownStatement) error {
+func (s *session) learnStatement(version byte, body []byte, known knownStatement) error {
 	prepared, err := message.ParsePrepared(version, body)
 	if err != nil {
 		return err
 	}
-	if s.Kind == statement.Select {
+	if known.Kind == statement.Select {
 		// The node has bound the statement to a keyspace for good, and its columns say which.
 		if len(prepared.Result) > 0 {
-			s.Table.Keyspace = cmp.Or(s.Table.Keyspace, prepared.Result[0].Table.Keyspace)
+			known.Table.Keyspace = cmp.Or(known.Table.Keyspace, prepared.Result[0].Table.Keyspace)
 		}
-		s.Table.Keyspace = cmp.Or(s.Table.Keyspace, *p.keyspace.Load())
-		if discovery.Describes(s.Table) {
-			s.layout = discovery.LayoutOf(prepared.Result)
+		known.Table.Keyspace = cmp.Or(known.Table.Keyspace, *s.keyspace.Load())
+		if discovery.Describes(known.Table) {
+			known.layout = discovery.LayoutOf(prepared.Result)
 		}
 	}
-	if len(s.written) == 1 && len(prepared.Markers) > 0 {
-		s.written[0].Keyspace = cmp.Or(s.written[0].Keyspace, prepared.Markers[0].Table.Keyspace)
+	if len(known.written) == 1 && len(prepared.Markers) > 0 {
+		known.written[0].Keyspace = cmp.Or(known.written[0].Keyspace, prepared.Markers[0].Table.Keyspace)
 	}
-	qualify(s.written, *p.keyspace.Load())
-	s.access, s.shape = newAccess(s, *p.keyspace.Load(), prepared), nil
-	p.proxy.prepared.add(prepared.ID, s)
+	qualify(known.written, *s.keyspace.Load())
+	known.access, known.shape = newAccess(known, *s.keyspace.Load(), prepared), nil
+	s.proxy.prepared.add(prepared.ID, known)
 	return nil
 }
 
@@ -120,8 +123,8 @@ func (p *responsePump) disguiseNodes(body []byte, s knownStatement) ([]byte, err
 	if err != nil {
 		return nil, err
 	}
-	self := p.public(addressOf(p.socket.LocalAddr()))
-	if rows, err = discovery.Rewrite(s.Table, rows, s.layout, self, p.view.Load()); err != nil {
+	client := discovery.Client{Proxy: p.public(addressOf(p.socket.LocalAddr())), View: p.view.Load(), Gocql: p.gocql.Load()}
+	if rows, err = discovery.Rewrite(s.Table, rows, s.layout, client); err != nil {
 		return nil, err
 	}
 	return rows.Encode(), nil

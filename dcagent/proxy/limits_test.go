@@ -13,6 +13,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
+
+	"github.com/geopcap/geopcap/internal/testkit/realtest"
 )
 
 func TestOtherVersionsAreToldToStepDown(t *testing.T) {
@@ -279,4 +281,14 @@ func TestServeReportsAClosedListener(t *testing.T) {
 	if err := p.Serve(t.Context(), listener); !errors.Is(err, net.ErrClosed) {
 		t.Errorf("got %v", err)
 	}
+}
+
+func TestRequestLimitCanBeRaised(t *testing.T) {
+	realtest.Slow(t)
+	write := query(1, "INSERT INTO shop.blobs (v) VALUES ('"+strings.Repeat("x", 20<<20)+"')")
+	r, n := start(t, 0, setup{Config: Config{MaxRequestBytes: 21 << 20}})
+	r.dial().call(write)
+	c := startProxy(t, setup{}, n.address()).dial()
+	c.send(write)
+	c.expectError(1, codeInvalid, "too large")
 }

@@ -16,9 +16,11 @@ const (
 	moved           proxymetrics.Reason = "moved"
 	noListener      proxymetrics.Reason = "no_listener"
 	stalled         proxymetrics.Reason = "stalled"
+	elsewhere       proxymetrics.Reason = "datacenter"
+	nodeGone        proxymetrics.Reason = "node_gone"
 )
 
 func newMetrics(c Config) (*proxymetrics.Metrics, error) {
 	return proxymetrics.New(c.Registerer, c.Holds, c.Upstreams,
-		badVersion, malformed, tooLarge, tooMuchBuffered, notPrepared, shuttingDown, badTLS, moved, noListener, stalled)
+		badVersion, malformed, tooLarge, tooMuchBuffered, notPrepared, shuttingDown, badTLS, moved, noListener, stalled, elsewhere, nodeGone)
 }

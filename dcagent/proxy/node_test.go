@@ -1,8 +1,9 @@
 package proxy
 
 import (
+	"bytes"
 	"cmp"
-	"crypto/sha256"
+	"crypto/md5" //nolint:gosec // as in Cassandra
 	"crypto/tls"
 	"io"
 	"net"
@@ -19,6 +20,7 @@ import (
 
 // node is a small CQL server. Every table has two pages of one row, which says
 // KEYSPACE.TABLE. Its system tables give its true address, as Cassandra's do.
+// It runs a statement with the word "unanswered", and says nothing.
 type node struct {
 	password string
 	tls      *tls.Config
@@ -29,10 +31,13 @@ type node struct {
 	// legacy has neither system.peers_v2 nor protocol version 5.
 	legacy bool
 
-	listener net.Listener
-	accepted atomic.Int32
+	listener    net.Listener
+	accepted    atomic.Int32
+	newPassword atomic.Pointer[string]
 	// frozen leaves new connections unanswered.
 	frozen atomic.Bool
+	// shuttingDown refuses every request, as Cassandra does while it finishes the earlier ones.
+	shuttingDown atomic.Bool
 
 	mu       sync.Mutex
 	conns    []*nodeConn
@@ -90,6 +95,10 @@ func (n *node) start(t testing.TB) *node {
 }
 
 func (n *node) address() string { return n.listener.Addr().String() }
+
+func (n *node) demand(password string) { n.newPassword.Store(&password) }
+
+func (n *node) demanded() string { return *cmp.Or(n.newPassword.Load(), &n.password) }
 
 func (n *node) stop() {
 	_ = n.listener.Close()
@@ -151,6 +160,9 @@ func (n *node) serve(c *nodeConn) {
 		}
 		response := packet{version: 0x80 | request.version, stream: request.stream}
 		response.op, response.body = n.respond(c, request)
+		if bytes.Contains(request.body, []byte("unanswered")) {
+			continue
+		}
 		if request.version == 5 && n.legacy {
 			response = packet{0x84, 0, request.stream, opError, join(integer(codeProtocol), str("Beta version of the protocol used"))}
 		}
@@ -167,6 +179,9 @@ func (n *node) serve(c *nodeConn) {
 }
 
 func (n *node) respond(c *nodeConn, request packet) (op byte, body []byte) {
+	if n.shuttingDown.Load() {
+		return opError, join(integer(codeOverloaded), str("Server is shutting down"))
+	}
 	f := fields(request.body)
 	if request.flags&flagPayload != 0 {
 		for range f.short() {
@@ -175,13 +190,13 @@ func (n *node) respond(c *nodeConn, request packet) (op byte, body []byte) {
 	}
 	switch request.op {
 	case opOptions:
-		return opSupported, join(short(3), str("COMPRESSION"), short(2), str("lz4"), str("snappy"),
+		return opSupported, join(short(4), str("TABLETS_ROUTING_V1"), short(1), str(""), str("COMPRESSION"), short(2), str("lz4"), str("snappy"),
 			str("PROTOCOL_VERSIONS"), short(4), str("3/v3"), str("4/v4"), str("5/v5"), str("6/v6-beta"),
 			str("SCYLLA_SHARD_AWARE_PORT"), short(1), str("19042"))
 	case opStartup:
 		return n.startup(c, f)
 	case opAuthResponse:
-		if !strings.HasSuffix(f.long(), "\x00"+n.password) {
+		if !strings.HasSuffix(f.long(), "\x00"+n.demanded()) {
 			return opError, join(integer(codeCredentials), str("wrong password"))
 		}
 		return opAuthSuccess, integer(-1)
@@ -226,14 +241,14 @@ func (n *node) startup(c *nodeConn, f fields) (op byte, body []byte) {
 			c.compressor = map[string]gocql.Compressor{"lz4": lz4Compressor{}, "snappy": gocql.SnappyCompressor{}}[value]
 		}
 	}
-	if n.password != "" {
+	if n.demanded() != "" {
 		return opAuthenticate, str("org.apache.cassandra.auth.PasswordAuthenticator")
 	}
 	return opReady, nil
 }
 
 func (n *node) prepare(version byte, statement arrival) []byte {
-	sum := sha256.Sum256([]byte(statement.keyspace + statement.text))
+	sum := md5.Sum([]byte(statement.keyspace + statement.text)) //nolint:gosec // as in Cassandra
 	id := string(sum[:16])
 	n.mu.Lock()
 	n.prepared[id] = statement
@@ -331,6 +346,10 @@ func (n *node) tableOf(statement arrival) (table, bool) {
 		return table{}, false
 	}
 	t := table{keyspace: cmp.Or(match[1], statement.keyspace), name: match[2]}
+	if t.name == "keyspaces" {
+		t.row = []cell{{"keyspace_name", short(typeText), "shop"}}
+		return t, true
+	}
 	if t.keyspace != "system" {
 		t.row = []cell{{"v", short(typeText), t.keyspace + "." + t.name}}
 		return t, true

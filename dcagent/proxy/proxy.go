@@ -41,9 +41,11 @@ type Proxy struct {
 	tls       *tls.Config
 	advertise netip.AddrPort
 	nodePorts portRange
+	localOnly bool
 	limits    limits
 	log       *slog.Logger
 	metrics   *proxymetrics.Metrics
+	roster    *upstream.Roster
 	upstreams *upstream.Dialer
 	prepared  *preparedStatements
 	buffers   frame.Budget
@@ -51,6 +53,8 @@ type Proxy struct {
 
 	replyPlaces *semaphore.Weighted
 	connections atomic.Int64
+	// These are warned of once.
+	untestedRelease, remoteRead, tooManyNodes sync.Once
 }
 
 // New checks the configuration. It does not connect to Cassandra, which may still be down.
@@ -66,7 +70,10 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	p := &Proxy{holds: config.Holds, sampler: traffic.Unseal(config.Sampler), tls: config.TLS, limits: limits, log: cmp.Or(config.Logger, slog.Default())}
+	limits.requestBytes = cmp.Or(config.MaxRequestBytes, limits.requestBytes)
+	// A request may be in memory both compressed and not.
+	limits.buffered = max(limits.buffered, 3*config.MaxRequestBytes)
+	p := &Proxy{localOnly: config.LocalOnly, holds: config.Holds, sampler: traffic.Unseal(config.Sampler), tls: config.TLS, limits: limits, log: cmp.Or(config.Logger, slog.Default())}
 	p.buffers.Limit, p.detours = limits.buffered, detour.NewPool(limits.detours)
 	p.replyPlaces = semaphore.NewWeighted(limits.replies)
 	var err error
@@ -82,7 +89,11 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 	if p.metrics, err = newMetrics(config); err != nil {
 		return nil, err
 	}
-	p.upstreams = upstream.NewDialer(config.Upstreams, config.UpstreamTLS, p.reportUpstream)
+	if config.Datacenter == nil {
+		config.Datacenter = func() string { return "" }
+	}
+	p.roster = upstream.NewRoster(config.Upstreams, config.Datacenter)
+	p.upstreams = upstream.NewDialer(p.roster, config.UpstreamTLS, p.reportUpstream)
 	return p, nil
 }
 

@@ -27,8 +27,10 @@ type requestPump struct {
 	bodyBytes    int          // of the current request, uncompressed
 	// drawn is the current request, if that is a sampled read.
 	drawn *sampledRead
-	// What the driver has shown of how it finds nodes.
-	readPorts, ignoresPorts bool
+	// readPorts is set once the driver has read system.peers_v2, which not every node has.
+	readPorts, hasPeersV2 bool
+	// located is set by the first statement, and remote if its node is in another datacenter.
+	located, remote bool
 }
 
 func newRequestPump(s *session) *requestPump {
@@ -103,13 +105,34 @@ func (p *requestPump) route(ctx context.Context, h frame.Header) error {
 		return p.reject(refuse(h, malformed, message.ProtocolError, fmt.Sprintf("stream %d is in use", h.Stream)))
 	}
 	switch h.Opcode {
-	case frame.Query, frame.Execute, frame.Prepare, frame.Startup:
-	case frame.Batch:
-		return p.batch(ctx, h, raw)
+	case frame.Query, frame.Execute, frame.Prepare, frame.Batch:
+		return p.routeStatement(ctx, h, raw)
+	case frame.Startup:
+		return p.routeByBody(ctx, h, raw)
+	case frame.AuthResponse, frame.Register:
+		return p.passLogin(h, raw)
 	default:
 		return p.relay.Pass()
 	}
+}
 
+func (p *requestPump) routeStatement(ctx context.Context, h frame.Header, raw []byte) error {
+	if !p.located {
+		p.located = true
+		if refusal, err := p.checkDatacenter(ctx, h); err != nil {
+			return err
+		} else if refusal != nil {
+			defer p.drain()
+			return p.reject(refusal)
+		}
+	}
+	if h.Opcode == frame.Batch {
+		return p.batch(ctx, h, raw)
+	}
+	return p.routeByBody(ctx, h, raw)
+}
+
+func (p *requestPump) routeByBody(ctx context.Context, h frame.Header, raw []byte) error {
 	body, err := p.decompressor.Body(raw, frame.Compression(p.compression.Load()))
 	if err != nil {
 		return p.reject(refuseBody(h, err))
@@ -124,45 +147,23 @@ func (p *requestPump) route(ctx context.Context, h frame.Header) error {
 	case frame.Execute:
 		return p.execute(ctx, h, raw, body)
 	case frame.Prepare:
-		return p.prepare(h, body)
+		return p.prepare(ctx, h, raw, body)
 	default:
-		return p.startup(ctx, h, body)
+		return p.startup(ctx, h, raw, body)
 	}
 }
 
-func (p *requestPump) startup(ctx context.Context, h frame.Header, body []byte) error {
-	if p.segmented.Load() {
-		return p.reject(refuse(h, malformed, message.ProtocolError, "got a second STARTUP"))
-	}
-	name, driver, err := message.ParseStartup(body)
-	if err != nil {
-		return p.passUnclassified()
-	}
-	compression, err := frame.ParseCompression(name)
-	if err != nil {
-		return p.reject(refuse(h, malformed, message.ProtocolError, err.Error()))
-	}
-	p.ignoresPorts = discovery.IgnoresPorts(driver)
-	p.compression.Store(uint32(compression))
-	if h.Version < frame.SegmentVersion {
-		return p.relay.Pass()
-	}
-	// Only the node's answer says how the next bytes are to be read.
-	p.watched.add(h.Stream, watch{purpose: starting})
-	if err := errors.Join(p.relay.Pass(), p.settle(ctx)); err != nil {
-		return err
-	}
-	if p.segmented.Load() {
-		p.upstream.StartSegments(compression)
-		p.relay.StartSegments(compression)
-	}
-	return nil
-}
-
-func (p *requestPump) prepare(h frame.Header, body []byte) error {
+func (p *requestPump) prepare(ctx context.Context, h frame.Header, raw, body []byte) error {
 	text, keyspace, err := message.ParsePrepare(h.Version, body)
 	if err != nil {
 		return p.passUnclassified()
+	}
+	var former string
+	if len(keyspace) == 0 {
+		if former, err = p.formerKeyspace(ctx, h, text); err != nil {
+			return err
+		}
+		keyspace = []byte(former)
 	}
 	s := classify(text, keyspace)
 	if s.shape = new(statement.ShapeOf(text)); s.shape.Table.Name != "" && s.shape.Table.Keyspace == "" {
@@ -171,6 +172,9 @@ func (p *requestPump) prepare(h frame.Header, body []byte) error {
 	if s.Kind == statement.Write {
 		s.written = statement.Targets(nil, text)
 		qualify(s.written, string(keyspace))
+	}
+	if former != "" {
+		return p.prepareIn(ctx, former, h, raw, s)
 	}
 	p.watched.add(h.Stream, watch{purpose: preparing, statement: s})
 	return p.relay.Pass()
@@ -205,6 +209,7 @@ func (p *requestPump) execute(ctx context.Context, h frame.Header, raw, body []b
 	}
 	known, found := p.recent.find(p.proxy.prepared, id)
 	if !found {
+		p.awaited.add(id)
 		// The node may know it, and would then answer a read that was never held.
 		return p.reject(&refusal{notPrepared, message.Unprepared(h, id)})
 	}
@@ -233,7 +238,11 @@ func (p *requestPump) read(ctx context.Context, h frame.Header, raw []byte, s kn
 		s.Table.Keyspace = *p.keyspace.Load()
 	}
 	if discovery.Describes(s.Table) {
-		return p.describe(ctx, h, s)
+		return p.describe(ctx, h, s, parameters.Level)
+	}
+	p.noteRead(h.Stream, parameters.Level)
+	if p.remote && !pcap.IsSystemKeyspace(s.Table.Keyspace) {
+		p.countRemoteRead()
 	}
 	var plan hold.Plan
 	switch {
@@ -259,6 +268,14 @@ func (p *requestPump) read(ctx context.Context, h frame.Header, raw []byte, s kn
 	return p.repair(h, raw, s.Table)
 }
 
+func (p *requestPump) countRemoteRead() {
+	p.proxy.metrics.RemoteReads.Inc()
+	p.proxy.remoteRead.Do(func() {
+		p.proxy.log.Warn("a driver reads in another datacenter, where no SLA is kept for it: unless it is failing over, "+
+			"tell it the local datacenter, or hide the others with --proxy-local-only", "client", p.socket.RemoteAddr(), "node", p.node)
+	})
+}
+
 func (p *requestPump) passOrHold(h frame.Header, raw []byte, hold time.Duration, unqualified bool) error {
 	if hold <= 0 {
 		return p.relay.Pass()
@@ -268,6 +285,7 @@ func (p *requestPump) passOrHold(h frame.Header, raw []byte, hold time.Duration,
 	}
 	if err := p.held.Hold(raw, time.Now().Add(hold)); err != nil {
 		p.watched.remove(h.Stream)
+		p.upstream.Ledger.Forget(h.Stream)
 		return p.reject(refuse(h, proxymetrics.TooMuchHeld, message.Overloaded, err.Error()))
 	}
 	p.proxy.metrics.Held(hold)

@@ -1,7 +1,9 @@
 package proxy
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/detour"
@@ -15,43 +17,97 @@ type responsePump struct {
 	*session
 	relay        *frame.Relay
 	decompressor frame.Decompressor
+	// paused is set while requests wait for a move.
+	paused bool
 }
 
 func newResponsePump(s *session) *responsePump {
 	return &responsePump{
 		session:      s,
-		relay:        frame.NewRelay(s.upstream.Conn, &s.client),
+		relay:        frame.NewRelay(s.current(), &s.client),
 		decompressor: frame.Decompressor{Limit: frame.MaxBody},
 	}
 }
 
-func (p *responsePump) run() error {
+func (p *responsePump) run(ctx context.Context) error {
+	defer p.resumeRequests()
 	for {
-		answers, err := p.forwardBatch()
-		if err := errors.Join(err, p.relay.Flush()); err != nil {
+		answers, failure := p.forwardBatch()
+		if err := p.relay.Flush(); err != nil {
 			return err
 		}
 		p.proxy.metrics.Requests.Add(float64(answers))
 		p.answered(answers)
+		if failure != nil {
+			if err := p.move(ctx, failure); err != nil {
+				return err
+			}
+		}
 	}
+}
+
+func checkResponse(h frame.Header) error {
+	if !h.Response || h.Version < frame.MinVersion || h.Length > frame.MaxBody {
+		return errors.New("the node sent something other than a CQL response")
+	}
+	return nil
+}
+
+// next returns a response of which the client has been sent nothing.
+func (p *responsePump) next() (frame.Header, error) {
+	h, err := p.relay.Next()
+	if err == nil {
+		if err := checkResponse(h); err != nil {
+			return h, err
+		}
+		err = p.relay.Buffer()
+	}
+	if err != nil {
+		return h, fmt.Errorf("%w: %w", errNodeGone, err)
+	}
+	return h, nil
+}
+
+// inspectError reports true if it has dropped the response. Its request then counts
+// as lost, and is answered once the client has moved.
+func (p *responsePump) inspectError(h frame.Header) (dropped bool, err error) {
+	raw, err := p.relay.Frame()
+	if err != nil {
+		return false, err
+	}
+	_, body, _ := p.unwrap(h, raw) // the client gets what cannot be read
+	if id := message.UnpreparedID(body); id != nil && h.Stream >= 0 {
+		p.awaited.add(id)
+	}
+	if !message.SaysShuttingDown(body) || !p.mayMove() {
+		return false, nil
+	}
+	p.pauseRequests(lastAnswersWait)
+	return true, p.relay.Drop()
 }
 
 // forwardBatch waits for one frame, and takes those that came with it too.
 func (p *responsePump) forwardBatch() (answers int64, err error) {
 	for more := true; more; more = p.relay.Ready() {
-		h, err := p.relay.Next()
+		h, err := p.next()
 		if err != nil {
 			return answers, err
 		}
-		if !h.Response || h.Version < frame.MinVersion || h.Length > frame.MaxBody {
-			return answers, errors.New("the node sent something other than a CQL response")
+		if h.Opcode == frame.Error {
+			if dropped, err := p.inspectError(h); err != nil {
+				return answers, err
+			} else if dropped {
+				continue
+			}
 		}
+		p.upstream.Ledger.Forget(h.Stream)
 		if h.Stream <= detour.FirstStream {
 			if forClient, err := p.endDetour(&h); err != nil {
 				return answers, err
 			} else if !forClient {
 				continue
 			}
+			p.upstream.Ledger.Forget(h.Stream)
 		}
 		w, watched := p.watched.find(h.Stream)
 		if err := p.route(h, w, watched); err != nil {
@@ -98,7 +154,7 @@ func (p *responsePump) route(h frame.Header, w watch, watched bool) error {
 	switch {
 	case unreadable != nil:
 		// Passed on, it might show an address or lead to reads that are not held.
-		p.proxy.log.Warn("cannot read a response", "upstream", p.upstream.Conn.RemoteAddr(), "error", unreadable)
+		p.proxy.log.Warn("cannot read a response", "upstream", p.reached(), "error", unreadable)
 		if h.Stream < 0 {
 			return p.relay.Drop()
 		}

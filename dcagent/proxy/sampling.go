@@ -60,9 +60,17 @@ func (s *sampledReads) take(stream int16) *sampledRead {
 	return read
 }
 
+// samplingPlan is nil in another datacenter, whose traffic says nothing of this one's lag.
+func (p *requestPump) samplingPlan() *traffic.Plan {
+	if p.remote {
+		return nil
+	}
+	return p.proxy.sampler.Plan()
+}
+
 // sampleQuery counts a statement that is not prepared. Its row is in its text, and stays unknown.
 func (p *requestPump) sampleQuery(h frame.Header, text []byte, s knownStatement, parameters message.Parameters) {
-	switch plan := p.proxy.sampler.Plan(); {
+	switch plan := p.samplingPlan(); {
 	case plan == nil:
 	case s.Kind == statement.Select:
 		p.drawRead(plan, h, &access{table: p.qualified(s.Table, parameters.Keyspace)}, parameters.Level, nil)
@@ -85,7 +93,7 @@ func (p *requestPump) qualified(table pcap.Table, keyspace []byte) pcap.Table {
 }
 
 func (p *requestPump) sampleExecute(h frame.Header, body []byte, a *access, level hold.Level) {
-	switch plan := p.proxy.sampler.Plan(); {
+	switch plan := p.samplingPlan(); {
 	case plan == nil || a == nil:
 	case a.write:
 		var room [usualValues]message.Value

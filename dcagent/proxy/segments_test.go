@@ -234,7 +234,8 @@ func TestOldNodeMakesTheDriverStepDown(t *testing.T) {
 	r := startProxy(t, setup{}, n.address())
 	c := r.dial()
 	c.send(packet{5, 0, 3, opOptions, nil})
-	if p := c.expectError(3, codeProtocol, "unsupported protocol version (5)"); p.version != 0x84 || !bytes.HasSuffix(p.body, []byte("is 4")) {
+	// gocql v2 does not step down after an error in another version than it asked in.
+	if p := c.expectError(3, codeProtocol, "unsupported protocol version (5)"); p.version != 0x85 || !bytes.HasSuffix(p.body, []byte("is 4")) {
 		t.Errorf("got %+v", p)
 	}
 	r.dial().call(query(1, readCarts))

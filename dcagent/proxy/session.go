@@ -28,7 +28,7 @@ const linger = 500 * time.Millisecond
 
 var errDrained = errors.New("the proxy hung up")
 
-// session joins one client to one node. It has at most four goroutines, whatever it
+// session joins one client to one node at a time. It has at most four goroutines, whatever it
 // holds: for requests, for responses, and for the reads and the replies that have fallen due.
 type session struct {
 	proxy            *Proxy
@@ -36,12 +36,17 @@ type session struct {
 	node             netip.AddrPort // of the entrance that the client came to, if not the main one
 	socket           net.Conn       // beneath TLS, so that closing it never waits
 	client, upstream frame.Sink
+	nodeConn         atomic.Pointer[net.Conn] // see current
 	held             *delay.Queue
 	replies          *heldReplies
 	watched          *watchList
 	detours          *detour.List
 	sampled          sampledReads
 
+	version     byte
+	login       login
+	awaited     awaitedIDs
+	gocql       atomic.Bool
 	compression atomic.Uint32 // a frame.Compression
 	segmented   atomic.Bool
 	view        atomic.Pointer[discovery.View]
@@ -81,11 +86,11 @@ func (s *session) run(shutdown context.Context) error {
 		clientLeft.Store(errors.Is(err, io.EOF))
 		s.end(err)
 	})
-	pumps.Go(func() { s.end(newResponsePump(s).run()) })
+	pumps.Go(func() { s.end(newResponsePump(s).run(ctx)) })
 	pumps.Add(1)
 	context.AfterFunc(ctx, func() {
 		defer pumps.Done()
-		_ = s.upstream.Conn.Close()
+		_ = s.current().Close()
 		// A write that has succeeded is owed its reply, even if the node has gone since.
 		if !clientLeft.Load() && s.replies.deliver(s.proxy.limits.drain) {
 			s.closeWrite()
@@ -121,9 +126,12 @@ func (s *session) open(shutdown context.Context) (*requestPump, frame.Header, er
 	if err := s.socket.SetDeadline(time.Time{}); err != nil {
 		return nil, first, err
 	}
-	s.upstream.Conn, err = s.site.dial(shutdown, s.node, first.Version)
+	s.version = first.Version
+	conn, err := s.site.dial(shutdown, s.node, first.Version)
 	if errors.Is(err, upstream.ErrVersion) {
 		return nil, first, s.turnAway(&refusal{badVersion, message.UnsupportedVersion(first, first.Version-1)})
+	} else if wrong, found := errors.AsType[*upstream.ElsewhereError](err); found {
+		return nil, first, s.turnAway(refuse(first, elsewhere, message.ServerError, "no local node can be reached, and an upstream cannot be used: "+wrong.Error()))
 	} else if err != nil {
 		// The causes are in the log. They name nodes, and this client has not logged in.
 		text := "no Cassandra node can be reached"
@@ -132,7 +140,11 @@ func (s *session) open(shutdown context.Context) (*requestPump, frame.Header, er
 		}
 		return nil, first, s.turnAway(refuse(first, proxymetrics.NoUpstream, message.ServerError, text))
 	}
-	s.upstream.Conn = socket.Direct(s.upstream.Conn)
+	s.upstream.Conn = socket.Direct(conn)
+	s.setCurrent(s.upstream.Conn)
+	if !s.node.IsValid() {
+		s.upstream.Ledger = new(frame.Ledger)
+	}
 	return requests, first, nil
 }
 

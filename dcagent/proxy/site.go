@@ -28,8 +28,6 @@ type site struct {
 	// home is the node that drivers know by the main listener's address. Their contact
 	// point must stay among their nodes: after a restart nothing else listens.
 	home atomic.Pointer[netip.AddrPort]
-	// members are the datacenter's nodes at the last survey. They are set before home is.
-	members atomic.Pointer[[]netip.AddrPort]
 }
 
 // plan returns nil where no entrance could be relied on.
@@ -64,24 +62,59 @@ func (s *site) public(listener, local netip.AddrPort) netip.AddrPort {
 // dial connects to an entrance's node and no other, so that drivers see it fail and
 // choose again. The main listener, whose node is the zero value, fails over.
 func (s *site) dial(ctx context.Context, node netip.AddrPort, version byte) (net.Conn, error) {
-	upstreams := s.proxy.upstreams
 	if node.IsValid() {
-		return upstreams.DialNode(ctx, node, version)
+		return s.proxy.upstreams.DialNode(ctx, node, version)
 	}
+	return s.dialMain(ctx, version, netip.AddrPort{})
+}
+
+// dialMain stays in the proxy's datacenter, and away from the node to avoid.
+func (s *site) dialMain(ctx context.Context, version byte, avoid netip.AddrPort) (net.Conn, error) {
 	home := s.home.Load()
-	if home == nil {
-		return upstreams.Dial(ctx, version)
+	if home != nil && *home != avoid && s.proxy.roster.Check(*home) == nil {
+		if conn, err := s.dialBriefly(ctx, *home, version); err == nil || errors.Is(err, upstream.ErrVersion) {
+			return conn, err
+		}
 	}
-	limited, cancel := context.WithTimeoutCause(ctx, s.proxy.limits.home, upstream.ErrSlow)
-	defer cancel()
-	conn, err := upstreams.DialNode(limited, *home, version)
-	if err == nil || errors.Is(err, upstream.ErrVersion) {
-		return conn, err
-	}
-	if conn, err = upstreams.Dial(ctx, version, *s.members.Load()...); err == nil {
+	conn, err := s.proxy.upstreams.Dial(ctx, version, avoid)
+	if err == nil && home != nil {
 		s.home.CompareAndSwap(home, new(addressOf(conn.RemoteAddr())))
 	}
 	return conn, err
+}
+
+func (s *site) dialBriefly(ctx context.Context, node netip.AddrPort, version byte) (net.Conn, error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, s.proxy.limits.home, upstream.ErrSlow)
+	defer cancel()
+	return s.proxy.upstreams.DialNode(ctx, node, version)
+}
+
+func (s *site) answers(ctx context.Context, node netip.AddrPort, version byte) bool {
+	conn, err := s.dialBriefly(ctx, node, version)
+	if err == nil {
+		_ = conn.Close()
+	}
+	return err == nil
+}
+
+// shownNodes has the local ones first, so that they get listeners first. The other
+// datacenters are shown whole or not at all.
+func (s *site) shownNodes() []netip.AddrPort {
+	p, room := s.proxy, entrance.MaxNodes
+	if p.nodePorts.isSet() {
+		room = min(room, p.nodePorts.size())
+	}
+	near, far := p.roster.Members()
+	if p.localOnly || len(far) == 0 {
+		return near
+	}
+	if nodes := len(near) + len(far); nodes > room {
+		p.tooManyNodes.Do(func() {
+			p.log.Warn("drivers see only this datacenter, since not every node can have a listener", "nodes", nodes, "listeners", room)
+		})
+		return near
+	}
+	return append(near, far...)
 }
 
 // addressOf returns the zero value for anything but an IP address and port.

@@ -46,20 +46,24 @@ func freePorts(t *testing.T) string {
 	return fmt.Sprintf("%d-%d", first, first+100)
 }
 
-func TestEachNearNodeHasAnEntrance(t *testing.T) {
+func TestEachNodeHasAnEntrance(t *testing.T) {
 	for name, config := range map[string]Config{"addresses": {}, "ports": {NodePorts: freePorts(t)}} {
 		t.Run(name, func(t *testing.T) {
 			_, nodes := newCluster(t, false, "dc1", "dc1", "dc1", "dc2")
 			r := startProxy(t, setup{Config: config}, nodes[0].address())
 			r.holdCarts(time.Millisecond)
 			peers := r.dial().peers("peers_v2")
-			if got := slices.Sorted(maps.Keys(peers)); !slices.Equal(got, []string{"2", "3"}) {
-				t.Fatalf("got %v, want the two other nodes of dc1", peers)
+			if got := slices.Sorted(maps.Keys(peers)); !slices.Equal(got, []string{"2", "3", "4"}) {
+				t.Fatalf("got %v, want the three other nodes", peers)
 			}
 			r.expectRoute(r.address, nodes[0])
 			r.expectRoute(peers["2"], nodes[1])
 			r.expectRoute(peers["3"], nodes[2])
-			want := map[string]string{"1": r.address, "3": peers["3"]}
+			r.expectRoute(peers["4"], nodes[3])
+			want := map[string]string{"1": r.address, "3": peers["3"], "4": peers["4"]}
+			if got := r.dialAt(peers["4"]).peers("peers_v2"); got["1"] != r.address || got["2"] != peers["2"] {
+				t.Errorf("the peers of the node in dc2 are %v", got)
+			}
 			if got := r.dialAt(peers["2"]).peers("peers_v2"); !maps.Equal(got, want) {
 				t.Errorf("the second node's peers are %v, want %v", got, want)
 			}
@@ -104,11 +108,11 @@ func TestNoPeerIsShownThatADriverMightMiss(t *testing.T) {
 		config        Config
 		table, driver string
 	}{
-		"behind NAT":             {Config{Advertise: "127.0.0.9:7777"}, "peers_v2", ""},
-		"port left to guess":     {Config{}, "peers", ""},
-		"table without ports":    {Config{NodePorts: freePorts(t)}, "peers", ""},
+		"behind NAT":             {Config{Advertise: "127.0.0.9:7777"}, "peers_v2", "Java"},
+		"port left to guess":     {Config{}, "peers", "Java"},
+		"table without ports":    {Config{NodePorts: freePorts(t)}, "peers", "Java"},
 		"driver without ports":   {Config{NodePorts: freePorts(t)}, "peers_v2", "github.com/gocql/gocql"},
-		"no port free to listen": {Config{NodePorts: fmt.Sprintf("%d-%d", taken, taken)}, "peers_v2", ""},
+		"no port free to listen": {Config{NodePorts: fmt.Sprintf("%d-%d", taken, taken)}, "peers_v2", "Java"},
 	} {
 		c := startProxy(t, setup{Config: test.config}, nodes[0].address()).dial()
 		c.send(packet{4, 0, 0, opStartup, join(short(1), str("DRIVER_NAME"), str(test.driver))})
@@ -135,7 +139,7 @@ func TestServerWithoutPeersV2(t *testing.T) {
 	if err != nil {
 		t.Skipf("the default port is taken: %v", err)
 	}
-	r := startProxy(t, setup{listener: listener}, nodes[0].address())
+	r := startProxy(t, setup{listener: listener, Config: Config{LocalOnly: true}}, nodes[0].address())
 	r.holdCarts(time.Millisecond)
 	r.awaitReadsOn(connect(t, r.driver()), nodes[0], nodes[1])
 	if nodes[2].accepted.Load() > 0 {
@@ -143,9 +147,15 @@ func TestServerWithoutPeersV2(t *testing.T) {
 	}
 }
 
+func TestGocqlSeesEveryNodeOfAServerWithoutPeersV2OnAnyPort(t *testing.T) {
+	_, nodes := newCluster(t, true, "dc1", "dc1", "dc2")
+	r := startProxy(t, setup{}, nodes[0].address())
+	r.awaitReadsOn(connect(t, r.driver()), nodes...)
+}
+
 func TestEventsNameEntrances(t *testing.T) {
 	_, nodes := newCluster(t, false, "dc1", "dc1", "dc2")
-	c := startProxy(t, setup{}, nodes[0].address()).dial()
+	c := startProxy(t, setup{Config: Config{LocalOnly: true}}, nodes[0].address()).dial()
 	c.send(packet{4, 0, 0, opRegister, short(0)})
 	c.expect(0, opReady)
 	entrance := c.peers("peers_v2")["2"]
@@ -162,7 +172,7 @@ func TestDriverFollowsNodesThatJoinAndDie(t *testing.T) {
 	realtest.Slow(t)
 	t.Parallel()
 	cluster, nodes := newCluster(t, false, "dc1", "dc1", "dc2")
-	r := startProxy(t, setup{}, nodes[0].address(), nodes[1].address())
+	r := startProxy(t, setup{Config: Config{LocalOnly: true}}, nodes[0].address(), nodes[1].address())
 	r.holdCarts(time.Millisecond)
 	session := connect(t, r.driver())
 	r.awaitReadsOn(session, nodes[0], nodes[1])

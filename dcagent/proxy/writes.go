@@ -60,7 +60,7 @@ type batchContent struct {
 
 // batch waits once, for the longest hold of its tables.
 func (p *requestPump) batch(ctx context.Context, h frame.Header, raw []byte) error {
-	plan, holding := p.proxy.sampler.Plan(), p.proxy.holds.HoldsWrites()
+	plan, holding := p.samplingPlan(), p.proxy.holds.HoldsWrites()
 	body, err := p.decompressor.Body(raw, frame.Compression(p.compression.Load()))
 	if err != nil && holding {
 		return p.reject(refuseBody(h, err))

@@ -24,6 +24,8 @@ type cqlFlags struct {
 
 	advertise, nodePorts         string
 	proxyCA, proxyCert, proxyKey string
+	localOnly                    bool
+	maxRequestMiB                uint16
 }
 
 func (c *cqlFlags) addUpstreamTLS(flags *pflag.FlagSet) {
@@ -38,6 +40,8 @@ func (c *cqlFlags) add(flags *pflag.FlagSet) {
 	c.addUpstreamTLS(flags)
 	flags.StringVar(&c.advertise, "proxy-advertise", "", "the `HOST:PORT` that drivers are told to dial (default the one they reached)")
 	flags.StringVar(&c.nodePorts, "proxy-node-ports", "", "a `FIRST-LAST` range with a port for each node, so that drivers on other hosts route by token")
+	flags.BoolVar(&c.localOnly, "proxy-local-only", false, "hide the other datacenters from drivers, which then neither use them nor fail over")
+	flags.Uint16Var(&c.maxRequestMiB, "proxy-max-request-mib", 16, "the largest request that the proxy takes, in `MiB`, up to 256")
 	flags.StringVar(&c.proxyCert, "proxy-tls-cert", "", "PEM `file` of the certificate that the proxy shows drivers")
 	flags.StringVar(&c.proxyKey, "proxy-tls-key", "", "PEM `file` of its key")
 	flags.StringVar(&c.proxyCA, "proxy-tls-ca", "", "demand of drivers a certificate signed by the authority in this PEM `file`")
@@ -77,6 +81,7 @@ func (c *cqlFlags) listenerTLS() (*tls.Config, error) {
 // proxyConfig describes a proxy that will listen on the address, and lead to Riak if that was chosen.
 func (c *cqlFlags) proxyConfig(ctx context.Context, riak *riakFlags, listen string, insecure bool) (config proxy.Config, err error) {
 	config.Advertise, config.NodePorts = c.advertise, c.nodePorts
+	config.LocalOnly, config.MaxRequestBytes = c.localOnly, int(c.maxRequestMiB)<<20
 	if riak.chosen() {
 		config.Upstreams = riak.urls
 		config.UpstreamTLS, err = riak.upstreamTLS()

@@ -128,7 +128,7 @@ func (p *proxyFlags) run(ctx context.Context, logger *slog.Logger) error {
 		// Only after the proxy has drained, so that the agent hears of every read.
 		defer follower.Close()
 		c.Holds, ready, source = follower.Table(), follower.Ready, slog.String("agent", p.agent)
-		c.Sampler = follower.Sampler()
+		c.Sampler, c.Datacenter = follower.Sampler(), follower.Datacenter
 	}
 	serveProxy, err := p.newProxy(c)
 	if err != nil {

@@ -37,7 +37,7 @@ func (r *riakFlags) checkFlags(flags *pflag.FlagSet) error {
 	var misplaced []error
 	flags.VisitAll(func(flag *pflag.Flag) {
 		forCassandra := strings.HasPrefix(flag.Name, "cassandra") ||
-			slices.Contains([]string{"probe-replication", "print-cql", "proxy-advertise", "proxy-node-ports"}, flag.Name)
+			slices.Contains([]string{"probe-replication", "print-cql", "proxy-advertise", "proxy-node-ports", "proxy-local-only", "proxy-max-request-mib"}, flag.Name)
 		switch {
 		case flag.Value.String() == flag.DefValue:
 		case r.chosen() && forCassandra:

@@ -24,15 +24,19 @@ import (
 // role is also its own password.
 const role = "app"
 
+const everyReplica = gocql.All
+
 // connection is how a driver is to connect. All else is at its defaults, discovery included.
 type connection struct {
 	address     netip.AddrPort
 	version     int
 	compression string
+	// resilient marks requests as idempotent, and turns on what retries and failover the driver has.
+	resilient bool
 }
 
 func (c connection) arguments() []string {
-	return []string{c.address.Addr().String(), strconv.Itoa(int(c.address.Port())), role, strconv.Itoa(c.version), c.compression}
+	return []string{c.address.Addr().String(), strconv.Itoa(int(c.address.Port())), role, strconv.Itoa(c.version), c.compression, strconv.FormatBool(c.resilient)}
 }
 
 // client connects a driver until the test ends, and returns what runs a step.
@@ -41,7 +45,7 @@ type client func(*testing.T, connection) func(step) result
 // start runs a program until the test ends, when its input is closed.
 func start(t *testing.T, environment, words []string) (io.Writer, *bufio.Reader) {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), 3*time.Minute)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), 20*time.Minute)
 	t.Cleanup(cancel)
 	command := exec.CommandContext(ctx, words[0], words[1:]...) //nolint:gosec // the test's own programs
 	var complaints bytes.Buffer
@@ -92,6 +96,10 @@ func golang(t *testing.T, c connection) func(step) result {
 	config.Authenticator = gocql.PasswordAuthenticator{Username: role, Password: role}
 	if c.compression == "snappy" {
 		config.Compressor = gocql.SnappyCompressor{}
+	}
+	if c.resilient {
+		config.DefaultIdempotence, config.RetryPolicy = true, &gocql.SimpleRetryPolicy{NumRetries: 3}
+		config.PoolConfig.HostSelectionPolicy = gocql.TokenAwareHostPolicy(gocql.DCAwareRoundRobinPolicy("dc1"))
 	}
 	session, err := config.CreateSession()
 	require.NoError(t, err)

@@ -58,7 +58,7 @@ func (b *bench) runShell(t *testing.T, address netip.AddrPort) string {
 	if held, took := b.heldReads()-before, time.Since(began); address == b.proxy && (held != 3 || took < 3*heldFor) {
 		t.Errorf("%d reads were held, in %v; want 3", held, took)
 	}
-	b.checkConnections(t, connection{address, 5, "lz4"})
+	b.checkConnections(t, connection{address: address, version: 5, compression: "lz4"})
 	untraced, _, _ := strings.Cut(printed.String(), "Tracing session")
 	return untraced
 }

@@ -39,6 +39,7 @@ func testDrivers(t *testing.T, release string) {
 	}{
 		{"gocql", golang, 3, "none"},
 		{"gocql", golang, 4, "snappy"},
+		{"gocql v2", golang2, 5, "lz4"},
 		{"python", python, 4, "lz4"},
 		{"python", python, 5, "none"},
 		{"python", python, 5, "lz4"},
@@ -47,7 +48,7 @@ func testDrivers(t *testing.T, release string) {
 		{"node", node, 4, "none"},
 	} {
 		b.bothWays(t, fmt.Sprintf("%s v%d %s", d.name, d.version, d.compression), func(t *testing.T, address netip.AddrPort) string {
-			c := connection{address, d.version, d.compression}
+			c := connection{address: address, version: d.version, compression: d.compression}
 			run := d.client(t, c)
 			var transcript strings.Builder
 			for _, s := range workload(b.partition) {

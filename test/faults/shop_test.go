@@ -27,6 +27,7 @@ func (c *cluster) openShopAt(a *daemon, proxy string) (s shop) {
 		config.Dialer, config.Logger = a.site, log.New(io.Discard, "", 0)
 		config.ProtoVersion, config.NumConns, config.Consistency, config.Timeout = 4, 1, gocql.LocalOne, patience
 		config.ReconnectInterval = time.Second
+		config.HostFilter = gocql.DataCentreHostFilter(a.datacenter)
 		s.session, err = config.CreateSession()
 		return err
 	})

@@ -58,8 +58,9 @@ type Follower struct {
 	logger  *slog.Logger
 
 	// feed is nil while no agent gives holds.
-	feed     atomic.Pointer[feed]
-	informed atomic.Bool
+	feed       atomic.Pointer[feed]
+	informed   atomic.Bool
+	datacenter atomic.Value // a string
 	// answered is closed by the agent's first holds.
 	answered   chan struct{}
 	answerOnce sync.Once
@@ -126,6 +127,12 @@ func Name(suffix string) string {
 // Table is for the read path.
 func (f *Follower) Table() *hold.Table { return f.table }
 
+// Datacenter returns the agent's, or "" until an agent has told it.
+func (f *Follower) Datacenter() string {
+	name, _ := f.datacenter.Load().(string)
+	return name
+}
+
 // Connected reports whether the holds are the agent's current ones.
 func (f *Follower) Connected() bool { return f.feed.Load() != nil }
 
@@ -191,6 +198,7 @@ func (f *Follower) takeHolds(stream geopcapv1.HoldService_FollowClient, from *ag
 		if f.memo != nil {
 			f.memo.latest.Store(holds)
 		}
+		f.datacenter.Store(holds.GetDatacenter())
 		f.informed.Store(true)
 		if f.feed.Swap(current) == nil {
 			f.logger.Info("following the agent", "agent", from.address, "slas", len(holds.GetRules()))

@@ -23,7 +23,9 @@ const maxFollowers = wire.MaxProxies - 1
 // SLAs their reads fall under. It is safe for concurrent use, and never waits for a follower.
 type Hub struct {
 	geopcapv1.UnimplementedHoldServiceServer
-	table *hold.Table
+	// Datacenter is told to followers. It is set before the first Publish.
+	Datacenter string
+	table      *hold.Table
 
 	mu    sync.Mutex
 	own   meter
@@ -67,6 +69,7 @@ func (h *Hub) NameBuiltIn(name string) {
 // Publish replaces the rules everywhere.
 func (h *Hub) Publish(probeKeyspace string, rules []hold.Rule) {
 	holds := encodeRules(probeKeyspace, rules)
+	holds.Datacenter = h.Datacenter
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.note(h.own.read())

@@ -30,6 +30,8 @@ type Metrics struct {
 	WaitingWrites prometheus.Gauge
 	StalledWrites prometheus.Counter
 
+	Moved, RemoteReads prometheus.Counter
+
 	holds, writeHolds, overshoot prometheus.Histogram
 }
 
@@ -48,6 +50,10 @@ func New(registerer prometheus.Registerer, holds *hold.Table, upstreams []string
 			Name: "geopcap_proxy_unclassified_total", Help: "Requests forwarded without a hold because they were not understood."}),
 		OptedOut: with.NewCounter(prometheus.CounterOpts{
 			Name: "geopcap_proxy_opted_out_total", Help: "Reads and writes that passed without a hold because they asked for none."}),
+		Moved: with.NewCounter(prometheus.CounterOpts{
+			Name: "geopcap_proxy_moved_connections_total", Help: "Client connections that went on with another Cassandra node when theirs had gone."}),
+		RemoteReads: with.NewCounter(prometheus.CounterOpts{
+			Name: "geopcap_proxy_remote_reads_total", Help: "Reads that drivers sent to a node in another datacenter, where no SLA is kept for them."}),
 		UpstreamFailures: with.NewCounterVec(prometheus.CounterOpts{
 			Name: "geopcap_proxy_upstream_failures_total", Help: "Failed attempts to reach a node."}, []string{"upstream"}),
 		holds: with.NewHistogram(prometheus.HistogramOpts{

@@ -160,6 +160,8 @@ type FollowResponse struct {
 	// Never held, unless a rule names one of its tables.
 	ProbeKeyspace string      `protobuf:"bytes,1,opt,name=probe_keyspace,json=probeKeyspace,proto3" json:"probe_keyspace,omitempty"`
 	Rules         []*HoldRule `protobuf:"bytes,2,rep,name=rules,proto3" json:"rules,omitempty"`
+	// The agent's, and so the one for which the holds are right.
+	Datacenter    string `protobuf:"bytes,50,opt,name=datacenter,proto3" json:"datacenter,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -206,6 +208,13 @@ func (x *FollowResponse) GetRules() []*HoldRule {
 		return x.Rules
 	}
 	return nil
+}
+
+func (x *FollowResponse) GetDatacenter() string {
+	if x != nil {
+		return x.Datacenter
+	}
+	return ""
 }
 
 // HoldRule is the hold that one SLA asks for.
@@ -401,10 +410,13 @@ const file_geopcap_v1_hold_proto_rawDesc = "" +
 	"\bSLAUsage\x12\x10\n" +
 	"\x03sla\x18\x01 \x01(\tR\x03sla\x12\x14\n" +
 	"\x05reads\x18\x02 \x01(\x04R\x05reads\x12$\n" +
-	"\x0ewrites_by_size\x18\x03 \x03(\x04R\fwritesBySize\"c\n" +
+	"\x0ewrites_by_size\x18\x03 \x03(\x04R\fwritesBySize\"\x83\x01\n" +
 	"\x0eFollowResponse\x12%\n" +
 	"\x0eprobe_keyspace\x18\x01 \x01(\tR\rprobeKeyspace\x12*\n" +
-	"\x05rules\x18\x02 \x03(\v2\x14.geopcap.v1.HoldRuleR\x05rules\"\xa9\x02\n" +
+	"\x05rules\x18\x02 \x03(\v2\x14.geopcap.v1.HoldRuleR\x05rules\x12\x1e\n" +
+	"\n" +
+	"datacenter\x182 \x01(\tR\n" +
+	"datacenter\"\xa9\x02\n" +
 	"\bHoldRule\x12\x10\n" +
 	"\x03sla\x18\x01 \x01(\tR\x03sla\x12\x16\n" +
 	"\x06tables\x18\x02 \x03(\tR\x06tables\x12\x1c\n" +

@@ -10,15 +10,21 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
 )
 
-// IgnoresPorts reports whether a driver, by the name in its STARTUP, takes all
-// nodes with one IP address for the same node.
-func IgnoresPorts(driver string) bool { return strings.Contains(strings.ToLower(driver), "gocql") }
+// IsGocql reports whether a driver, by the name in its STARTUP, is gocql or a fork of it.
+// Those take all nodes with one IP address for the same node, read a native_port in any
+// row that has one, and panic over a ring that lacks a datacenter.
+func IsGocql(driver string) bool {
+	// gocql 1.7 takes its name from the build information, which tests and some build tools leave out.
+	return driver == "" || strings.Contains(strings.ToLower(driver), "gocql")
+}
 
 // Narrow removes from a server's options what does not work through the proxy.
 func Narrow(options message.Supported) {
-	// ScyllaDB's extensions name a second port to dial, and change messages.
-	maps.DeleteFunc(options, func(key string, _ []string) bool { return strings.HasPrefix(key, "SCYLLA_") })
+	// Extensions, such as ScyllaDB's, name a second port to dial, change messages and tell true host ids.
 	const versionsKey = "PROTOCOL_VERSIONS"
+	maps.DeleteFunc(options, func(key string, _ []string) bool {
+		return key != "CQL_VERSION" && key != "COMPRESSION" && key != "PRODUCT_TYPE" && key != versionsKey
+	})
 	if versions, listed := options[versionsKey]; listed {
 		options[versionsKey] = slices.DeleteFunc(versions, func(name string) bool {
 			number, _, _ := strings.Cut(name, "/")

@@ -3,13 +3,14 @@ package discovery
 import (
 	"encoding/binary"
 	"net/netip"
+	"slices"
 
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
 )
 
 // The statements whose results make a [Ring]. Any user may run them.
 const (
-	SelectLocal       = "SELECT data_center, host_id, broadcast_address, rpc_address FROM system.local"
+	SelectLocal       = "SELECT data_center, host_id, broadcast_address, rpc_address, release_version FROM system.local"
 	SelectPeers       = "SELECT data_center, host_id, peer, native_address, native_port FROM system.peers_v2"
 	SelectLegacyPeers = "SELECT data_center, host_id, peer, rpc_address FROM system.peers"
 )
@@ -17,37 +18,49 @@ const (
 // Node is a member of the cluster, by its true names.
 type Node struct {
 	// Address is that of its CQL port.
-	Address netip.AddrPort
+	Address    netip.AddrPort
+	Datacenter string
+	// Release is known only of the node that was asked.
+	Release string
 
-	datacenter, hostID string
-	gossip             netip.Addr
+	hostID string
+	gossip netip.Addr
 }
 
-// Ring is the other nodes, as one node knows them.
+// Ring is the cluster, as one node knows it.
 type Ring struct {
-	// Near are in its datacenter, and Far are not.
-	Near, Far []Node
+	Self  Node
+	Peers []Node
+	// Direct is false if the node was reached at another address than it goes by. Then
+	// a balancer or NAT stands before the cluster, and the ring has no peers to dial.
+	Direct bool
 }
 
 // ReadRing takes the answers of the node that was reached at an address. It reports
-// false if the node goes by another: then a balancer or NAT stands before the
-// cluster, and the addresses of its peers are of no use.
+// false if they do not describe that node.
 func ReadRing(reached netip.AddrPort, local, peers message.Rows) (Ring, bool) {
 	self := nodesOf(local, reached.Port())
-	if len(self) != 1 || self[0].Address != reached {
+	if len(self) != 1 {
 		return Ring{}, false
 	}
-	var ring Ring
-	for _, node := range nodesOf(peers, reached.Port()) {
-		switch {
-		case node.Address == reached: // left behind by a node that this one replaced
-		case node.datacenter == self[0].datacenter:
-			ring.Near = append(ring.Near, node)
-		default:
-			ring.Far = append(ring.Far, node)
-		}
+	ring := Ring{Self: self[0], Direct: self[0].Address == reached}
+	if ring.Direct {
+		// A row with its own address was left behind by a node that this one replaced.
+		ring.Peers = slices.DeleteFunc(nodesOf(peers, reached.Port()), func(n Node) bool { return n.Address == reached })
 	}
 	return ring, true
+}
+
+// PeerDatacenters returns nil unless the ring is direct.
+func (r Ring) PeerDatacenters() map[netip.AddrPort]string {
+	if !r.Direct {
+		return nil
+	}
+	datacenters := map[netip.AddrPort]string{}
+	for _, node := range r.Peers {
+		datacenters[node.Address] = node.Datacenter
+	}
+	return datacenters
 }
 
 // nodesOf skips the incomplete rows that gossip leaves at times, as drivers do.
@@ -62,7 +75,9 @@ func nodesOf(rows message.Rows, defaultPort uint16) (nodes []Node) {
 		for i, cell := range row {
 			switch rows.Columns[i].Name {
 			case "data_center":
-				node.datacenter = string(cell)
+				node.Datacenter = string(cell)
+			case "release_version":
+				node.Release = string(cell)
 			case "host_id":
 				node.hostID = string(cell)
 			case "peer", "broadcast_address":
@@ -78,7 +93,7 @@ func nodesOf(rows message.Rows, defaultPort uint16) (nodes []Node) {
 		if ip.IsUnspecified() {
 			ip = node.gossip
 		}
-		if node.Address = netip.AddrPortFrom(ip, port); ip.IsValid() && node.hostID != "" && node.datacenter != "" {
+		if node.Address = netip.AddrPortFrom(ip, port); ip.IsValid() && node.hostID != "" && node.Datacenter != "" {
 			nodes = append(nodes, node)
 		}
 	}

@@ -52,10 +52,18 @@ func LayoutOf(columns []message.Column) Layout {
 	return layout
 }
 
+// Client is who reads the rows.
+type Client struct {
+	// Proxy is the address at which it reaches the proxy.
+	Proxy netip.AddrPort
+	View  *View
+	// Gocql is as [IsGocql] says.
+	Gocql bool
+}
+
 // Rewrite returns rows of a table that [Describes] nodes as a client is to see
-// them, who reaches the proxy at self. The layout is nil unless they answer a
-// prepared statement.
-func Rewrite(table pcap.Table, rows message.Rows, prepared Layout, self netip.AddrPort, view *View) (message.Rows, error) {
+// them. The layout is nil unless they answer a prepared statement.
+func Rewrite(table pcap.Table, rows message.Rows, prepared Layout, client Client) (message.Rows, error) {
 	layout := prepared
 	if rows.Columns != nil {
 		layout = LayoutOf(rows.Columns)
@@ -63,18 +71,30 @@ func Rewrite(table pcap.Table, rows message.Rows, prepared Layout, self netip.Ad
 	if len(layout) != rows.Width {
 		return rows, errors.New("rows came without their columns, so addresses cannot be found")
 	}
-	if table.Name != "local" {
-		return rewritePeers(rows, layout, view), nil
-	}
 	// A prepared statement's columns were promised already.
-	if prepared == nil && needsNativePort(rows.Columns) {
+	findsNodes := prepared == nil && columnOf(rows, "rpc_address") >= 0 && columnOf(rows, "tokens") >= 0
+	// Without a native_port, which only system.peers_v2 has, gocql pairs the proxy's
+	// address with port 9042: Cassandra itself, where both share a host.
+	if findsNodes && columnOf(rows, "native_port") < 0 && (client.Gocql || columnOf(rows, "key") >= 0) {
 		rows = withNativePort(rows)
 		layout = append(layout, port)
 	}
+	if table.Name != "local" {
+		return rewritePeers(rows, layout, client.View), nil
+	}
+	partitioner := columnOf(rows, "partitioner")
 	for row := range rows.All() {
-		disguise(row, layout, self)
+		disguise(row, layout, client.Proxy)
+		// gocql panics over a keyspace whose replicas are all out of view. Without a partitioner it builds no ring.
+		if findsNodes && client.Gocql && partitioner >= 0 && !client.View.isWhole() {
+			row[partitioner] = []byte{}
+		}
 	}
 	return rows, nil
+}
+
+func columnOf(rows message.Rows, name string) int {
+	return slices.IndexFunc(rows.Columns, func(c message.Column) bool { return c.Name == name })
 }
 
 func rewritePeers(rows message.Rows, layout Layout, view *View) message.Rows {
@@ -109,16 +129,6 @@ func disguise(row [][]byte, layout Layout, as netip.AddrPort) {
 		case nothing:
 		}
 	}
-}
-
-// needsNativePort recognises SELECT *. Without a native_port, which Cassandra's
-// system.local lacks, gocql pairs the proxy's address with port 9042: Cassandra
-// itself, where both share a host.
-func needsNativePort(columns []message.Column) bool {
-	has := func(name string) bool {
-		return slices.ContainsFunc(columns, func(c message.Column) bool { return c.Name == name })
-	}
-	return has("key") && has("rpc_address") && has("tokens") && !has("native_port")
 }
 
 func withNativePort(rows message.Rows) message.Rows {

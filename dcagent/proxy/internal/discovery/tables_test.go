@@ -34,13 +34,13 @@ func sampleRing(reached netip.AddrPort) (Ring, bool) {
 }
 
 func TestRingSkipsIncompleteRows(t *testing.T) {
-	if ring, ok := sampleRing(self); !ok || len(ring.Near) != 1 || ring.Near[0].Address != peer || len(ring.Far) != 1 {
+	if ring, ok := sampleRing(self); !ok || len(ring.Peers) != 2 || ring.Peers[0].Address != peer || ring.Peers[1].Datacenter != "dc2" {
 		t.Errorf("got %+v, %v", ring, ok)
 	}
 }
 
 func TestRingBehindABalancerIsNotUsed(t *testing.T) {
-	if ring, ok := sampleRing(netip.MustParseAddrPort("10.9.9.9:9042")); ok {
+	if ring, ok := sampleRing(netip.MustParseAddrPort("10.9.9.9:9042")); !ok || ring.Direct || ring.PeerDatacenters() != nil {
 		t.Errorf("got %+v", ring)
 	}
 }
@@ -58,7 +58,7 @@ func TestPeersAreKnownByAnyOfTheirNames(t *testing.T) {
 		"no name":        {rows("schema_version", []byte("1"), []byte("2")), []string{"1", "2"}},
 		"JSON":           {rows("[json]", []byte(`{"peer": "192.168.0.2"}`)), nil},
 	} {
-		got, err := Rewrite(pcap.Table{Keyspace: "system", Name: "peers"}, test.rows, nil, proxy, view)
+		got, err := Rewrite(pcap.Table{Keyspace: "system", Name: "peers"}, test.rows, nil, Client{Proxy: proxy, View: view})
 		if err != nil || len(got.Cells) != len(test.want) {
 			t.Fatalf("%s: got %q, %v; want %q", name, got.Cells, err, test.want)
 		}
@@ -70,10 +70,22 @@ func TestPeersAreKnownByAnyOfTheirNames(t *testing.T) {
 	}
 }
 
+// ScyllaDB's fork of gocql names its columns, and leaves out key.
+func TestGocqlIsToldThePortOfEveryNode(t *testing.T) {
+	ring, _ := sampleRing(self)
+	client := Client{Proxy: proxy, View: &View{ring, map[netip.AddrPort]netip.AddrPort{peer: proxy}}, Gocql: true}
+	for _, table := range []string{"local", "peers"} {
+		got, err := Rewrite(pcap.Table{Keyspace: "system", Name: table}, rows("host_id rpc_address tokens", []byte("b"), nil, nil), nil, client)
+		if err != nil || len(got.Cells) != 4 || got.Columns[3].Name != "native_port" || string(got.Cells[3]) != "\x00\x00\x1e\x61" {
+			t.Errorf("%s: got %+v, %v; want port 7777", table, got, err)
+		}
+	}
+}
+
 func TestLocalAsJSON(t *testing.T) {
 	local := rows("[json]", []byte(`{"key": "local", "listen_address": "10.0.0.1", "listen_port": 7000, "rpc_address": "10.0.0.1", "rpc_port": 9042}`))
 	const want = `{"key": "local", "listen_address": "127.0.0.1", "listen_port": 7000, "rpc_address": "127.0.0.1", "rpc_port": 7777}`
-	if got, err := Rewrite(pcap.Table{Keyspace: "system", Name: "local"}, local, nil, proxy, nil); err != nil || string(got.Cells[0]) != want {
+	if got, err := Rewrite(pcap.Table{Keyspace: "system", Name: "local"}, local, nil, Client{Proxy: proxy}); err != nil || string(got.Cells[0]) != want {
 		t.Errorf("got %s, %v", got.Cells, err)
 	}
 }

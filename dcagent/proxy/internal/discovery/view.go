@@ -12,9 +12,15 @@ type View struct {
 	Entrances map[netip.AddrPort]netip.AddrPort
 }
 
-// IsFar reports whether the node is known to be in another datacenter.
-func (v *View) IsFar(node netip.AddrPort) bool {
-	return slices.ContainsFunc(v.Far, func(n Node) bool { return n.Address == node })
+// Hides reports whether the node is known, and not shown.
+func (v *View) Hides(node netip.AddrPort) bool {
+	return v == nil || slices.ContainsFunc(v.Peers, func(n Node) bool { return n.Address == node && !v.shows(n) })
+}
+
+func (v *View) shows(n Node) bool { return v.Entrances[n.Address].IsValid() }
+
+func (v *View) isWhole() bool {
+	return v != nil && !slices.ContainsFunc(v.Peers, func(n Node) bool { return !v.shows(n) })
 }
 
 // entranceOf finds the node that a row of peers is about, whatever was selected.
@@ -22,7 +28,7 @@ func (v *View) entranceOf(row [][]byte, layout Layout) (netip.AddrPort, bool) {
 	if v == nil {
 		return netip.AddrPort{}, false
 	}
-	i := slices.IndexFunc(v.Near, func(n Node) bool {
+	i := slices.IndexFunc(v.Peers, func(n Node) bool {
 		if id := slices.Index(layout, hostID); id >= 0 {
 			return string(row[id]) == n.hostID
 		}
@@ -36,6 +42,6 @@ func (v *View) entranceOf(row [][]byte, layout Layout) (netip.AddrPort, bool) {
 	if i < 0 {
 		return netip.AddrPort{}, false
 	}
-	entrance, shown := v.Entrances[v.Near[i].Address]
+	entrance, shown := v.Entrances[v.Peers[i].Address]
 	return entrance, shown
 }

@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// maxNodes is beyond any one datacenter.
-	maxNodes = 1024
+	// MaxNodes is beyond nearly any cluster.
+	MaxNodes = 1024
 	// grace keeps the listener of a node that one of its peers has not heard of yet.
 	grace = 10 * time.Minute
 )
@@ -49,8 +49,8 @@ func (s *Set) Open(node netip.AddrPort) (netip.AddrPort, error) {
 		return netip.AddrPort{}, net.ErrClosed
 	case e != nil:
 		return e.address, nil
-	case len(s.open) >= maxNodes:
-		return netip.AddrPort{}, fmt.Errorf("%d nodes have a listener already", maxNodes)
+	case len(s.open) >= MaxNodes:
+		return netip.AddrPort{}, fmt.Errorf("%d nodes have a listener already", MaxNodes)
 	}
 	var err error
 	for address := range s.plan(node) {
@@ -64,7 +64,7 @@ func (s *Set) Open(node netip.AddrPort) (netip.AddrPort, error) {
 	return netip.AddrPort{}, fmt.Errorf("no free address or port: %w", err)
 }
 
-// Keep is told the datacenter's nodes, and closes the listeners of those that have
+// Keep is told the nodes that are shown, and closes the listeners of those that have
 // long been missing. Their connections stay.
 func (s *Set) Keep(nodes []netip.AddrPort) {
 	s.mu.Lock()

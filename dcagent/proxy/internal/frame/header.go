@@ -24,18 +24,21 @@ type Opcode byte
 
 // The opcodes that the proxy looks at.
 const (
-	Error        Opcode = 0x00
-	Startup      Opcode = 0x01
-	Ready        Opcode = 0x02
-	Authenticate Opcode = 0x03
-	Options      Opcode = 0x05
-	Supported    Opcode = 0x06
-	Query        Opcode = 0x07
-	Result       Opcode = 0x08
-	Prepare      Opcode = 0x09
-	Execute      Opcode = 0x0A
-	Event        Opcode = 0x0C
-	Batch        Opcode = 0x0D
+	Error         Opcode = 0x00
+	Startup       Opcode = 0x01
+	Ready         Opcode = 0x02
+	Authenticate  Opcode = 0x03
+	Options       Opcode = 0x05
+	Supported     Opcode = 0x06
+	Query         Opcode = 0x07
+	Result        Opcode = 0x08
+	Prepare       Opcode = 0x09
+	Execute       Opcode = 0x0A
+	Register      Opcode = 0x0B
+	Event         Opcode = 0x0C
+	Batch         Opcode = 0x0D
+	AuthChallenge Opcode = 0x0E
+	AuthResponse  Opcode = 0x0F
 )
 
 // Flags say what stands between a header and its message.

@@ -50,6 +50,14 @@ func (r *Relay) Release() { r.loan.repay(r.Budget) }
 // Ready reports whether the whole next frame has arrived.
 func (r *Relay) Ready() bool { return startsWithFrame(r.buf[r.pos:r.end]) }
 
+// Buffer waits for the rest of the current frame, unless that is larger than the buffer.
+func (r *Relay) Buffer() error {
+	if r.left > len(r.small) {
+		return nil
+	}
+	return r.fill(r.left)
+}
+
 // Next returns the next frame's header. The caller checks its Length before it
 // goes on. No call waits for input without a flush.
 func (r *Relay) Next() (Header, error) {

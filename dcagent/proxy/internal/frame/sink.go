@@ -1,14 +1,19 @@
 package frame
 
 import (
+	"errors"
 	"io"
 	"net"
+	"os"
 	"sync"
 )
 
 // Sink is the sending half of a connection. Frames from several goroutines do not mix.
 type Sink struct {
 	Conn net.Conn
+	// Ledger, if set, records what is sent. A broken connection is then no error here:
+	// whoever reads from it finds that out, and has the ledger for what was lost.
+	Ledger *Ledger
 
 	mu  sync.Mutex
 	out io.Writer
@@ -18,8 +23,24 @@ type Sink struct {
 func (s *Sink) Send(frames []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.write(frames)
+	if s.Ledger == nil {
+		return s.write(frames)
+	}
+	s.Ledger.record(frames)
+	if err := s.write(frames); errors.Is(err, os.ErrDeadlineExceeded) {
+		return err
+	}
+	return nil
 }
+
+// Pause makes senders wait until [Sink.Resume].
+func (s *Sink) Pause() { s.mu.Lock() }
+
+// Redirect, during a pause, takes over another sink's connection.
+func (s *Sink) Redirect(to *Sink) { s.Conn, s.out = to.Conn, to.out }
+
+// Resume ends a pause.
+func (s *Sink) Resume() { s.mu.Unlock() }
 
 // StartSegments packs all later frames into segments.
 func (s *Sink) StartSegments(c Compression) {

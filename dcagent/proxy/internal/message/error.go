@@ -3,6 +3,7 @@ package message
 import (
 	"fmt"
 
+	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 )
 
@@ -14,6 +15,7 @@ const (
 	ServerError   Code = 0x0000
 	ProtocolError Code = 0x000A
 	Overloaded    Code = 0x1001
+	readTimeout   Code = 0x1200
 	Invalid       Code = 0x2200
 	unprepared    Code = 0x2500
 )
@@ -32,11 +34,34 @@ func Unprepared(request frame.Header, id []byte) []byte {
 	return errorFrame(request, appendString(body, string(id)))
 }
 
+// RetryRead returns the frame that makes a driver send a read once more on the same
+// connection: a timeout in which enough replicas answered, but none with the data.
+func RetryRead(request frame.Header, level hold.Level, text string) []byte {
+	const received, required, dataPresent = 1, 1, 0
+	body := appendShort(errorBody(readTimeout, signature+text), int(level))
+	return errorFrame(request, append(appendInt(appendInt(body, received), required), dataPresent))
+}
+
+// SaysShuttingDown reports whether an ERROR is from a node that takes no more requests.
+func SaysShuttingDown(message []byte) bool {
+	d := decoder{rest: message}
+	return Code(d.int()) == Overloaded && string(d.string()) == "Server is shutting down"
+}
+
+// UnpreparedID returns the id that an ERROR asks to have prepared again, or nil.
+func UnpreparedID(message []byte) []byte {
+	d := decoder{rest: message}
+	if Code(d.int()) != unprepared {
+		return nil
+	}
+	d.string()
+	return d.string()
+}
+
 // UnsupportedVersion returns the frame that makes a driver try an older version.
-// Drivers match on both halves of its text.
+// Drivers match on both halves of its text, and gocql v2 heeds it only in the version that it asked in.
 func UnsupportedVersion(request frame.Header, greatest byte) []byte {
 	asked := request.Version
-	request.Version = min(asked, greatest)
 	return errorFrame(request, errorBody(ProtocolError, fmt.Sprintf(
 		"Invalid or unsupported protocol version (%d); the lowest supported version is %d and the greatest is %d",
 		asked, frame.MinVersion, greatest)))

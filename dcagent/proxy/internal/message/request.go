@@ -53,8 +53,9 @@ func ParsePrepare(version byte, message []byte) (text, keyspace []byte, err erro
 }
 
 // ParseStartup returns the compression that a STARTUP names, if any, and the driver.
+// Without the option, which is not the same as with an empty one, the driver is "unknown".
 func ParseStartup(message []byte) (compression, driver string, err error) {
-	d := decoder{rest: message}
+	d, driver := decoder{rest: message}, "unknown"
 	for range d.count(d.short()) {
 		switch key, value := d.string(), d.string(); strings.ToUpper(string(key)) {
 		case "COMPRESSION":

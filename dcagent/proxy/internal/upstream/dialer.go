@@ -27,14 +27,13 @@ const (
 
 // Dialer spreads connections over the nodes in turn. It is safe for concurrent use.
 type Dialer struct {
-	addresses []string
-	tls       *tls.Config
-	failed    func(Failure)
+	roster *Roster
+	tls    *tls.Config
+	failed func(Failure)
 
 	mu       sync.Mutex
 	turn     int
 	failedAt map[string]time.Time
-	reached  map[string]string // what each address last resolved to
 }
 
 // Failure is an attempt on a node that came to nothing.
@@ -47,11 +46,8 @@ type Failure struct {
 
 // NewDialer returns a dialer that calls failed whenever a node could not be used.
 // Connections are plain if config is nil.
-func NewDialer(addresses []string, config *tls.Config, failed func(Failure)) *Dialer {
-	return &Dialer{
-		addresses: slices.Clone(addresses), tls: config, failed: failed,
-		failedAt: map[string]time.Time{}, reached: map[string]string{},
-	}
+func NewDialer(roster *Roster, config *tls.Config, failed func(Failure)) *Dialer {
+	return &Dialer{roster: roster, tls: config, failed: failed, failedAt: map[string]time.Time{}}
 }
 
 type attempt struct {
@@ -60,21 +56,22 @@ type attempt struct {
 	err     error
 }
 
-// Dial returns a connection to the first node that answers in the protocol version.
-// The spares are tried after the dialer's own healthy nodes.
-func (d *Dialer) Dial(ctx context.Context, version byte, spares ...netip.AddrPort) (net.Conn, error) {
+// Dial returns a connection to the first node of the datacenter that answers in the
+// protocol version. The healthy upstreams are tried first, then the roster's other
+// members. The node to avoid, if that is set, is not returned.
+func (d *Dialer) Dial(ctx context.Context, version byte, avoid netip.AddrPort) (net.Conn, error) {
 	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	results, decided := make(chan attempt), make(chan struct{})
 	defer close(decided)
 
-	untried := d.order(spares...)
+	untried := d.order()
 	var running []string
 	var failures []error
 	for len(untried)+len(running) > 0 {
 		var impatient <-chan time.Time
 		if len(untried) > 0 {
-			go d.try(limited, untried[0], version, results, decided)
+			go d.try(limited, untried[0], version, avoid, results, decided)
 			running, untried = append(running, untried[0]), untried[1:]
 			impatient = time.After(headStart)
 		}
@@ -88,9 +85,6 @@ func (d *Dialer) Dial(ctx context.Context, version byte, spares ...netip.AddrPor
 				for _, overtaken := range running[:i] {
 					d.penalise(overtaken, fmt.Errorf("no answer within %v", headStart))
 				}
-				d.mu.Lock()
-				d.reached[a.address] = a.conn.RemoteAddr().String()
-				d.mu.Unlock()
 				return a.conn, nil
 			}
 			if errors.Is(a.err, ErrVersion) {
@@ -122,20 +116,27 @@ func (d *Dialer) DialNode(ctx context.Context, node netip.AddrPort, version byte
 
 // tlsFor keeps the name by which a node was configured, which its certificate may need.
 func (d *Dialer) tlsFor(node netip.AddrPort) *tls.Config {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	for address, reached := range d.reached {
-		if d.tls != nil && d.tls.ServerName == "" && reached == node.String() {
-			config := d.tls.Clone()
-			config.ServerName, _, _ = net.SplitHostPort(address)
-			return config
-		}
+	name, listed := d.roster.nameOf(node)
+	if d.tls == nil || d.tls.ServerName != "" || !listed {
+		return d.tls
 	}
-	return d.tls
+	config := d.tls.Clone()
+	config.ServerName, _, _ = net.SplitHostPort(name)
+	return config
 }
 
-func (d *Dialer) try(ctx context.Context, address string, version byte, results chan<- attempt, decided <-chan struct{}) {
+func (d *Dialer) try(ctx context.Context, address string, version byte, avoid netip.AddrPort, results chan<- attempt, decided <-chan struct{}) {
 	conn, err := connect(ctx, address, d.tls, version)
+	if err == nil {
+		node, _ := netip.ParseAddrPort(conn.RemoteAddr().String())
+		d.roster.resolved(address, node)
+		if err = d.roster.Check(node); node == avoid {
+			err = errors.New("it is shutting down")
+		}
+		if err != nil {
+			_ = conn.Close()
+		}
+	}
 	select {
 	case results <- attempt{address, conn, err}:
 	case <-decided:
@@ -146,11 +147,12 @@ func (d *Dialer) try(ctx context.Context, address string, version byte, results 
 }
 
 // order starts with the healthy node whose turn it is, and ends with those that failed lately.
-func (d *Dialer) order(spares ...netip.AddrPort) []string {
+func (d *Dialer) order() []string {
+	spares, _ := d.roster.Members()
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	var healthy, suspect []string
-	for _, address := range d.addresses {
+	for _, address := range d.roster.upstreams {
 		if time.Since(d.failedAt[address]) < penalty {
 			suspect = append(suspect, address)
 		} else {
@@ -161,8 +163,9 @@ func (d *Dialer) order(spares ...netip.AddrPort) []string {
 	d.turn++
 	healthy = slices.Concat(healthy[first:], healthy[:first])
 	for _, spare := range spares {
+		_, listed := d.roster.nameOf(spare)
 		switch address := spare.String(); {
-		case slices.Contains(d.addresses, address):
+		case listed:
 		case time.Since(d.failedAt[address]) < penalty:
 			suspect = append(suspect, address)
 		default:

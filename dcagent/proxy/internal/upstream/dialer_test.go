@@ -3,6 +3,7 @@ package upstream
 import (
 	"io"
 	"net"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -10,9 +11,11 @@ import (
 	"time"
 )
 
+func unnamed() string { return "" }
+
 func TestFailedNodeGoesLastForAWhile(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		d := NewDialer([]string{"a", "b", "c"}, nil, func(Failure) {})
+		d := NewDialer(NewRoster([]string{"a", "b", "c"}, unnamed), nil, func(Failure) {})
 		expect := func(orders ...string) {
 			t.Helper()
 			for _, want := range orders {
@@ -43,7 +46,7 @@ func TestPortThatIsNotCQLIsNamed(t *testing.T) {
 		}
 	}()
 	address := listener.Addr().String()
-	_, err = NewDialer([]string{address}, nil, func(Failure) {}).Dial(t.Context(), 4)
+	_, err = NewDialer(NewRoster([]string{address}, unnamed), nil, func(Failure) {}).Dial(t.Context(), 4, netip.AddrPort{})
 	if err == nil || !strings.Contains(err.Error(), address) || !strings.Contains(err.Error(), "is this a CQL port") {
 		t.Errorf("got %v", err)
 	}

@@ -17,6 +17,7 @@ import java.util.stream.IntStream;
 /** Runs each step on standard input with the Java driver, and prints its result. */
 class Workload {
   static final ObjectMapper JSON = new ObjectMapper();
+  static final Map<String, PreparedStatement> PREPARED = new HashMap<>();
 
   static Statement<?> statement(CqlSession session, JsonNode step) {
     if (step.hasNonNull("batch")) {
@@ -25,7 +26,7 @@ class Workload {
       return batch.build();
     }
     if (step.hasNonNull("args")) {
-      return session.prepare(step.get("cql").asText()).bind(JSON.convertValue(step.get("args"), Object[].class));
+      return PREPARED.computeIfAbsent(step.get("cql").asText(), session::prepare).bind(JSON.convertValue(step.get("args"), Object[].class));
     }
     return SimpleStatement.newInstance(step.get("cql").asText());
   }
@@ -44,9 +45,13 @@ class Workload {
 
   public static void main(String[] args) throws Exception {
     var patience = Duration.ofSeconds(30);
+    boolean resilient = Boolean.parseBoolean(args[5]);
     var config = DriverConfigLoader.programmaticBuilder()
         .withString(PROTOCOL_VERSION, "V" + args[3])
         .withString(PROTOCOL_COMPRESSION, args[4])
+        .withBoolean(REQUEST_DEFAULT_IDEMPOTENCE, resilient)
+        .withInt(LOAD_BALANCING_DC_FAILOVER_MAX_NODES_PER_REMOTE_DC, resilient ? 1 : 0)
+        .withBoolean(LOAD_BALANCING_DC_FAILOVER_ALLOW_FOR_LOCAL_CONSISTENCY_LEVELS, resilient)
         .withDuration(REQUEST_TIMEOUT, patience)
         .withDuration(CONNECTION_INIT_QUERY_TIMEOUT, patience)
         .withInt(NETTY_IO_SHUTDOWN_QUIET_PERIOD, 0)

@@ -22,10 +22,11 @@ async function run(client, step) {
 }
 
 async function main() {
-  const [host, port, user, version] = process.argv.slice(2);
+  const [host, port, user, version, , resilient] = process.argv.slice(2);
   const client = new Client({
     contactPoints: [host],
     localDataCenter: 'dc1',
+    queryOptions: { isIdempotent: resilient === 'true' },
     credentials: { username: user, password: user },
     protocolOptions: { port: Number(port), maxVersion: Number(version) },
     socketOptions: { connectTimeout: 30000, readTimeout: 30000 },

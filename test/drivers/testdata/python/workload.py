@@ -1,5 +1,6 @@
 """Runs each step on standard input with the Python driver, and prints its result."""
 
+import functools
 import json
 import sys
 from typing import Any
@@ -7,7 +8,12 @@ from typing import Any
 from cassandra import ConsistencyLevel
 from cassandra.auth import PlainTextAuthProvider
 from cassandra.cluster import Cluster, Session
-from cassandra.query import BatchStatement, SimpleStatement
+from cassandra.query import BatchStatement, PreparedStatement, SimpleStatement
+
+
+@functools.cache
+def prepare(session: Session, text: str) -> PreparedStatement:
+    return session.prepare(text)
 
 
 def run(session: Session, step: dict[str, Any]) -> dict[str, Any]:
@@ -16,7 +22,7 @@ def run(session: Session, step: dict[str, Any]) -> dict[str, Any]:
         for text in step["batch"]:
             statement.add(text)
     elif step["args"]:
-        statement = session.prepare(step["cql"]).bind(step["args"])
+        statement = prepare(session, step["cql"]).bind(step["args"])
     else:
         statement = SimpleStatement(step["cql"])
     statement.consistency_level = ConsistencyLevel.name_to_value[step["level"]]
@@ -37,7 +43,8 @@ def run(session: Session, step: dict[str, Any]) -> dict[str, Any]:
 
 
 def main() -> None:
-    host, port, user, version, compression = sys.argv[1:]
+    # This driver retries whether a request is idempotent or not.
+    host, port, user, version, compression, _resilient = sys.argv[1:]
     with Cluster(
         [host],
         port=int(port),
