@@ -63,16 +63,12 @@ func (p *requestPump) startup(ctx context.Context, h frame.Header, raw, body []b
 	if p.segmented.Load() {
 		return p.reject(refuse(h, malformed, message.ProtocolError, "got a second STARTUP"))
 	}
-	name, driver, err := message.ParseStartup(body)
-	if err != nil {
+	if _, _, err := message.ParseStartup(body); err != nil {
 		return p.passUnclassified()
 	}
-	compression, err := frame.ParseCompression(name)
-	if err != nil {
+	if err := p.noteStartup(body); err != nil {
 		return p.reject(refuse(h, malformed, message.ProtocolError, err.Error()))
 	}
-	p.gocql.Store(discovery.IsGocql(driver))
-	p.compression.Store(uint32(compression))
 	if h.Version < frame.SegmentVersion {
 		return p.passLogin(h, raw)
 	}
@@ -81,11 +77,24 @@ func (p *requestPump) startup(ctx context.Context, h frame.Header, raw, body []b
 	if err := errors.Join(p.passLogin(h, raw), p.settle(ctx)); err != nil {
 		return err
 	}
-	if p.segmented.Load() {
+	if compression := frame.Compression(p.compression.Load()); p.segmented.Load() {
 		p.upstream.StartSegments(compression)
 		p.relay.StartSegments(compression)
 	}
 	return nil
+}
+
+func (s *session) noteStartup(body []byte) error {
+	name, driver, err := message.ParseStartup(body)
+	if err != nil {
+		return err
+	}
+	compression, err := frame.ParseCompression(name)
+	if err == nil {
+		s.gocql.Store(discovery.IsGocql(driver))
+		s.compression.Store(uint32(compression))
+	}
+	return err
 }
 
 // link is a connection to a node that the proxy has set up in a client's name.

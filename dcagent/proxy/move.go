@@ -135,6 +135,14 @@ func (p *responsePump) answerLost(stream int16, note frame.Note) error {
 	return p.answer(&refusal{nodeGone, response})
 }
 
+// attach takes the session's first connection to a node. Only clients of the main listener can move.
+func (s *session) attach(conn net.Conn) {
+	s.setCurrent(conn)
+	if !s.node.IsValid() {
+		s.upstream.Ledger = new(frame.Ledger)
+	}
+}
+
 // current returns the connection to the node that serves the client now.
 func (s *session) current() net.Conn { return *s.nodeConn.Load() }
 

@@ -29,6 +29,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
 	"github.com/geopcap/geopcap/internal/control/traffic"
+	"github.com/geopcap/geopcap/internal/dataplane/handover"
 	"github.com/geopcap/geopcap/internal/dataplane/proxymetrics"
 )
 
@@ -114,6 +115,7 @@ func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
 	if !at.main.IsValid() && (!p.advertise.IsValid() || p.nodePorts.isSet()) {
 		return fmt.Errorf("proxy: the listener has no IP address to advertise: got %q", listener.Addr())
 	}
+	at.handover, _ = listener.(*handover.Listener)
 	at.scheduler = delay.NewScheduler(p.limits.held, p.metrics.Released)
 	defer at.scheduler.Close()
 	at.replyScheduler = delay.NewScheduler(reservedAhead(), p.metrics.ReleasedWrite)
@@ -126,7 +128,7 @@ func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
 
 	accept := func(listener net.Listener, node netip.AddrPort) error {
 		return p.accept(ctx, listener, func(conn net.Conn) {
-			running.Go(func() { p.serveClient(ctx, at, node, conn) })
+			running.Go(func() { p.serveClient(ctx, at, node, conn, nil) })
 		})
 	}
 	if plan := at.plan(); plan != nil {
@@ -136,7 +138,14 @@ func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
 		})
 		defer at.entrances.Close()
 	}
-	return accept(listener, netip.AddrPort{})
+	at.inherit(func(conn net.Conn, client *handover.Client) {
+		running.Go(func() { p.serveClient(ctx, at, client.Node, conn, client) })
+	})
+	err := accept(listener, netip.AddrPort{})
+	if at.handover.Begun() {
+		at.leaveListeners()
+	}
+	return err
 }
 
 func (p *Proxy) accept(ctx context.Context, listener net.Listener, serve func(net.Conn)) error {
@@ -157,7 +166,7 @@ func (p *Proxy) accept(ctx context.Context, listener net.Listener, serve func(ne
 	}
 }
 
-func (p *Proxy) serveClient(ctx context.Context, at *site, node netip.AddrPort, conn net.Conn) {
+func (p *Proxy) serveClient(ctx context.Context, at *site, node netip.AddrPort, conn net.Conn, inherited *handover.Client) {
 	defer conn.Close()
 	defer p.connections.Add(-1)
 	if p.connections.Add(1) > int64(p.limits.connections) {
@@ -169,7 +178,7 @@ func (p *Proxy) serveClient(ctx context.Context, at *site, node netip.AddrPort, 
 
 	held := at.scheduler.NewQueue()
 	defer held.Close()
-	err := newSession(at, node, conn, held).run(ctx)
+	err := newSession(at, node, conn, held).run(ctx, inherited)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		p.metrics.Refuse(stalled)
 	}

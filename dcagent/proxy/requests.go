@@ -46,7 +46,7 @@ func newRequestPump(s *session) *requestPump {
 // run starts with a header that has been read already.
 func (p *requestPump) run(ctx context.Context, h frame.Header) error {
 	defer p.relay.Release()
-	version := h.Version
+	version := p.version
 	for {
 		// Counted before route looks at draining, so that a drain cannot miss it.
 		p.unanswered.Add(1)

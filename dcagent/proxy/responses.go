@@ -21,10 +21,10 @@ type responsePump struct {
 	paused bool
 }
 
-func newResponsePump(s *session) *responsePump {
+func newResponsePump(s *session, relay *frame.Relay) *responsePump {
 	return &responsePump{
 		session:      s,
-		relay:        frame.NewRelay(s.current(), &s.client),
+		relay:        relay,
 		decompressor: frame.Decompressor{Limit: frame.MaxBody},
 	}
 }

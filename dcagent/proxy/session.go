@@ -19,6 +19,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/socket"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
+	"github.com/geopcap/geopcap/internal/dataplane/handover"
 	"github.com/geopcap/geopcap/internal/dataplane/proxymetrics"
 )
 
@@ -26,7 +27,10 @@ import (
 // unread input resets it, which can destroy them.
 const linger = 500 * time.Millisecond
 
-var errDrained = errors.New("the proxy hung up")
+var (
+	errDrained    = errors.New("the proxy hung up")
+	errUnanswered = errors.New("requests were left unanswered")
+)
 
 // session joins one client to one node at a time. It has at most four goroutines, whatever it
 // holds: for requests, for responses, and for the reads and the replies that have fallen due.
@@ -52,10 +56,11 @@ type session struct {
 	view        atomic.Pointer[discovery.View]
 	keyspace    atomic.Pointer[string] // as the node confirmed it
 
-	unanswered atomic.Int64
-	draining   atomic.Bool
-	idle       signal // raised while draining, when nothing may be unanswered
-	end        context.CancelCauseFunc
+	unanswered  atomic.Int64
+	draining    atomic.Bool
+	handingOver atomic.Bool
+	idle        signal // raised while draining, when nothing may be unanswered
+	end         context.CancelCauseFunc
 }
 
 func newSession(at *site, node netip.AddrPort, conn net.Conn, held *delay.Queue) *session {
@@ -65,15 +70,36 @@ func newSession(at *site, node netip.AddrPort, conn net.Conn, held *delay.Queue)
 	return s
 }
 
-// run returns why the session ended. When shutdown ends, it drains.
-func (s *session) run(shutdown context.Context) error {
-	requests, first, err := s.open(shutdown)
+// run returns why the session ended. When shutdown ends, it drains or is handed over.
+func (s *session) run(shutdown context.Context, inherited *handover.Client) error {
+	opening, giveUp := context.WithCancel(context.WithoutCancel(shutdown))
+	defer giveUp()
+	defer context.AfterFunc(shutdown, func() {
+		if s.site.handover.Begun() {
+			time.AfterFunc(openingGrace, giveUp)
+		} else {
+			giveUp()
+		}
+	})()
+	if inherited != nil {
+		requests, responses, err := s.takeOver(opening, inherited)
+		if err != nil {
+			return err
+		}
+		return s.pump(shutdown, requests, responses, func(ctx context.Context) error { return requests.resume(ctx, inherited) })
+	}
+	requests, first, err := s.open(opening)
 	if err != nil {
 		return err
 	}
+	return s.pump(shutdown, requests, frame.NewRelay(s.current(), &s.client), func(ctx context.Context) error { return requests.run(ctx, first) })
+}
+
+func (s *session) pump(shutdown context.Context, requests *requestPump, responses *frame.Relay, readRequests func(context.Context) error) error {
 	var ctx context.Context
 	ctx, s.end = context.WithCancelCause(context.WithoutCancel(shutdown))
-	defer context.AfterFunc(shutdown, s.drain)()
+	requestsEnded := make(chan struct{})
+	defer context.AfterFunc(shutdown, func() { s.stop(ctx, requestsEnded) })()
 	s.detours = detour.NewList(s.proxy.detours, s.proxy.holds, s.fallBack)
 	defer s.detours.Close()
 	s.replies = newHeldReplies(s)
@@ -82,11 +108,13 @@ func (s *session) run(shutdown context.Context) error {
 	var pumps sync.WaitGroup
 	var clientLeft atomic.Bool
 	pumps.Go(func() {
-		err := requests.run(ctx, first)
+		err := readRequests(ctx)
+		close(requestsEnded)
+		err = requests.handOver(ctx, err)
 		clientLeft.Store(errors.Is(err, io.EOF))
 		s.end(err)
 	})
-	pumps.Go(func() { s.end(newResponsePump(s).run(ctx)) })
+	pumps.Go(func() { s.end(newResponsePump(s, responses).run(ctx)) })
 	pumps.Add(1)
 	context.AfterFunc(ctx, func() {
 		defer pumps.Done()
@@ -141,10 +169,7 @@ func (s *session) open(shutdown context.Context) (*requestPump, frame.Header, er
 		return nil, first, s.turnAway(refuse(first, proxymetrics.NoUpstream, message.ServerError, text))
 	}
 	s.upstream.Conn = socket.Direct(conn)
-	s.setCurrent(s.upstream.Conn)
-	if !s.node.IsValid() {
-		s.upstream.Ledger = new(frame.Ledger)
-	}
+	s.attach(s.upstream.Conn)
 	return requests, first, nil
 }
 
@@ -205,7 +230,7 @@ func (s *session) releaseReads(ctx context.Context) error {
 func (s *session) drain() {
 	if s.draining.CompareAndSwap(false, true) {
 		end := s.end
-		time.AfterFunc(s.proxy.limits.drain, func() { end(errors.New("requests were left unanswered")) })
+		time.AfterFunc(s.proxy.limits.drain, func() { end(errUnanswered) })
 		s.idle.raise()
 	}
 }

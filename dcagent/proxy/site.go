@@ -11,6 +11,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/entrance"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
+	"github.com/geopcap/geopcap/internal/dataplane/handover"
 )
 
 // defaultPort is what drivers assume of a node when they are not told.
@@ -23,6 +24,7 @@ type site struct {
 	main           netip.AddrPort
 	scheduler      *delay.Scheduler
 	replyScheduler *delay.Scheduler
+	handover       *handover.Listener
 	// entrances is nil if drivers are shown a single node.
 	entrances *entrance.Set
 	// home is the node that drivers know by the main listener's address. Their contact

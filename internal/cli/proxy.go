@@ -20,7 +20,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy"
 	"github.com/geopcap/geopcap/internal/daemon/config"
 	"github.com/geopcap/geopcap/internal/daemon/serve"
-	"github.com/geopcap/geopcap/internal/daemon/transport"
+	"github.com/geopcap/geopcap/internal/dataplane/handover"
 	"github.com/geopcap/geopcap/internal/dataplane/holdfeed"
 	"github.com/geopcap/geopcap/internal/dataplane/riak"
 	"github.com/geopcap/geopcap/pcap"
@@ -47,7 +47,10 @@ It speaks CQL, or Riak's HTTP if the upstreams are URLs.
 
 With --agent it is a sidecar: it applies the holds that keep the SLAs, and keeps
 the last ones while the agent is gone. With --hold it measures nothing, and no
-pause reaches it.`,
+pause reaches it.
+
+On SIGUSR2 it replaces itself with the program that is then at its path, reads
+its settings again, and keeps its connections.`,
 		Example: `  geopcap proxy --listen 127.0.0.1:9043 --upstream 127.0.0.1:9042 --agent 127.0.0.1:7410
   geopcap proxy --listen 127.0.0.1:9043 --upstream 127.0.0.1:9042 --hold 30ms
   geopcap proxy --listen 127.0.0.1:8099 --upstream http://127.0.0.1:8098 --agent 127.0.0.1:7410`,
@@ -106,15 +109,39 @@ func (p *proxyFlags) run(ctx context.Context, logger *slog.Logger) error {
 	if err = cmp.Or(err, p.checkSecurity(ctx)); err != nil {
 		return badSetting(err)
 	}
-	metrics := prometheus.NewRegistry()
-	metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	listener, err := transport.Host{}.Listen(ctx, p.listen)
+	if handover.IsTrial() {
+		return p.tryOut(c)
+	}
+	listener, err := inheritOrListen(ctx, p.listen)
 	if err != nil {
 		return err
 	}
 	defer listener.Close()
+	u := newUpgrade(listener, logger)
+	defer u.close()
+	if err := p.serve(ctx, c, u, logger); err != nil {
+		return err
+	}
+	return u.finish(ctx)
+}
 
+// tryOut checks the settings for a running sidecar that this program is to replace.
+func (p *proxyFlags) tryOut(c proxy.Config) error {
+	if p.riak.chosen() {
+		return errors.New("only a proxy for CQL can be upgraded in place")
+	}
+	c.Holds = hold.NewTable()
+	if _, err := proxy.New(c); err != nil {
+		return badSetting(err)
+	}
+	return handover.Consent()
+}
+
+func (p *proxyFlags) serve(ctx context.Context, c proxy.Config, u *upgrade, logger *slog.Logger) error {
+	metrics := prometheus.NewRegistry()
+	metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	c.Registerer, c.Logger = metrics, logger
+	listener, connected := u.listener, func() bool { return true }
 	var ready func() error
 	source := slog.String("hold", p.hold.String())
 	if p.agent == "" {
@@ -129,12 +156,15 @@ func (p *proxyFlags) run(ctx context.Context, logger *slog.Logger) error {
 		defer follower.Close()
 		c.Holds, ready, source = follower.Table(), follower.Ready, slog.String("agent", p.agent)
 		c.Sampler, c.Datacenter = follower.Sampler(), follower.Datacenter
+		connected = follower.Connected
 	}
 	serveProxy, err := p.newProxy(c)
 	if err != nil {
 		return badSetting(err)
 	}
 
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	group, ctx := errgroup.WithContext(ctx)
 	if p.metricsListen != "" {
 		server, err := serve.Listen(ctx, serve.Config{Listen: p.metricsListen, Security: p.security.Security, Metrics: metrics, Ready: ready, Logger: logger})
@@ -146,6 +176,11 @@ func (p *proxyFlags) run(ctx context.Context, logger *slog.Logger) error {
 	}
 	logger.Info("serving", "proxy", listener.Addr().String(), source)
 	group.Go(func() error { return serveProxy(ctx, listener) })
+	group.Go(func() error {
+		u.await(ctx, connected)
+		stop()
+		return nil
+	})
 	return group.Wait()
 }
 

@@ -45,10 +45,10 @@ func (s *Set) Open(node netip.AddrPort) (netip.AddrPort, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch e := s.open[node]; {
+	case e != nil:
+		return e.address, nil // even once closed, so that a driver does not forget a node while the proxy stops
 	case s.closed:
 		return netip.AddrPort{}, net.ErrClosed
-	case e != nil:
-		return e.address, nil
 	case len(s.open) >= MaxNodes:
 		return netip.AddrPort{}, fmt.Errorf("%d nodes have a listener already", MaxNodes)
 	}
@@ -62,6 +62,25 @@ func (s *Set) Open(node netip.AddrPort) (netip.AddrPort, error) {
 		}
 	}
 	return netip.AddrPort{}, fmt.Errorf("no free address or port: %w", err)
+}
+
+// Adopt takes a node's listener from an earlier proxy.
+func (s *Set) Adopt(node netip.AddrPort, listener net.Listener, address netip.AddrPort) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.open[node] = &entrance{listener: listener, address: address}
+	s.serve(listener, node)
+}
+
+// Listeners returns them by node.
+func (s *Set) Listeners() map[netip.AddrPort]net.Listener {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	listeners := map[netip.AddrPort]net.Listener{}
+	for node, e := range s.open {
+		listeners[node] = e.listener
+	}
+	return listeners
 }
 
 // Keep is told the nodes that are shown, and closes the listeners of those that have
@@ -90,5 +109,4 @@ func (s *Set) Close() {
 	for _, e := range s.open {
 		_ = e.listener.Close()
 	}
-	clear(s.open)
 }

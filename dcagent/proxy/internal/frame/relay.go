@@ -1,9 +1,12 @@
 package frame
 
 import (
+	"bytes"
 	"encoding/binary"
+	"errors"
 	"io"
 	"net"
+	"slices"
 )
 
 // bufferSize fits a TLS record or a hundred small requests, and keeps 1,000
@@ -27,7 +30,11 @@ type Relay struct {
 	buf   []byte // small, except while a large frame is needed whole
 	// buf[sent:pos] was passed and awaits a flush; buf[pos:end] awaits a decision.
 	sent, pos, end int
-	left           int // bytes of the current frame from pos on, read or not
+	left           int  // bytes of the current frame from pos on, read or not
+	torn           bool // while part of the current frame has been taken
+
+	segments  *unpacker
+	preloaded bytes.Buffer
 }
 
 // NewRelay returns a relay from src to dst.
@@ -40,8 +47,31 @@ func NewRelay(src net.Conn, dst *Sink) *Relay {
 
 // StartSegments expects all later frames in segments. It is called between frames.
 func (r *Relay) StartSegments(c Compression) {
-	r.in = newUnpacker(segmentFormat{c == LZ4}, &r.src, r.buf[r.pos:r.end])
-	r.end = r.pos
+	r.segments = newUnpacker(segmentFormat{c == LZ4}, &r.src, r.buf[r.pos:r.end])
+	r.in, r.end = r.segments, r.pos
+}
+
+// Unread returns what has come and is undecided: bytes of frames, and then bytes of segments.
+func (r *Relay) Unread() (frames, segments []byte, err error) {
+	if r.torn {
+		return nil, nil, errors.New("part of a frame has been taken")
+	}
+	frames = slices.Concat(r.buf[r.pos:r.end], r.preloaded.Bytes())
+	if r.segments == nil {
+		return frames, nil, nil
+	}
+	return append(frames, r.segments.payload...), slices.Clone(r.segments.raw), nil
+}
+
+// Preload gives a relay that has read nothing what [Relay.Unread] returned of another.
+func (r *Relay) Preload(frames, segments []byte) {
+	if r.segments != nil {
+		r.segments.raw = segments
+	}
+	if len(frames) > 0 {
+		r.preloaded.Write(frames)
+		r.in = io.MultiReader(&r.preloaded, r.in)
+	}
 }
 
 // Release returns the relay's memory to the budget, after its last frame.
@@ -126,6 +156,7 @@ func (r *Relay) Flush() error {
 func (r *Relay) consume(take func([]byte) error) error {
 	for r.left > 0 {
 		if err := r.fill(1); err != nil {
+			r.torn = true
 			return err
 		}
 		piece := r.buf[r.pos:][:min(r.left, r.end-r.pos)]

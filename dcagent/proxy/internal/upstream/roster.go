@@ -94,6 +94,25 @@ func (r *Roster) Members() (near, far []netip.AddrPort) {
 	return near, far
 }
 
+// Export returns what each upstream resolved to, and the members' datacenters.
+func (r *Roster) Export() (reached map[string]netip.AddrPort, members map[netip.AddrPort]string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return maps.Clone(r.reached), maps.Clone(r.members)
+}
+
+// Import takes what an earlier proxy's roster exported.
+func (r *Roster) Import(reached map[string]netip.AddrPort, members map[netip.AddrPort]string) {
+	for upstream, node := range reached {
+		r.resolved(upstream, node)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if maps.Copy(r.datacenters, members); members != nil {
+		r.members = members
+	}
+}
+
 func (r *Roster) own() string {
 	if given := r.given(); given != "" {
 		return given
