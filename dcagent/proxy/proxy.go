@@ -29,6 +29,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
 	"github.com/geopcap/geopcap/internal/control/traffic"
+	"github.com/geopcap/geopcap/internal/dataplane/handover"
 	"github.com/geopcap/geopcap/internal/dataplane/proxymetrics"
 )
 
@@ -41,9 +42,11 @@ type Proxy struct {
 	tls       *tls.Config
 	advertise netip.AddrPort
 	nodePorts portRange
+	localOnly bool
 	limits    limits
 	log       *slog.Logger
 	metrics   *proxymetrics.Metrics
+	roster    *upstream.Roster
 	upstreams *upstream.Dialer
 	prepared  *preparedStatements
 	buffers   frame.Budget
@@ -51,6 +54,8 @@ type Proxy struct {
 
 	replyPlaces *semaphore.Weighted
 	connections atomic.Int64
+	// These are warned of once.
+	untestedRelease, remoteRead, tooManyNodes sync.Once
 }
 
 // New checks the configuration. It does not connect to Cassandra, which may still be down.
@@ -66,7 +71,10 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	p := &Proxy{holds: config.Holds, sampler: traffic.Unseal(config.Sampler), tls: config.TLS, limits: limits, log: cmp.Or(config.Logger, slog.Default())}
+	limits.requestBytes = cmp.Or(config.MaxRequestBytes, limits.requestBytes)
+	// A request may be in memory both compressed and not.
+	limits.buffered = max(limits.buffered, 3*config.MaxRequestBytes)
+	p := &Proxy{localOnly: config.LocalOnly, holds: config.Holds, sampler: traffic.Unseal(config.Sampler), tls: config.TLS, limits: limits, log: cmp.Or(config.Logger, slog.Default())}
 	p.buffers.Limit, p.detours = limits.buffered, detour.NewPool(limits.detours)
 	p.replyPlaces = semaphore.NewWeighted(limits.replies)
 	var err error
@@ -82,7 +90,11 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 	if p.metrics, err = newMetrics(config); err != nil {
 		return nil, err
 	}
-	p.upstreams = upstream.NewDialer(config.Upstreams, config.UpstreamTLS, p.reportUpstream)
+	if config.Datacenter == nil {
+		config.Datacenter = func() string { return "" }
+	}
+	p.roster = upstream.NewRoster(config.Upstreams, config.Datacenter)
+	p.upstreams = upstream.NewDialer(p.roster, config.UpstreamTLS, p.reportUpstream)
 	return p, nil
 }
 
@@ -103,6 +115,7 @@ func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
 	if !at.main.IsValid() && (!p.advertise.IsValid() || p.nodePorts.isSet()) {
 		return fmt.Errorf("proxy: the listener has no IP address to advertise: got %q", listener.Addr())
 	}
+	at.handover, _ = listener.(*handover.Listener)
 	at.scheduler = delay.NewScheduler(p.limits.held, p.metrics.Released)
 	defer at.scheduler.Close()
 	at.replyScheduler = delay.NewScheduler(reservedAhead(), p.metrics.ReleasedWrite)
@@ -115,7 +128,7 @@ func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
 
 	accept := func(listener net.Listener, node netip.AddrPort) error {
 		return p.accept(ctx, listener, func(conn net.Conn) {
-			running.Go(func() { p.serveClient(ctx, at, node, conn) })
+			running.Go(func() { p.serveClient(ctx, at, node, conn, nil) })
 		})
 	}
 	if plan := at.plan(); plan != nil {
@@ -125,7 +138,14 @@ func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
 		})
 		defer at.entrances.Close()
 	}
-	return accept(listener, netip.AddrPort{})
+	at.inherit(func(conn net.Conn, client *handover.Client) {
+		running.Go(func() { p.serveClient(ctx, at, client.Node, conn, client) })
+	})
+	err := accept(listener, netip.AddrPort{})
+	if at.handover.Begun() {
+		at.leaveListeners()
+	}
+	return err
 }
 
 func (p *Proxy) accept(ctx context.Context, listener net.Listener, serve func(net.Conn)) error {
@@ -146,7 +166,7 @@ func (p *Proxy) accept(ctx context.Context, listener net.Listener, serve func(ne
 	}
 }
 
-func (p *Proxy) serveClient(ctx context.Context, at *site, node netip.AddrPort, conn net.Conn) {
+func (p *Proxy) serveClient(ctx context.Context, at *site, node netip.AddrPort, conn net.Conn, inherited *handover.Client) {
 	defer conn.Close()
 	defer p.connections.Add(-1)
 	if p.connections.Add(1) > int64(p.limits.connections) {
@@ -158,7 +178,7 @@ func (p *Proxy) serveClient(ctx context.Context, at *site, node netip.AddrPort, 
 
 	held := at.scheduler.NewQueue()
 	defer held.Close()
-	err := newSession(at, node, conn, held).run(ctx)
+	err := newSession(at, node, conn, held).run(ctx, inherited)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		p.metrics.Refuse(stalled)
 	}

@@ -19,6 +19,7 @@ import (
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/socket"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
+	"github.com/geopcap/geopcap/internal/dataplane/handover"
 	"github.com/geopcap/geopcap/internal/dataplane/proxymetrics"
 )
 
@@ -26,9 +27,12 @@ import (
 // unread input resets it, which can destroy them.
 const linger = 500 * time.Millisecond
 
-var errDrained = errors.New("the proxy hung up")
+var (
+	errDrained    = errors.New("the proxy hung up")
+	errUnanswered = errors.New("requests were left unanswered")
+)
 
-// session joins one client to one node. It has at most four goroutines, whatever it
+// session joins one client to one node at a time. It has at most four goroutines, whatever it
 // holds: for requests, for responses, and for the reads and the replies that have fallen due.
 type session struct {
 	proxy            *Proxy
@@ -36,21 +40,27 @@ type session struct {
 	node             netip.AddrPort // of the entrance that the client came to, if not the main one
 	socket           net.Conn       // beneath TLS, so that closing it never waits
 	client, upstream frame.Sink
+	nodeConn         atomic.Pointer[net.Conn] // see current
 	held             *delay.Queue
 	replies          *heldReplies
 	watched          *watchList
 	detours          *detour.List
 	sampled          sampledReads
 
+	version     byte
+	login       login
+	awaited     awaitedIDs
+	gocql       atomic.Bool
 	compression atomic.Uint32 // a frame.Compression
 	segmented   atomic.Bool
 	view        atomic.Pointer[discovery.View]
 	keyspace    atomic.Pointer[string] // as the node confirmed it
 
-	unanswered atomic.Int64
-	draining   atomic.Bool
-	idle       signal // raised while draining, when nothing may be unanswered
-	end        context.CancelCauseFunc
+	unanswered  atomic.Int64
+	draining    atomic.Bool
+	handingOver atomic.Bool
+	idle        signal // raised while draining, when nothing may be unanswered
+	end         context.CancelCauseFunc
 }
 
 func newSession(at *site, node netip.AddrPort, conn net.Conn, held *delay.Queue) *session {
@@ -60,15 +70,36 @@ func newSession(at *site, node netip.AddrPort, conn net.Conn, held *delay.Queue)
 	return s
 }
 
-// run returns why the session ended. When shutdown ends, it drains.
-func (s *session) run(shutdown context.Context) error {
-	requests, first, err := s.open(shutdown)
+// run returns why the session ended. When shutdown ends, it drains or is handed over.
+func (s *session) run(shutdown context.Context, inherited *handover.Client) error {
+	opening, giveUp := context.WithCancel(context.WithoutCancel(shutdown))
+	defer giveUp()
+	defer context.AfterFunc(shutdown, func() {
+		if s.site.handover.Begun() {
+			time.AfterFunc(openingGrace, giveUp)
+		} else {
+			giveUp()
+		}
+	})()
+	if inherited != nil {
+		requests, responses, err := s.takeOver(opening, inherited)
+		if err != nil {
+			return err
+		}
+		return s.pump(shutdown, requests, responses, func(ctx context.Context) error { return requests.resume(ctx, inherited) })
+	}
+	requests, first, err := s.open(opening)
 	if err != nil {
 		return err
 	}
+	return s.pump(shutdown, requests, frame.NewRelay(s.current(), &s.client), func(ctx context.Context) error { return requests.run(ctx, first) })
+}
+
+func (s *session) pump(shutdown context.Context, requests *requestPump, responses *frame.Relay, readRequests func(context.Context) error) error {
 	var ctx context.Context
 	ctx, s.end = context.WithCancelCause(context.WithoutCancel(shutdown))
-	defer context.AfterFunc(shutdown, s.drain)()
+	requestsEnded := make(chan struct{})
+	defer context.AfterFunc(shutdown, func() { s.stop(ctx, requestsEnded) })()
 	s.detours = detour.NewList(s.proxy.detours, s.proxy.holds, s.fallBack)
 	defer s.detours.Close()
 	s.replies = newHeldReplies(s)
@@ -77,15 +108,17 @@ func (s *session) run(shutdown context.Context) error {
 	var pumps sync.WaitGroup
 	var clientLeft atomic.Bool
 	pumps.Go(func() {
-		err := requests.run(ctx, first)
+		err := readRequests(ctx)
+		close(requestsEnded)
+		err = requests.handOver(ctx, err)
 		clientLeft.Store(errors.Is(err, io.EOF))
 		s.end(err)
 	})
-	pumps.Go(func() { s.end(newResponsePump(s).run()) })
+	pumps.Go(func() { s.end(newResponsePump(s, responses).run(ctx)) })
 	pumps.Add(1)
 	context.AfterFunc(ctx, func() {
 		defer pumps.Done()
-		_ = s.upstream.Conn.Close()
+		_ = s.current().Close()
 		// A write that has succeeded is owed its reply, even if the node has gone since.
 		if !clientLeft.Load() && s.replies.deliver(s.proxy.limits.drain) {
 			s.closeWrite()
@@ -121,9 +154,12 @@ func (s *session) open(shutdown context.Context) (*requestPump, frame.Header, er
 	if err := s.socket.SetDeadline(time.Time{}); err != nil {
 		return nil, first, err
 	}
-	s.upstream.Conn, err = s.site.dial(shutdown, s.node, first.Version)
+	s.version = first.Version
+	conn, err := s.site.dial(shutdown, s.node, first.Version)
 	if errors.Is(err, upstream.ErrVersion) {
 		return nil, first, s.turnAway(&refusal{badVersion, message.UnsupportedVersion(first, first.Version-1)})
+	} else if wrong, found := errors.AsType[*upstream.ElsewhereError](err); found {
+		return nil, first, s.turnAway(refuse(first, elsewhere, message.ServerError, "no local node can be reached, and an upstream cannot be used: "+wrong.Error()))
 	} else if err != nil {
 		// The causes are in the log. They name nodes, and this client has not logged in.
 		text := "no Cassandra node can be reached"
@@ -132,7 +168,8 @@ func (s *session) open(shutdown context.Context) (*requestPump, frame.Header, er
 		}
 		return nil, first, s.turnAway(refuse(first, proxymetrics.NoUpstream, message.ServerError, text))
 	}
-	s.upstream.Conn = socket.Direct(s.upstream.Conn)
+	s.upstream.Conn = socket.Direct(conn)
+	s.attach(s.upstream.Conn)
 	return requests, first, nil
 }
 
@@ -193,7 +230,7 @@ func (s *session) releaseReads(ctx context.Context) error {
 func (s *session) drain() {
 	if s.draining.CompareAndSwap(false, true) {
 		end := s.end
-		time.AfterFunc(s.proxy.limits.drain, func() { end(errors.New("requests were left unanswered")) })
+		time.AfterFunc(s.proxy.limits.drain, func() { end(errUnanswered) })
 		s.idle.raise()
 	}
 }
