@@ -14,6 +14,7 @@ import (
 	"github.com/geopcap/geopcap/internal/control/catchup"
 	"github.com/geopcap/geopcap/internal/control/knobs"
 	"github.com/geopcap/geopcap/internal/daemon/gossip"
+	"github.com/geopcap/geopcap/pcap"
 )
 
 const (
@@ -151,14 +152,17 @@ func (a *Agent) readCanaries(ctx context.Context, from string, canaries catchup.
 
 func (a *Agent) watchLayout(ctx context.Context, surveyor catchup.Surveyor) {
 	var due time.Time
+	var surveyed []pcap.SLA
 	every(ctx, control.ReportInterval, func() {
-		if time.Now().Before(due) || a.governor.lastProblem() != "" {
+		slas, _ := a.governor.assignment()
+		sameTables := slices.EqualFunc(slas, surveyed, func(a, b pcap.SLA) bool { return slices.Equal(a.Tables, b.Tables) })
+		if sameTables && time.Now().Before(due) || a.governor.lastProblem() != "" {
 			return
 		}
 		limited, cancel := context.WithTimeout(ctx, layoutInterval)
 		defer cancel()
-		layout, err := surveyor.Layout(limited)
-		due = time.Now().Add(layoutInterval)
+		layout, err := surveyor.Layout(limited, slas...)
+		due, surveyed = time.Now().Add(layoutInterval), slas
 		if a.countFailure(ctx, "layout", err); err == nil {
 			a.lookout.mu.Lock()
 			defer a.lookout.mu.Unlock()

@@ -74,8 +74,8 @@ func TestRealRiakClient(t *testing.T) {
 			} {
 				run(s)
 			}
-			server.SetDown("dc1", 2, true)
-			defer server.SetDown("dc1", 2, false)
+			server.SetFailing("dc1", 2, true)
+			defer server.SetFailing("dc1", 2, false)
 			run(riakStep{"all", "Expected status [200, 300, 404], received 503", 1})
 			if address == proxied {
 				run(riakStep{"protocol buffers", "geopcap: this proxy speaks Riak's HTTP API, not Protocol Buffers: set the client's protocol to HTTP", 0})

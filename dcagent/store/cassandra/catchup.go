@@ -12,6 +12,7 @@ import (
 
 	"github.com/geopcap/geopcap/internal/control/catchup"
 	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
+	"github.com/geopcap/geopcap/pcap"
 )
 
 // Canaries live in the probe table, so they need no right that probes do not, and no read repairs them.
@@ -80,7 +81,7 @@ func (s *Store) ReadEverywhere(ctx context.Context, key int) (catchup.Rows, erro
 }
 
 // Layout reads how the keyspaces are replicated, which needs no right beyond logging in.
-func (s *Store) Layout(ctx context.Context) (catchup.Layout, error) {
+func (s *Store) Layout(ctx context.Context, _ ...pcap.SLA) (catchup.Layout, error) {
 	session, err := s.current()
 	if err != nil {
 		return catchup.Layout{}, err

@@ -12,7 +12,8 @@ import (
 
 // Surveyor is a [store.Store] that can say how its data is replicated.
 type Surveyor interface {
-	Layout(ctx context.Context) (Layout, error)
+	// Layout is given the SLAs, for a store that cannot list its tables.
+	Layout(ctx context.Context, slas ...pcap.SLA) (Layout, error)
 }
 
 // Layout is how a store's data is replicated.
@@ -21,6 +22,8 @@ type Layout struct {
 	Probes map[string]int
 	// Keyspaces are the application's. It is nil for a store that replicates everything as it does the probes.
 	Keyspaces map[string]Keyspace
+	// Buckets is set in place of the others by a store that has no keyspaces.
+	Buckets *Buckets
 }
 
 // Keyspace is one of the application's.
@@ -88,6 +91,9 @@ func (l Layout) MoreReplicated(sla pcap.SLA, here string) (keyspace string, foun
 func (l Layout) Doubt(sla pcap.SLA, here string, agents []string, probeKeyspace string) string {
 	if unwatched := l.Unwatched(sla, here, agents); len(unwatched) > 0 {
 		return unwatchedStart + strings.Join(unwatched, ", ") + unwatchedEnd
+	}
+	if l.Buckets != nil {
+		return l.Buckets.doubt(sla, here, agents)
 	}
 	if l.Keyspaces == nil {
 		return ""

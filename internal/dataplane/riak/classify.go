@@ -71,9 +71,13 @@ func replicas(query url.Values, name string) (count string, valid bool) {
 	return count, err == nil
 }
 
-// tableOf reads a path as Riak's router does, which skips empty segments.
+// segmentsOf reads a path as Riak's router does, which skips empty segments.
+func segmentsOf(path string) []string {
+	return strings.FieldsFunc(path, func(c rune) bool { return c == '/' })
+}
+
 func tableOf(path string) (table pcap.Table, keyed bool) {
-	segments := strings.FieldsFunc(path, func(c rune) bool { return c == '/' })
+	segments := segmentsOf(path)
 	if len(segments) == 3 && segments[0] == "riak" {
 		return pcap.Table{Keyspace: defaultType, Name: unescape(segments[1])}, true
 	}

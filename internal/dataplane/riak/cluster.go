@@ -25,6 +25,9 @@ func probeRules() conflictRules { return conflictRules{AllowMult: true, DVVEnabl
 
 // Prepare implements [store.Store]. It changes the bucket only if it must.
 func (s *Store) Prepare(ctx context.Context) error {
+	if err := s.checkLogin(ctx); err != nil {
+		return err
+	}
 	if err := s.prepareBucket(ctx); err != nil {
 		return fmt.Errorf("prepare bucket %s: %w", s.bucket, err)
 	}

@@ -3,6 +3,7 @@
 package riak
 
 import (
+	"bytes"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -26,6 +27,8 @@ const (
 	idlePerNode      = 256
 	idleTimeout      = time.Minute
 	handshakeTimeout = 5 * time.Second
+	// maxKeptBody is as much as a connection's buffer for copying takes anyway.
+	maxKeptBody = 32 << 10
 )
 
 // nodes sends requests to the nodes of one cluster in turn.
@@ -94,8 +97,8 @@ func parseNode(text string) (*node, error) {
 	return &node{scheme: u.Scheme, address: net.JoinHostPort(u.Hostname(), port)}, nil
 }
 
-// RoundTrip moves on to the next node only when it could not connect, so that no
-// write is sent twice.
+// RoundTrip moves on to the next node only when the last cannot have acted on the
+// request, so that no write is applied twice.
 func (ns *nodes) RoundTrip(request *http.Request) (response *http.Response, err error) {
 	if request.Body != nil {
 		defer func() {
@@ -104,25 +107,47 @@ func (ns *nodes) RoundTrip(request *http.Request) (response *http.Response, err 
 			}
 		}()
 	}
+	body, repeatable, err := bodyOf(request)
+	if err != nil {
+		return nil, err
+	}
 	for _, n := range ns.inOrder() {
 		attempt := request.Clone(request.Context())
-		attempt.URL.Scheme, attempt.URL.Host = n.scheme, n.address
-		if request.Body != nil && request.Body != http.NoBody {
-			// The transport closes a body that it never read, and the next node needs it.
-			attempt.Body = io.NopCloser(request.Body)
+		attempt.URL.Scheme, attempt.URL.Host, attempt.Body = n.scheme, n.address, body()
+		response, err = ns.transport.RoundTrip(attempt)
+		if err == nil && lacksRoutes(request, response) {
+			_ = response.Body.Close()
+			response, err = nil, errNoRoutes
 		}
-		if response, err = ns.transport.RoundTrip(attempt); err == nil || request.Context().Err() != nil {
+		if err == nil || request.Context().Err() != nil {
 			return response, err
 		}
 		err = fmt.Errorf("%s: %w", n, err)
 		repeated, now := n.shunned(), time.Now()
 		n.failedAt.Store(&now)
 		ns.failed(n.address, repeated, err)
-		if network, ok := errors.AsType[*net.OpError](err); !ok || network.Op != "dial" {
+		network, ok := errors.AsType[*net.OpError](err)
+		if untouched := ok && network.Op == "dial" || repeatable && errors.Is(err, errNoRoutes); !untouched {
 			break
 		}
 	}
 	return nil, err
+}
+
+// bodyOf gives each attempt its body. Only a small one is kept, and so can be sent again.
+func bodyOf(request *http.Request) (body func() io.ReadCloser, repeatable bool, err error) {
+	switch {
+	case request.Body == nil || request.Body == http.NoBody:
+		return func() io.ReadCloser { return request.Body }, true, nil
+	case request.ContentLength <= 0 || request.ContentLength > maxKeptBody:
+		// The transport closes a body that it never read, and the next node needs it.
+		return func() io.ReadCloser { return io.NopCloser(request.Body) }, false, nil
+	}
+	kept := make([]byte, request.ContentLength)
+	if _, err := io.ReadFull(request.Body, kept); err != nil {
+		return nil, false, fmt.Errorf("reading the request's body: %w", err)
+	}
+	return func() io.ReadCloser { return io.NopCloser(bytes.NewReader(kept)) }, true, nil
 }
 
 // inOrder starts with the node whose turn it is, and ends with the shunned ones.

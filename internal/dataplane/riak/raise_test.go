@@ -54,10 +54,10 @@ func TestRIsRaisedAndNeverLowered(t *testing.T) {
 
 func TestARaisedReadSeesWhatOneReplicaMissedWithoutTheFullHold(t *testing.T) {
 	server := startRiak(t, riakserver.Config{})
-	server.SetDown("dc1", 0, true)
+	server.SetFailing("dc1", 0, true)
 	send(t, 204, "PUT", server.URLs("dc1")[1]+cart+"?w=2", "42")
-	server.SetDown("dc1", 0, false)
-	server.SetDown("dc1", 1, true)
+	server.SetFailing("dc1", 0, false)
+	server.SetFailing("dc1", 1, true)
 	p := startProxy(t, defaultLimits(), 0, server.URLs("dc1")[0])
 	p.raiseTo(hold.Raise{Level: hold.LocalQuorum, Hold: 20 * time.Millisecond, Patience: time.Minute}, time.Hour)
 	start := time.Now()
@@ -121,6 +121,6 @@ func TestProbesAtALevelNeedItsReplicas(t *testing.T) {
 				t.Errorf("%s: %v", level, err)
 			}
 		}
-		server.SetDown("dc1", down, true)
+		server.SetFailing("dc1", down, true)
 	}
 }

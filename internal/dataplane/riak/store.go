@@ -52,6 +52,8 @@ type Store struct {
 	nodes  *nodes
 	known  [store.Keys]knowledge
 	closed atomic.Bool
+	// slowLogin is set while requests would cost Riak too much.
+	slowLogin atomic.Pointer[slowLoginError]
 }
 
 var (
@@ -173,11 +175,15 @@ func (s *Store) objectPath(key int) (string, error) {
 }
 
 type request struct {
-	method, path string
+	method string
+	// path is escaped.
+	path string
 	// query is nil for anything but an object.
 	query  url.Values
 	vclock string
 	body   []byte // JSON
+	// anonymous leaves out the login.
+	anonymous bool
 }
 
 type answer struct {
@@ -187,6 +193,13 @@ type answer struct {
 }
 
 func (s *Store) call(ctx context.Context, r request) (answer, error) {
+	if slow := s.slowLogin.Load(); slow != nil {
+		return answer{}, slow
+	}
+	return s.send(ctx, r)
+}
+
+func (s *Store) send(ctx context.Context, r request) (answer, error) {
 	if s.closed.Load() {
 		return answer{}, errClosed
 	}
@@ -194,11 +207,11 @@ func (s *Store) call(ctx context.Context, r request) (answer, error) {
 		// Or Riak would work on for a minute after we had given up.
 		r.query.Set("timeout", strconv.FormatInt(max(time.Until(deadline).Milliseconds(), 1), 10))
 	}
-	target := url.URL{Path: r.path, RawQuery: r.query.Encode()}
-	out, err := http.NewRequestWithContext(ctx, r.method, target.String(), bytes.NewReader(r.body))
+	out, err := http.NewRequestWithContext(ctx, r.method, r.path, bytes.NewReader(r.body))
 	if err != nil {
 		return answer{}, err
 	}
+	out.URL.RawQuery = r.query.Encode()
 	// Riak offers multipart only for siblings, and otherwise only the value's own type.
 	out.Header.Set("Accept", "multipart/mixed, application/json, */*;q=0.5")
 	if r.body != nil {
@@ -207,7 +220,7 @@ func (s *Store) call(ctx context.Context, r request) (answer, error) {
 	if r.vclock != "" {
 		out.Header.Set(vclockHeader, r.vclock)
 	}
-	if s.config.Username != "" {
+	if s.config.Username != "" && !r.anonymous {
 		out.SetBasicAuth(s.config.Username, s.config.Password)
 	}
 	response, err := s.nodes.RoundTrip(out)

@@ -124,7 +124,7 @@ func TestTheStoreGoesOnWithoutANodeAndReportsLostReplicas(t *testing.T) {
 		require.NoError(t, s.Write(t.Context(), key, 1))
 	}
 	for node := range 3 {
-		server.SetDown("dc1", node, true)
+		server.SetFailing("dc1", node, true)
 	}
 	wantError(t, wantRows(t, s, 0, nil), `503 "R-value unsatisfied: 0/1"`)
 	wantError(t, s.Write(t.Context(), 0, 2), "too few of its nodes are up")

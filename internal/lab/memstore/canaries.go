@@ -5,6 +5,7 @@ import (
 	"maps"
 
 	"github.com/geopcap/geopcap/internal/control/catchup"
+	"github.com/geopcap/geopcap/pcap"
 )
 
 var (
@@ -41,7 +42,7 @@ func (p *probes) ReadEverywhere(ctx context.Context, key int) (catchup.Rows, err
 	return rows, nil
 }
 
-func (p *probes) Layout(context.Context) (catchup.Layout, error) {
+func (p *probes) Layout(context.Context, ...pcap.SLA) (catchup.Layout, error) {
 	layout := catchup.Layout{Probes: map[string]int{}}
 	for _, r := range p.cluster.replicas {
 		layout.Probes[r.datacenter] = 1

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 )
 
 const defaultType = "default"
@@ -17,7 +18,11 @@ type properties struct {
 	LastWriteWins bool `json:"last_write_wins"`
 	DVVEnabled    bool `json:"dvv_enabled"`
 	NotFoundOK    bool `json:"notfound_ok"`
+	// Repl is true, false, "realtime", "fullsync" or "both".
+	Repl any `json:"repl,omitempty"`
 }
+
+func (p properties) inRealtime() bool { return p.Repl != false && p.Repl != "fullsync" }
 
 type propertiesDocument struct {
 	Props properties `json:"props"`
@@ -58,6 +63,9 @@ func (c *cluster) serveProperties(w http.ResponseWriter, r *http.Request) *refus
 	if json.NewDecoder(r.Body).Decode(&document) != nil || document.Props.NVal < 1 {
 		return &refusal{http.StatusBadRequest, `want {"props": {...}}`}
 	}
+	if document.Props.LastWriteWins && document.Props.DVVEnabled {
+		return &refusal{http.StatusBadRequest, "last_write_wins and dvv_enabled exclude each other"}
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.buckets[bucket] = document.Props
@@ -66,7 +74,7 @@ func (c *cluster) serveProperties(w http.ResponseWriter, r *http.Request) *refus
 }
 
 // quorum returns how many replicas must answer. The first parameter defaults to a
-// majority. The others count primary or durable replicas, which here are all of them.
+// majority. The others count primary or durable replicas.
 func (p properties) quorum(r *http.Request, parameters ...string) (int, *refusal) {
 	most := 1
 	for i, name := range parameters {
@@ -91,4 +99,17 @@ func (p properties) quorum(r *http.Request, parameters ...string) (int, *refusal
 		most = max(most, count)
 	}
 	return most, nil
+}
+
+// checkPrimaries refuses a request whose pr or pw, which is valid, asks for more than are up.
+func (c *cluster) checkPrimaries(r *http.Request, id objectID, rules properties, parameter string) *refusal {
+	if text := r.URL.Query().Get(parameter); text == "" || text == "0" || text == "default" {
+		return nil
+	}
+	wanted, _ := rules.quorum(r, parameter)
+	primaries := slices.DeleteFunc(c.replicasOf(id, rules), func(n *node) bool { return !n.isPrimary() })
+	if len(primaries) < wanted {
+		return unsatisfied(strings.ToUpper(parameter), len(primaries), wanted)
+	}
+	return nil
 }

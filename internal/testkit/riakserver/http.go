@@ -8,20 +8,41 @@ import (
 	"maps"
 	"math/rand/v2"
 	"net/http"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 )
 
-const (
-	vclockHeader   = "X-Riak-Vclock"
-	deletedHeader  = "X-Riak-Deleted"
-	defaultTimeout = time.Minute
-	maxValueBytes  = 8 << 20
-)
+const defaultTimeout = time.Minute
 
-func (n *node) routes() http.Handler {
+func (n *node) handler() http.Handler {
+	routes := n.routes()
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// Riak's router skips empty segments.
+		segments := strings.FieldsFunc(r.URL.EscapedPath(), func(c rune) bool { return c == '/' })
+		r.URL.RawPath = "/" + strings.Join(segments, "/")
+		r.URL.Path, _ = url.PathUnescape(r.URL.RawPath) // it was escaped just now
+		switch _, pattern := routes.Handler(r); {
+		case pattern == "" || Phase(n.phase.Load()) == WithoutRoutes:
+			writeErrorPage(w)
+		case !n.cluster.server.admits(r):
+			w.WriteHeader(http.StatusUnauthorized)
+		default:
+			routes.ServeHTTP(w, r)
+		}
+	})
+}
+
+// writeErrorPage is the 404 of Riak's web server, where riak_kv's own is plain text.
+func writeErrorPage(w http.ResponseWriter) {
+	w.Header().Set("Content-Type", "text/html")
+	w.WriteHeader(http.StatusNotFound)
+	_, _ = io.WriteString(w, "<html><body>Not Found</body></html>")
+}
+
+func (n *node) routes() *http.ServeMux {
 	mux := http.NewServeMux()
 	handle := func(pattern string, serve func(http.ResponseWriter, *http.Request) *refusal) {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
@@ -37,6 +58,7 @@ func (n *node) routes() http.Handler {
 	for _, prefix := range []string{"", "/types/{type}"} {
 		handle(prefix+"/buckets/{bucket}/props", n.cluster.serveProperties)
 		handle(prefix+"/buckets/{bucket}/keys/{key}", n.serveObject)
+		handle("POST "+prefix+"/buckets/{bucket}/keys", n.serveObject)
 	}
 	handle("GET /types/{type}/props", n.cluster.serveProperties)
 	handle("/riak/{bucket}/{key}", n.serveObject)
@@ -75,6 +97,9 @@ func (n *node) serveObject(w http.ResponseWriter, r *http.Request) *refusal {
 	if refused != nil {
 		return refused
 	}
+	if Phase(n.phase.Load()) == WithoutVnodes {
+		return &refusal{http.StatusInternalServerError, "Error:\n{insufficient_vnodes,0,need,1}"}
+	}
 	timeout := defaultTimeout
 	if text := r.URL.Query().Get("timeout"); text != "" {
 		milliseconds, err := strconv.Atoi(text)
@@ -93,108 +118,4 @@ func (n *node) serveObject(w http.ResponseWriter, r *http.Request) *refusal {
 		return n.put(w, r.WithContext(ctx), id, rules)
 	}
 	return &refusal{http.StatusMethodNotAllowed, ""}
-}
-
-func (n *node) get(w http.ResponseWriter, r *http.Request, id objectID, rules properties) *refusal {
-	quorum, refused := rules.quorum(r, "r", "pr")
-	if refused != nil {
-		return refused
-	}
-	options := readOptions{r: quorum, notFoundOK: rules.NotFoundOK}
-	if given, err := strconv.ParseBool(r.URL.Query().Get("notfound_ok")); err == nil {
-		options.notFoundOK = given
-	}
-	o, refused := n.read(r.Context(), id, rules, options)
-	if refused != nil {
-		return refused
-	}
-	if !o.exists() {
-		if len(o.siblings) > 0 {
-			w.Header().Set(vclockHeader, o.clock.encode())
-			w.Header().Set(deletedHeader, "true")
-		}
-		return &refusal{http.StatusNotFound, "not found"}
-	}
-	writeObject(w, r, o)
-	return nil
-}
-
-// put also deletes, which writes a tombstone.
-func (n *node) put(w http.ResponseWriter, r *http.Request, id objectID, rules properties) *refusal {
-	quorum, refused := rules.quorum(r, "w", "dw", "pw")
-	if refused != nil {
-		return refused
-	}
-	seen, err := decodeClock(r.Header.Get(vclockHeader))
-	if err != nil {
-		return &refusal{http.StatusBadRequest, "bad vector clock"}
-	}
-	s := sibling{header: http.Header{}, modified: time.Now(), deleted: r.Method == http.MethodDelete}
-	if s.value, err = io.ReadAll(http.MaxBytesReader(w, r.Body, maxValueBytes)); err != nil {
-		return &refusal{http.StatusRequestEntityTooLarge, err.Error()}
-	}
-	for name, values := range r.Header {
-		if name == "Content-Type" || name == "Content-Encoding" || strings.HasPrefix(name, "X-Riak-Meta-") {
-			s.header[name] = values
-		}
-	}
-	switch {
-	case !s.deleted && s.header.Get("Content-Type") == "":
-		return &refusal{http.StatusBadRequest, "Missing Content-Type request header"}
-	case s.deleted && seen == nil:
-		current, refused := n.read(r.Context(), id, rules, readOptions{r: quorum})
-		if refused != nil {
-			return refused
-		}
-		seen = current.clock
-	}
-	o, refused := n.write(r.Context(), id, rules, quorum, seen, s)
-	switch {
-	case refused != nil:
-	case r.URL.Query().Get("returnbody") == "true" && !s.deleted:
-		writeObject(w, r, o)
-	default:
-		w.WriteHeader(http.StatusNoContent)
-	}
-	return refused
-}
-
-func writeObject(w http.ResponseWriter, r *http.Request, o object) {
-	w.Header().Set(vclockHeader, o.clock.encode())
-	chosen := slices.IndexFunc(o.siblings, func(s sibling) bool { return len(o.siblings) == 1 || s.vtag() == r.URL.Query().Get("vtag") })
-	if chosen >= 0 {
-		maps.Copy(w.Header(), o.siblings[chosen].fullHeader())
-		_, _ = w.Write(o.siblings[chosen].value)
-		return
-	}
-	var body strings.Builder
-	if strings.Contains(r.Header.Get("Accept"), "multipart/mixed") {
-		boundary := strconv.FormatUint(rand.Uint64(), 36)
-		w.Header().Set("Content-Type", "multipart/mixed; boundary="+boundary)
-		// Riak puts a line break before the first boundary too, and clients rely on it.
-		for _, s := range o.siblings {
-			fmt.Fprintf(&body, "\r\n--%s\r\n", boundary)
-			_ = s.fullHeader().Write(&body)
-			fmt.Fprintf(&body, "\r\n%s", s.value)
-		}
-		fmt.Fprintf(&body, "\r\n--%s--\r\n", boundary)
-	} else {
-		w.Header().Set("Content-Type", "text/plain")
-		body.WriteString("Siblings:\n")
-		for _, s := range o.siblings {
-			body.WriteString(s.vtag() + "\n")
-		}
-	}
-	w.WriteHeader(http.StatusMultipleChoices)
-	_, _ = io.WriteString(w, body.String())
-}
-
-func (s sibling) fullHeader() http.Header {
-	header := s.header.Clone()
-	header.Set("Etag", s.vtag())
-	header.Set("Last-Modified", s.modified.UTC().Format(http.TimeFormat))
-	if s.deleted {
-		header.Set(deletedHeader, "true")
-	}
-	return header
 }

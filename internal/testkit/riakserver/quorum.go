@@ -7,7 +7,6 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"slices"
-	"strconv"
 )
 
 // refusal is an answer with Riak's status and words.
@@ -22,11 +21,11 @@ func unsatisfied(name string, got, wanted int) *refusal {
 	return &refusal{http.StatusServiceUnavailable, fmt.Sprintf("%s-value unsatisfied: %d/%d", name, got, wanted)}
 }
 
-// replicasOf returns those that are up. A key's replicas are on consecutive nodes, one on each.
+// replicasOf returns those that work. A key's replicas are on consecutive nodes, one on each.
 func (c *cluster) replicasOf(id objectID, rules properties) (up []*node) {
 	first := int(crc32.ChecksumIEEE([]byte(id.bucket.bucketType + "/" + id.bucket.name + "/" + id.key)))
 	for i := range min(rules.NVal, len(c.nodes)) {
-		if n := c.nodes[(first+i)%len(c.nodes)]; !n.down.Load() {
+		if n := c.nodes[(first+i)%len(c.nodes)]; !n.failing.Load() {
 			up = append(up, n)
 		}
 	}
@@ -99,10 +98,11 @@ func (n *node) write(ctx context.Context, id objectID, rules properties, w int, 
 	}
 	c.server.hop(n, coordinator)
 	defer c.server.hop(coordinator, n)
-	actor := c.name + "/" + strconv.Itoa(coordinator.index)
-	o := coordinator.update(id, func(old object) object { return old.written(actor, seen, s, rules) })
-	for _, sink := range c.sinks {
-		sink.TrySend(replicated{id, o}) // see maxQueued
+	o := coordinator.update(id, func(old object, actor string) object { return old.written(actor, seen, s, rules) })
+	if rules.inRealtime() {
+		for _, sink := range c.sinks {
+			sink.TrySend(replicated{id, o}) // see maxQueued
+		}
 	}
 	acknowledged := make(chan struct{}, len(replicas))
 	for _, replica := range replicas {
@@ -124,7 +124,7 @@ func (n *node) write(ctx context.Context, id objectID, rules properties, w int, 
 
 func (n *node) send(to *node, id objectID, o object, rules properties) {
 	n.cluster.server.hop(n, to)
-	to.update(id, func(old object) object { return old.merged(o, rules) })
+	to.update(id, func(old object, _ string) object { return old.merged(o, rules) })
 }
 
 // absorb takes an object from another cluster, by this one's rules for the bucket.

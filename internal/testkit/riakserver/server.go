@@ -1,9 +1,9 @@
 // Package riakserver stands in for Riak KV, of which no package can be had. It follows
-// Riak's documentation of the HTTP API and riak_kv's answers, and shares no code with
-// the store or the proxy.
+// Riak's documentation of the HTTP API and the answers of a real Riak KV 3.2.2, and shares
+// no code with the store or the proxy.
 //
 // Each datacenter is a cluster, which replicates to the others over a [lab.WAN]. There
-// are no fallback replicas, anti-entropy, indexes, data types or security.
+// is no anti-entropy, and there are no indexes, data types or grants.
 package riakserver
 
 import (
@@ -11,6 +11,8 @@ import (
 	"context"
 	"net"
 	"net/http"
+	"net/http/httptest"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -39,6 +41,10 @@ type Config struct {
 	// Hop draws the time of one message between two nodes of a cluster. With it each
 	// request also comes from a client on a random node, as in the paper's experiments.
 	Hop func(from, to int) time.Duration
+	// KeepTombstones is Riak's delete_mode. The default is 3 s.
+	KeepTombstones time.Duration
+	// Login turns security on, and with it TLS.
+	Login *Login
 }
 
 // Server is the clusters together. It is safe for concurrent use.
@@ -49,6 +55,8 @@ type Server struct {
 	ctx     context.Context // ends with Close, and with it every message on its way
 	stop    context.CancelFunc
 	running sync.WaitGroup
+
+	hashTime, hashed atomic.Int64
 }
 
 type cluster struct {
@@ -69,17 +77,28 @@ type replicated struct {
 type node struct {
 	cluster *cluster
 	index   int
-	url     string
-	http    *http.Server
-	down    atomic.Bool
+	http    *httptest.Server
+	failing atomic.Bool
+	phase   atomic.Int32
 
 	mu      sync.Mutex
-	objects *simplelru.LRU[objectID, object]
+	objects *objects
+	// primary is set aside while the node is down. Then objects are those of its fallback.
+	primary *objects
+	// fallbacks counts those that have stood in, each of which has its own name in a clock.
+	fallbacks int
+}
+
+type objects = simplelru.LRU[objectID, object]
+
+func newObjects() *objects {
+	empty, _ := simplelru.NewLRU[objectID, object](maxObjects, nil) // fails only for a size below 1
+	return empty
 }
 
 // Start listens on loopback, on a port for each node.
 func Start(config Config) (*Server, error) {
-	config.Nodes = cmp.Or(config.Nodes, 3)
+	config.Nodes, config.KeepTombstones = cmp.Or(config.Nodes, 3), cmp.Or(config.KeepTombstones, 3*time.Second)
 	s := &Server{config: config, clusters: map[string]*cluster{}}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	names := []string{"dc1"}
@@ -120,26 +139,23 @@ func (c *cluster) addNode() error {
 	if err != nil {
 		return err
 	}
-	objects, _ := simplelru.NewLRU[objectID, object](maxObjects, nil) // fails only for a size below 1
-	n := &node{cluster: c, index: len(c.nodes), url: "http://" + listener.Addr().String(), objects: objects}
-	n.http = &http.Server{Handler: n.routes(), ReadHeaderTimeout: time.Minute}
+	n := &node{cluster: c, index: len(c.nodes), objects: newObjects()}
+	n.http = &httptest.Server{Listener: listener, Config: &http.Server{Handler: n.handler(), ReadHeaderTimeout: time.Minute}}
 	c.nodes = append(c.nodes, n)
-	c.server.running.Go(func() { _ = n.http.Serve(listener) }) // ends only with Close
+	if c.server.config.Login != nil {
+		n.http.StartTLS()
+	} else {
+		n.http.Start()
+	}
 	return nil
 }
 
 // URLs returns those of a datacenter's nodes.
 func (s *Server) URLs(datacenter string) (urls []string) {
 	for _, n := range s.clusters[datacenter].nodes {
-		urls = append(urls, n.url)
+		urls = append(urls, n.http.URL)
 	}
 	return urls
-}
-
-// SetDown makes a node's replicas miss every write and answer no read, or ends that.
-// The node still takes requests.
-func (s *Server) SetDown(datacenter string, node int, down bool) {
-	s.clusters[datacenter].nodes[node].down.Store(down)
 }
 
 // Close stops every node.
@@ -147,7 +163,8 @@ func (s *Server) Close() {
 	s.stop()
 	for _, c := range s.clusters {
 		for _, n := range c.nodes {
-			_ = n.http.Close()
+			_ = n.http.Config.Close()
+			n.http.Close()
 		}
 	}
 	s.running.Wait()
@@ -166,15 +183,26 @@ func (s *Server) hop(from, to *node) {
 func (n *node) load(id objectID) object {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	o, _ := n.objects.Get(id)
+	return n.unreaped(id)
+}
+
+func (n *node) update(id objectID, change func(old object, actor string) object) object {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	actor := n.cluster.name + "/" + strconv.Itoa(n.index)
+	if n.primary != nil {
+		actor += "/" + strconv.Itoa(n.fallbacks)
+	}
+	o := change(n.unreaped(id), actor)
+	n.objects.Add(id, o)
 	return o
 }
 
-func (n *node) update(id objectID, change func(object) object) object {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	old, _ := n.objects.Get(id)
-	o := change(old)
-	n.objects.Add(id, o)
+// unreaped takes an old tombstone for a key that never was.
+func (n *node) unreaped(id objectID) object {
+	o, _ := n.objects.Get(id)
+	if len(o.siblings) == 1 && o.siblings[0].deleted && time.Since(o.siblings[0].modified) > n.cluster.server.config.KeepTombstones {
+		return object{}
+	}
 	return o
 }

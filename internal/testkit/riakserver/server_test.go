@@ -78,7 +78,7 @@ func TestStatusesAreRiaks(t *testing.T) {
 	if expect(t, "404 not found", "GET", url+key, "", "") == "" {
 		t.Error("the tombstone has no vector clock")
 	}
-	server.SetDown("dc1", 1, true)
+	server.SetFailing("dc1", 1, true)
 	expect(t, "503 R-value unsatisfied: 2/3", "GET", url+key+"?r=all", "", "")
 
 	slow := start(t, riakserver.Config{Hop: func(int, int) time.Duration { return 100 * time.Millisecond }})
@@ -108,10 +108,10 @@ func TestAReadRepairsTheReplicaThatMissedAWrite(t *testing.T) {
 	url := server.URLs("dc1")[0]
 	only := func(up ...int) {
 		for node := range 3 {
-			server.SetDown("dc1", node, true)
+			server.SetFailing("dc1", node, true)
 		}
 		for _, node := range up {
-			server.SetDown("dc1", node, false)
+			server.SetFailing("dc1", node, false)
 		}
 	}
 	only(0, 1)

@@ -2,6 +2,7 @@ package onriak
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"google.golang.org/grpc"
@@ -59,6 +60,22 @@ func TestRealAnSLAIsKeptAcrossClustersAndACutIsNamed(t *testing.T) {
 			t.Errorf("%s: %v, want a stale share within %v", bucket, got, within)
 		}
 	}
+	setRepl := func(repl bool) {
+		for _, datacenter := range wan.Datacenters() {
+			_, err := app.send(t.Context(), "PUT", server.URLs(datacenter)[0]+"/buckets/carts/props", fmt.Sprintf(`{"props":{"repl":%t}}`, repl))
+			require.NoError(t, err)
+		}
+	}
+	setRepl(false)
+	eventually(t, func() error {
+		if got := app.status(t, reader.Addr()); got.State != "unknown" || !strings.Contains(got.Cause, "default.carts has repl: false") {
+			return fmt.Errorf("got %+v, want unknown for a bucket that is not replicated", got)
+		}
+		return nil
+	})
+	setRepl(true)
+	await("met")
+
 	wan.Cut("dc1", "dc2")
 	wan.Cut("dc3", "dc2")
 	await("infeasible")

@@ -34,8 +34,8 @@ func TestRealTheLoopRaisesRWhereNoHoldCanAndBacksDown(t *testing.T) {
 		t.Errorf("got %v, want them fresh through raised reads", got)
 	}
 
-	server.SetDown("dc1", 1, true)
-	server.SetDown("dc1", 2, true)
+	server.SetFailing("dc1", 1, true)
+	server.SetFailing("dc1", 2, true)
 	if got := app.race(t.Context(), agent.ProxyAddr(), agent.ProxyAddr(), "carts", 20); got.Reads != 20 || got.FirstError != nil {
 		t.Errorf("with no quorum: %v", got)
 	}
