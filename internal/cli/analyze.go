@@ -30,9 +30,9 @@ func newAnalyzeCommand() *cobra.Command {
 		Use:   "analyze FILE",
 		Short: "Count the stale and late reads of an operation log",
 		Long: `Count the stale and late reads of an operation log. FILE, or - for standard input,
-is CSV or JSON Lines with op (read or write), key, value, start and end, and optionally
-ok and dc. Times are milliseconds or RFC 3339. A value names one write of its key, and is
-empty for a read that found nothing.
+is CSV or JSON Lines with op (read, write or delete, or CQL's word), key, value, start and
+end or duration, and optionally ok and dc. Times are milliseconds or RFC 3339. A value names
+one write of its key, and is empty for a read that found nothing.
 
 With --stale or --late, it exits with 3 if the log is above that bound.`,
 		Example: `  geopcap analyze ops.csv --fresh-within 10ms --deadline 100ms
@@ -50,6 +50,7 @@ With --stale or --late, it exits with 3 if the log is above that bound.`,
 		"hold-on", "judge as an SLA with this `side` does: writes and cheapest count a write's age from its acknowledgement")
 	flags.Var(config.Fraction(&o.stale), "stale", "fail if more than this share of reads is stale")
 	flags.Var(config.Fraction(&o.late), "late", "fail if more than this share of reads is late")
+	flags.Var(config.TimeUnit(&o.question.TimeUnit), "time-unit", "the `unit` of times that name none: ns, us, ms or s (default ms)")
 	flags.Var(config.Count(&o.question.WorstKeys, 0), "keys", "how many of the worst keys to list")
 	flags.StringVar(&o.plot, "plot", "", "draw stale against fresh-within in this .svg or .png `file`")
 	flags.BoolVar(&o.asJSON, "json", false, "print JSON")

@@ -43,10 +43,11 @@ func (d daemon) attach(command *cobra.Command) *cobra.Command {
 Each flag can also be a key of the --config file, or a variable: --log-level is
 GEOPCAP_LOG_LEVEL. A flag beats a variable, which beats the file.`
 	command.Args = Arguments()
+	var warnings []string
 	command.PreRunE = func(command *cobra.Command, _ []string) error {
 		err := config.FromEnvironment(flags)
 		if err == nil && *path != "" {
-			err = config.FromFile(flags, *path, command.InOrStdin(), d.slas)
+			warnings, err = config.FromFile(flags, *path, command.InOrStdin(), d.slas)
 		}
 		if err == nil {
 			err = errors.Join(requireFlags(flags, d.required...), checkAddresses(flags))
@@ -57,6 +58,9 @@ GEOPCAP_LOG_LEVEL. A flag beats a variable, which beats the file.`
 		logger, err := newLogger(command.ErrOrStderr(), level, format)
 		if err != nil {
 			return err
+		}
+		for _, warning := range warnings {
+			logger.Warn("check the configuration", "cause", warning)
 		}
 		ctx := command.Context()
 		// A signal during the start is a clean stop too.

@@ -48,9 +48,11 @@ It exits with 3 if it finds a problem, and with 0 if it finds only warnings.`,
 			return err
 		}
 		if *file != "" {
-			if patient.SLAs, err = config.ReadSLAs(*file, command.InOrStdin()); err != nil {
+			var warnings []string
+			if patient.SLAs, warnings, err = config.ReadSLAs(*file, command.InOrStdin()); err != nil {
 				return Usage(err)
 			}
+			Warn(command, warnings)
 		}
 		if flags.Changed("server") || len(patient.Nodes) == 0 && *file == "" {
 			if err := askFederation(command.Context(), client, &patient); err != nil {

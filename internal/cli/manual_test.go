@@ -136,7 +136,7 @@ func TestTheManualsFilesAreAccepted(t *testing.T) {
 
 // readAsAnyFile returns each reader's verdict.
 func readAsAnyFile(path string) []error {
-	_, asSLAs := config.ReadSLAs(path, os.Stdin)
+	_, _, asSLAs := config.ReadSLAs(path, os.Stdin)
 	_, asScenario := sim.Load(path, os.Stdin)
 	verdicts := []error{asSLAs, asScenario}
 	for _, daemon := range []*cobra.Command{newFederatorCommand(), newAgentCommand(), newProxyCommand()} {

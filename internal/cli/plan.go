@@ -22,6 +22,7 @@ type planOptions struct {
 	readShare    *float64
 	pings        plan.Pings
 	matrix, plot string
+	inMatrix     plan.MatrixOptions
 	client       *Client
 }
 
@@ -48,6 +49,8 @@ It exits with 3 if, in some datacenter, no hold can keep the SLA.`,
 				return Usage(fmt.Errorf("unexpected argument %.140q: give a file with --matrix, and write times as 10ms, without spaces", args[0]))
 			case fromPings(command) && command.Flags().Changed("server"):
 				return Usage(errors.New("--server gives measurements, so leave out --rtt and --matrix, or leave it out"))
+			case !command.Flags().Changed("matrix") && (o.inMatrix.OneWay || o.inMatrix.Unit != 0):
+				return Usage(errors.New("--one-way and --time-unit describe the file of --matrix: give one, or leave them out"))
 			}
 			return Arguments()(command, args)
 		},
@@ -61,7 +64,9 @@ It exits with 3 if, in some datacenter, no hold can keep the SLA.`,
 	flags.Lookup("datacenters").Usage = "the datacenters that hold replicas (default every one that is known)"
 	flags.Var(config.Fraction(&o.readShare), "read-share", "the share of requests that are reads (default 95%)")
 	flags.Var(&o.pings, "rtt", "the round-trip time between two datacenters; repeat it for each pair")
-	flags.StringVar(&o.matrix, "matrix", "", "a `file` of round-trip times, as a grid or as from,to,rtt; - for standard input")
+	flags.StringVar(&o.matrix, "matrix", "", "a `file` of round-trip times, as a grid, as from,to,rtt or as JSON; - for standard input")
+	flags.BoolVar(&o.inMatrix.OneWay, "one-way", false, "the times of --matrix are one way, and no heading there says so")
+	flags.Var(config.TimeUnit(&o.inMatrix.Unit), "time-unit", "the `unit` of times in --matrix that name none: ns, us, ms or s (default ms)")
 	flags.StringVar(&o.plot, "plot", "", "draw stale and late against the hold in this .svg or .png `file`")
 	o.client = NewClient(command)
 	return command
@@ -109,7 +114,8 @@ func (o *planOptions) pingedNetwork(command *cobra.Command, sla pcap.SLA) (plan.
 	var warnings []string
 	if command.Flags().Changed("matrix") {
 		var err error
-		if pings, warnings, err = plan.ReadMatrix(o.matrix, command.InOrStdin()); err != nil {
+		o.inMatrix.Wanted = sla.Datacenters
+		if pings, warnings, err = plan.ReadMatrix(o.matrix, command.InOrStdin(), o.inMatrix); err != nil {
 			return plan.Network{}, err
 		}
 		if err := pings.Override(&o.pings); err != nil {

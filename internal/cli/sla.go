@@ -173,10 +173,11 @@ not name stay as they are. Its keys are the flags of 'sla set':
 		if len(*paths) != 1 {
 			return Usage(errors.New("name one file with -f FILE, or standard input with -f -"))
 		}
-		slas, err := config.ReadSLAs((*paths)[0], command.InOrStdin())
+		slas, warnings, err := config.ReadSLAs((*paths)[0], command.InOrStdin())
 		if err != nil {
 			return Usage(err)
 		}
+		Warn(command, warnings)
 		for name := range request.ExpectedRevisions {
 			if !slices.ContainsFunc(slas, func(sla pcap.SLA) bool { return sla.Name == name }) {
 				return Usage(fmt.Errorf("--if-revision: the file has no SLA %.140q; name only its SLAs", name))

@@ -70,14 +70,15 @@ func configurationKeys(t *testing.T) (names []string) {
 			slas = new([]pcap.SLA)
 		}
 		offer(daemon, append(flagNames(command.Flags()), "slas"), func(text string) error {
-			return config.FromFile(command.Flags(), "-", strings.NewReader(text), slas)
+			_, err := config.FromFile(command.Flags(), "-", strings.NewReader(text), slas)
+			return err
 		})
 	}
 	flags := pflag.NewFlagSet("sla", pflag.ContinueOnError)
 	config.SLAFlags(flags)
 	ofTheAPI := []string{"name", "revision", "fresh_within_ms", "deadline_ms", "max_hold_ms", "window_ms"}
 	offer("sla", append(flagNames(flags), ofTheAPI...), func(text string) error {
-		_, err := config.ReadSLAs("-", strings.NewReader("- "+text))
+		_, _, err := config.ReadSLAs("-", strings.NewReader("- "+text))
 		return err
 	})
 	for _, key := range inSource(t, `\b(?:optional|required)\("([a-z-]+)"`, "internal/tool/sim") {

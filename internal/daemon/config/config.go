@@ -40,14 +40,13 @@ func FromEnvironment(flags *pflag.FlagSet) error {
 
 // FromFile sets each flag that is not set yet from a YAML file whose keys are flag
 // names. Where slas is not nil, the file may also list SLAs under "slas".
-func FromFile(flags *pflag.FlagSet, path string, stdin io.Reader, slas *[]pcap.SLA) error {
-	documents, err := readYAML(path, stdin)
+func FromFile(flags *pflag.FlagSet, path string, stdin io.Reader, slas *[]pcap.SLA) (warnings []string, err error) {
+	file, documents, err := readYAML(path, stdin)
 	if err != nil || len(documents) == 0 {
-		return err
+		return nil, err
 	}
-	file := source(textfile.Name(path))
 	if len(documents) > 1 {
-		return file.errorf(documents[1], "a second YAML document starts here: want one")
+		return nil, file.errorf(documents[1], "a second YAML document starts here: want one")
 	}
 	keys := flagKeys(flags)
 	delete(keys, "config")
@@ -55,7 +54,8 @@ func FromFile(flags *pflag.FlagSet, path string, stdin io.Reader, slas *[]pcap.S
 	if slas != nil {
 		keys["slas"] = file.slasKey(slas)
 	}
-	return file.readMapping(documents[0], keys)
+	err = file.readMapping(documents[0], keys)
+	return file.warnings, err
 }
 
 // Secret returns what is in the file at path or in the [Variable] of name, or ""

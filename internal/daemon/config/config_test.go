@@ -71,7 +71,7 @@ func load(file string, args ...string) (daemon, error) {
 	if err := config.FromEnvironment(flags); err != nil {
 		return d, err
 	}
-	err := config.FromFile(flags, "-", strings.NewReader(file), nil)
+	_, err := config.FromFile(flags, "-", strings.NewReader(file), nil)
 	return d, err
 }
 

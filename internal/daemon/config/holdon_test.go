@@ -13,7 +13,7 @@ import (
 
 func TestAnSLAThatHoldsWritesNeedsOnlyItsShare(t *testing.T) {
 	for word, side := range map[string]pcap.HoldOn{"writes": pcap.OnWrites, "cheapest": pcap.OnCheapest} {
-		slas, err := config.ReadSLAs("-", strings.NewReader("{name: a, stale: 1%, tables: [Shop.*], hold-on: "+word+"}"))
+		slas, _, err := config.ReadSLAs("-", strings.NewReader("{name: a, stale: 1%, tables: [Shop.*], hold-on: "+word+"}"))
 		require.NoError(t, err)
 		want := pcap.DefaultSLA()
 		want.Name, want.Kind, want.Target, want.HoldOn, want.Metric = "a", pcap.Consistency, 0.01, side, pcap.Visibility
@@ -45,9 +45,9 @@ func TestWhatMakesNoSenseWithHeldWritesIsRefusedWithTheReason(t *testing.T) {
 		"stale: 1%, tables: ['*.*']":            "or KEYSPACE.*",
 		"stale: 1%, tables: [shop.cart*]":       "or KEYSPACE.*",
 	} {
-		_, err := config.ReadSLAs("-", strings.NewReader("{name: a, hold-on: writes, "+keys+"}"))
+		_, _, err := config.ReadSLAs("-", strings.NewReader("{name: a, hold-on: writes, "+keys+"}"))
 		require.ErrorContains(t, err, want, keys)
 	}
-	_, err := config.ReadSLAs("-", strings.NewReader("{name: a, hold-on: reads, stale: 1%, fresh-within: 0ms}"))
+	_, _, err := config.ReadSLAs("-", strings.NewReader("{name: a, hold-on: reads, stale: 1%, fresh-within: 0ms}"))
 	require.ErrorContains(t, err, "deadline: got nothing")
 }

@@ -11,7 +11,8 @@ import (
 
 func TestKnobsReadFromAFileAndFromTheAPIsJSON(t *testing.T) {
 	read := func(knobs string) ([]pcap.SLA, error) {
-		return config.ReadSLAs("-", strings.NewReader("{"+carts+", "+knobs+"}"))
+		slas, _, err := config.ReadSLAs("-", strings.NewReader("{"+carts+", "+knobs+"}"))
+		return slas, err
 	}
 	for _, knobs := range []string{"max-level: each-quorum, max-repair: 100%", `"max_level": "EACH_QUORUM", "max_repair": 1`} {
 		if got, err := read(knobs); err != nil || got[0].MaxLevel != pcap.EachQuorum || got[0].MaxRepair != 1 {

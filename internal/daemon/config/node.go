@@ -8,13 +8,12 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/geopcap/geopcap/internal/text/textfile"
 	"github.com/geopcap/geopcap/pcap"
 )
 
 // Node is a part of a YAML file, for formats that nest too deeply for flags.
 type Node struct {
-	file source
+	file *source
 	yaml *yaml.Node
 }
 
@@ -27,14 +26,13 @@ type Field struct {
 
 // ReadNode returns the root of a file that holds one document.
 func ReadNode(path string, stdin io.Reader) (Node, error) {
-	documents, err := readYAML(path, stdin)
+	file, documents, err := readYAML(path, stdin)
 	if err != nil {
 		return Node{}, err
 	}
-	file := source(textfile.Name(path))
 	switch len(documents) {
 	case 0:
-		return Node{}, fmt.Errorf("%s is empty", file)
+		return Node{}, fmt.Errorf("%s is empty", file.name)
 	case 1:
 		return Node{file, documents[0]}, nil
 	}

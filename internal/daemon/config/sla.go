@@ -12,7 +12,6 @@ import (
 
 	"github.com/geopcap/geopcap/internal/daemon/wire"
 	"github.com/geopcap/geopcap/internal/text/show"
-	"github.com/geopcap/geopcap/internal/text/textfile"
 	"github.com/geopcap/geopcap/pcap"
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
@@ -95,16 +94,14 @@ func milliseconds(into **float64) pflag.Value {
 
 // ReadSLAs reads a YAML or JSON file of valid SLAs with different names. Each of its
 // documents is a list under "slas", a bare list, or one SLA.
-func ReadSLAs(path string, stdin io.Reader) ([]pcap.SLA, error) {
-	documents, err := readYAML(path, stdin)
+func ReadSLAs(path string, stdin io.Reader) (slas []pcap.SLA, warnings []string, err error) {
+	file, documents, err := readYAML(path, stdin)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	file := source(textfile.Name(path))
 	if len(documents) == 0 {
-		return nil, fmt.Errorf(`%s is empty: want a list of SLAs under "slas:"`, file)
+		return nil, nil, fmt.Errorf(`%s is empty: want a list of SLAs under "slas:"`, file.name)
 	}
-	var slas []pcap.SLA
 	for _, root := range documents {
 		switch {
 		case root.Kind == yaml.SequenceNode:
@@ -115,10 +112,10 @@ func ReadSLAs(path string, stdin io.Reader) ([]pcap.SLA, error) {
 			err = file.readMapping(root, keys{"slas": file.slasKey(&slas)})
 		}
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 	}
-	return slas, nil
+	return slas, file.warnings, nil
 }
 
 func hasKey(mapping *yaml.Node, anyOf ...string) bool {
@@ -130,7 +127,7 @@ func hasKey(mapping *yaml.Node, anyOf ...string) bool {
 	return false
 }
 
-func (s source) slasKey(into *[]pcap.SLA) func(*yaml.Node) error {
+func (s *source) slasKey(into *[]pcap.SLA) func(*yaml.Node) error {
 	return func(node *yaml.Node) error {
 		if node.Kind != yaml.SequenceNode {
 			return errors.New(`want a list of SLAs, each starting with "- name:"`)
@@ -144,7 +141,7 @@ func (s source) slasKey(into *[]pcap.SLA) func(*yaml.Node) error {
 	}
 }
 
-func (s source) appendSLA(into *[]pcap.SLA, mapping *yaml.Node) error {
+func (s *source) appendSLA(into *[]pcap.SLA, mapping *yaml.Node) error {
 	flags := pflag.NewFlagSet("sla", pflag.ContinueOnError)
 	message := SLAFlags(flags)
 	flags.StringVar(&message.Name, "name", "", "")
@@ -173,7 +170,20 @@ func (s source) appendSLA(into *[]pcap.SLA, mapping *yaml.Node) error {
 		return s.errorf(mapping, "a second SLA is named %q: want each name once", sla.Name)
 	}
 	*into = append(*into, sla)
+	// The API's JSON has every list, and means just that by an empty one.
+	if !hasKey(followed(mapping), "revision") {
+		s.warnIfEmpty(mapping, sla.Name, flags.Lookup("tables"), "table")
+		s.warnIfEmpty(mapping, sla.Name, flags.Lookup("datacenters"), "datacenter")
+	}
 	return nil
+}
+
+// warnIfEmpty is for a list that a template left empty, whose author more likely meant nothing than everything.
+func (s *source) warnIfEmpty(at *yaml.Node, sla string, list *pflag.Flag, entry string) {
+	if list.Changed && list.Value.String() == "" {
+		s.warnings = append(s.warnings, fmt.Sprintf("%s: line %d: SLA %q has an empty list of %s, so it covers every %s: name some, or remove the key to confirm",
+			s.name, at.Line, sla, list.Name, entry))
+	}
 }
 
 // timeKeys reads a time from either of its two keys, but not from both.

@@ -24,12 +24,14 @@ func TestEveryFormOfAnSLAFileAgrees(t *testing.T) {
 		"- " + sla,
 		sla,
 		"slas: []\n---\n" + sla,
+		"defaults: &d " + sla + "\nslas: [{<<: *d}]",
+		"x-a: &a {deadline_ms: 5, stale: 1%}\n.b: &b {<<: *a, Deadline: 1s}\nslas:\n- <<: [*b, {stale: 9%, name: other, fresh-within: 10ms}]\n  name: carts\n  tables: ['\"Shop\".carts', a.b]",
 		"Name: carts\nSTALE: 0.01\nfresh_within: 10 ms\ndeadline: 1000ms\nrule: ALL\ntables: '\"Shop\".carts, A.B'",
 		"# Panier d'\xe9t\xe9\r\nname: carts\r\nstale: 1,0 %\r\nFresh within: 0,01 s\r\ndeadline_ms: 1000,0 ms\r\ntables:\r\n\t- '\"Shop\".carts'\r\n\t- a.b",
 		"{\n\t" + `"slas": [{"name": "carts", "stale": 1e-2, "fresh_within_ms": 10, "deadline_ms": 1e3, "revision": 7,
 			"datacenters": [], "tables": ["\"Shop\".carts", "a.b"]}]}`,
 	} {
-		got, err := config.ReadSLAs("-", strings.NewReader(file))
+		got, _, err := config.ReadSLAs("-", strings.NewReader(file))
 		if diff := cmp.Diff([]pcap.SLA{want}, got); err != nil || diff != "" {
 			t.Errorf("%s: %v %s", file, err, diff)
 		}
@@ -38,6 +40,10 @@ func TestEveryFormOfAnSLAFileAgrees(t *testing.T) {
 
 func TestABadSLAFileIsRefusedWithItsLine(t *testing.T) {
 	for file, want := range map[string]string{
+		"- &a {<<: *a}":                   "line 1: << wants an earlier mapping",
+		"- {<<: 5}":                       "<< wants an earlier mapping",
+		"defaults: {stale: 1%}\nslas: []": `unknown key "defaults"`,
+		"- &a {" + carts + "}\n- {<<: [" + strings.Repeat("*a,", 99) + "]}": "over 256 keys",
 		"# nothing":                            "is empty",
 		"sla: []":                              `the nearest known one is "slas"`,
 		"slas: {" + carts + "}":                "want a list of SLAs",
@@ -53,7 +59,21 @@ func TestABadSLAFileIsRefusedWithItsLine(t *testing.T) {
 		"{" + carts + ", max-hold: 1m}":        "max-hold: got 1m0s, want 0s to 5s",
 		"{" + carts + ", rule: any}":           `rule: got "any", want one of all, quickest`,
 	} {
-		_, err := config.ReadSLAs("-", strings.NewReader(file))
+		_, _, err := config.ReadSLAs("-", strings.NewReader(file))
 		wantError(t, file, err, want)
+	}
+}
+
+func TestAnEmptyListIsWarnedOfUnlessTheAPIWroteIt(t *testing.T) {
+	for keys, want := range map[string]string{
+		"tables: []":              `line 1: SLA "carts" has an empty list of tables, so it covers every table`,
+		"datacenters: []":         "covers every datacenter",
+		"tables: [], revision: 3": "",
+		"tables: [a.b]":           "",
+	} {
+		slas, warnings, err := config.ReadSLAs("-", strings.NewReader("{"+carts+", "+keys+"}"))
+		if got := strings.Join(warnings, "\n"); err != nil || len(slas) != 1 || !strings.Contains(got, want) || (got == "") != (want == "") {
+			t.Errorf("%s: got %q and %v, want %q", keys, got, err, want)
+		}
 	}
 }

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/spf13/pflag"
+
+	"github.com/geopcap/geopcap/internal/text/textfile"
 )
 
 var decimal = regexp.MustCompile(`^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?$`)
@@ -129,6 +131,16 @@ func Duration(into *time.Duration) pflag.Value {
 		flag.text = into.String()
 	}
 	return flag
+}
+
+// TimeUnit returns a flag for the unit of a file's numbers.
+func TimeUnit(into *time.Duration) pflag.Value {
+	return &value{kind: "unit", set: func(text string) error {
+		if *into = textfile.Unit(text); *into == 0 {
+			return errors.New("want ns, us, ms or s")
+		}
+		return nil
+	}}
 }
 
 // Count returns a flag for a whole number no smaller than least. Unlike pflag's

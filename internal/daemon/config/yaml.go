@@ -20,24 +20,30 @@ import (
 const maxFileBytes = 4 << 20
 
 // readYAML returns the root of each document that is not empty. JSON is YAML too.
-func readYAML(path string, stdin io.Reader) ([]*yaml.Node, error) {
+func readYAML(path string, stdin io.Reader) (*source, []*yaml.Node, error) {
 	text, err := textfile.ReadLoosely(path, stdin, maxFileBytes)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	file := source(textfile.Name(path))
+	file := &source{name: textfile.Name(path)}
 	roots, err := parseYAML(text)
 	if err != nil {
 		var again error
 		if roots, again = parseYAML(untabbed(text)); again != nil {
-			return nil, fmt.Errorf("%s: %w%s", file, err, syntaxHint(text))
+			return nil, nil, fmt.Errorf("%s: %w%s", file.name, err, syntaxHint(text))
 		}
 	}
 	// A legacy code page does no harm in a comment, but a name or a path must be exact.
 	if node := withUnknownLetter(roots); node != nil {
-		return nil, file.errorf(node, "%w", textfile.ErrUnknownLetter)
+		return nil, nil, file.errorf(node, "%w", textfile.ErrUnknownLetter)
 	}
-	return roots, nil
+	merges := merger{file, map[*yaml.Node]bool{}}
+	for _, root := range roots {
+		if err := merges.expand(root); err != nil {
+			return nil, nil, err
+		}
+	}
+	return file, roots, nil
 }
 
 func parseYAML(text string) (roots []*yaml.Node, err error) {
@@ -113,21 +119,24 @@ func followed(node *yaml.Node) *yaml.Node {
 	return node
 }
 
-// source is the name of a file, for messages.
-type source string
+// source is a file that is being read.
+type source struct {
+	name     string
+	warnings []string
+}
 
 // locatedError already says where it is.
 type locatedError struct{ error }
 
-func (s source) errorf(at *yaml.Node, format string, args ...any) error {
-	return locatedError{fmt.Errorf("%s: line %d: %w", s, at.Line, fmt.Errorf(format, args...))}
+func (s *source) errorf(at *yaml.Node, format string, args ...any) error {
+	return locatedError{fmt.Errorf("%s: line %d: %w", s.name, at.Line, fmt.Errorf(format, args...))}
 }
 
 // keys says how to read the value of each known key.
 type keys map[string]func(*yaml.Node) error
 
 // readMapping refuses a key that is unknown, repeated or without a value.
-func (s source) readMapping(mapping *yaml.Node, known keys) error {
+func (s *source) readMapping(mapping *yaml.Node, known keys) error {
 	if mapping = followed(mapping); mapping.Kind != yaml.MappingNode {
 		return s.errorf(mapping, `want lines of "key: value", with a space after the colon`)
 	}
@@ -136,6 +145,8 @@ func (s source) readMapping(mapping *yaml.Node, known keys) error {
 		key, value, name := pair[0], followed(pair[1]), show.Canonical(followed(pair[0]).Value)
 		read, ok := known[name]
 		switch {
+		case !ok && isTemplate(strings.ToLower(key.Value), value):
+			continue
 		case !ok:
 			return s.errorf(key, "unknown key %.80q: the nearest known one is %q",
 				key.Value, show.Nearest(name, slices.Sorted(maps.Keys(known))))

@@ -21,15 +21,21 @@ const (
 
 var errNotATime = errors.New("want milliseconds, or RFC 3339 such as 2026-01-31T12:00:00.123Z")
 
+const slowOperation, endlessOperation = 250 * time.Millisecond, time.Minute
+
 // clock reads the times of one log, and watches for signs that they are not what they seem.
 type clock struct {
 	numbers  *textfile.Numbers
 	notation notation
+	// unit is that of numbers which name none, or 0 if that has to be assumed.
+	unit time.Duration
 	// first is the first operation, and firstStart its start.
 	first      record
 	firstStart time.Duration
 	longest    time.Duration
 	subsecond  bool
+	// Of the answered operations, slow took longer than a store usually does, and endless than any waits.
+	answered, slow, endless int
 }
 
 func (c *clock) span(rec *record, failed bool) (start, end time.Duration, err error) {
@@ -39,18 +45,47 @@ func (c *clock) span(rec *record, failed bool) (start, end time.Duration, err er
 	if c.first.line == 0 {
 		c.first, c.firstStart = *rec, start
 	}
-	if failed && rec.text[fieldEnd] == "" {
+	switch hasEnd := rec.text[fieldEnd] != ""; {
+	case !hasEnd && rec.text[fieldDuration] != "":
+		end, err = c.endAfter(rec, start)
+	case !hasEnd && failed:
 		return start, start, nil
+	default:
+		end, err = c.read(rec, fieldEnd)
 	}
-	if end, err = c.read(rec, fieldEnd); err != nil {
+	if err != nil {
 		return 0, 0, err
 	}
 	if end < start {
 		return 0, 0, rec.refuse(fieldEnd, fmt.Errorf("which is before the start at %.80q: want a point in time, not a duration", rec.text[fieldStart]))
 	}
-	c.longest = max(c.longest, end-start)
+	if c.longest = max(c.longest, end-start); !failed {
+		c.countAnswer(end - start)
+	}
 	c.subsecond = c.subsecond || start%time.Second != 0 || end%time.Second != 0
 	return start, end, nil
+}
+
+func (c *clock) countAnswer(took time.Duration) {
+	c.answered++
+	if took >= slowOperation {
+		c.slow++
+	}
+	if took >= endlessOperation {
+		c.endless++
+	}
+}
+
+func (c *clock) endAfter(rec *record, start time.Duration) (time.Duration, error) {
+	unit := cmp.Or(rec.unit[fieldDuration], rec.unit[fieldStart], c.unit, time.Millisecond)
+	took, err := c.numbers.Duration(strings.TrimSpace(rec.text[fieldDuration]), unit, rec.line)
+	if err == nil && start+took < start {
+		err = errors.New("want the time that the operation took")
+	}
+	if err != nil {
+		return 0, rec.refuse(fieldDuration, err)
+	}
+	return start + took, nil
 }
 
 func (c *clock) read(rec *record, f field) (at time.Duration, err error) {
@@ -59,7 +94,7 @@ func (c *clock) read(rec *record, f field) (at time.Duration, err error) {
 		at, written, err = parseDate(text)
 	} else {
 		// A unit on one of the two columns speaks for both.
-		unit := cmp.Or(rec.unit[f], rec.unit[fieldStart], rec.unit[fieldEnd], time.Millisecond)
+		unit := cmp.Or(rec.unit[f], rec.unit[fieldStart], rec.unit[fieldEnd], c.unit, time.Millisecond)
 		at, err = c.numbers.Duration(text, unit, rec.line)
 	}
 	switch {
@@ -71,7 +106,7 @@ func (c *clock) read(rec *record, f field) (at time.Duration, err error) {
 	case errors.Is(err, textfile.ErrNotANumber):
 		err = errNotATime
 	case errors.Is(err, textfile.ErrTooLarge):
-		err = fmt.Errorf("%w: for a smaller unit, name the columns start_us and end_us, or start_ns and end_ns", err)
+		err = fmt.Errorf("%w: for a smaller unit, give --time-unit us or ns, or name the columns as in start_ns", err)
 	}
 	return 0, rec.refuse(f, err)
 }
@@ -109,17 +144,25 @@ func (c *clock) settle(file *textfile.Reader) error {
 		quickestStore = 50 * time.Microsecond
 		// Seconds since 1970, from 2001 to 2096, when read as milliseconds.
 		earliestEpoch, latestEpoch = 1e9 * time.Millisecond, 4e9 * time.Millisecond
-		nameTheUnit                = "name the columns start_s and end_s for seconds, or start_ms and end_ms to confirm"
+		nameTheUnit                = "give the unit with --time-unit ns, us, ms or s, or in the headings, as in start_ms"
 	)
 	if c.first.line == 0 {
 		return file.ErrorAt(0, errors.New("it holds no operation"))
 	}
 	start := c.first.text[fieldStart]
-	unitAssumed := c.notation == asNumber && c.first.unit[fieldStart]+c.first.unit[fieldEnd] == 0 && !strings.HasSuffix(start, "s")
+	unitAssumed := c.notation == asNumber && c.unit+c.first.unit[fieldStart]+c.first.unit[fieldEnd] == 0 && !strings.HasSuffix(start, "s")
+	tookAssumed := unitAssumed
+	if took := c.first.text[fieldDuration]; c.first.text[fieldEnd] == "" && took != "" {
+		tookAssumed = c.unit+c.first.unit[fieldStart]+c.first.unit[fieldDuration] == 0 && !strings.HasSuffix(took, "s")
+	}
 	switch {
+	case tookAssumed && c.endless > c.answered/2:
+		return file.ErrorAt(0, errors.New("read as milliseconds, most operations take over a minute, so the times look like nanoseconds: "+nameTheUnit))
+	case tookAssumed && c.slow > c.answered/2:
+		file.Warn(0, "read as milliseconds, most operations take %v or more, so the times may be microseconds: %s", slowOperation, nameTheUnit)
 	case unitAssumed && c.firstStart >= earliestEpoch && c.firstStart < latestEpoch:
 		file.Warn(c.first.line, "%q is read as milliseconds, but looks like seconds since 1970: %s", start, nameTheUnit)
-	case unitAssumed && c.longest < quickestStore:
+	case tookAssumed && c.longest < quickestStore:
 		file.Warn(0, "read as milliseconds, no operation takes %v, so the times may be rounded or in another unit: %s", quickestStore, nameTheUnit)
 	case c.notation != asNumber && !c.subsecond:
 		file.Warn(0, "all times are whole seconds, which is too coarse to order operations: save them with their fractions")

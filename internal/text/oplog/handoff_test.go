@@ -15,7 +15,7 @@ func TestTheFirstFaultOfALongLogIsTheOneNamed(t *testing.T) {
 	text := "op,key,value,start,end\n" + strings.Repeat("read,k,v,1,2\n", entries) + "erase,k,v,1,2\n"
 	for _, refused := range []int{1, 1024, 1025, 5000, entries} {
 		added := 0
-		_, err := oplog.Read("-", strings.NewReader(text), func(oplog.Entry) error {
+		_, err := oplog.Read("-", strings.NewReader(text), 0, func(oplog.Entry) error {
 			if added++; added == refused {
 				return errors.New("no room")
 			}

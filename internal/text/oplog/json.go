@@ -61,8 +61,8 @@ func (r *reader) readJSON() error {
 
 func (j *jsonReader) readObject(rec *record) error {
 	var spans [fieldCount]struct {
-		from, to int
-		seen     bool
+		from, to, rank int
+		seen           bool
 	}
 	for j.text, j.next = j.text[:0], 0; j.tokens.PeekKind() != '}'; {
 		c, err := j.readKey()
@@ -72,14 +72,16 @@ func (j *jsonReader) readObject(rec *record) error {
 		value, err := j.tokens.ReadValue()
 		if err != nil {
 			return err
-		} else if c.field == noField {
+		} else if c.field == noField || (c.rank > 0 || c.field == fieldDuration) && (value.Kind() == '{' || value.Kind() == '[') {
 			continue
 		}
 		span := &spans[c.field]
-		if span.seen {
+		if span.seen && span.rank == c.rank {
 			return fmt.Errorf("%s is given twice: want it once", c.field)
+		} else if span.seen && span.rank < c.rank {
+			continue
 		}
-		span.seen, span.from, rec.unit[c.field] = true, len(j.text), c.unit
+		span.seen, span.rank, span.from, rec.unit[c.field] = true, c.rank, len(j.text), c.unit
 		if j.text, err = appendScalar(j.text, value); err != nil {
 			return fmt.Errorf("%s: %w", c.field, err)
 		}

@@ -12,42 +12,6 @@ import (
 	"github.com/geopcap/geopcap/internal/text/textfile"
 )
 
-// field is a column of a CSV log, or a key of a JSON one.
-type field int
-
-const (
-	fieldOp field = iota
-	fieldKey
-	fieldValue
-	fieldStart
-	fieldEnd
-	fieldOK
-	fieldDC
-	fieldCount
-	// requiredFields come first.
-	requiredFields = fieldOK
-	noField        = field(-1)
-)
-
-func fieldNames() []string { return []string{"op", "key", "value", "start", "end", "ok", "dc"} }
-
-func (f field) String() string { return fieldNames()[f] }
-
-// column is what a heading stands for. Its unit is 0 unless the heading names one.
-type column struct {
-	field field
-	unit  time.Duration
-}
-
-func columnOf(heading string) column {
-	name, unit := textfile.Column(heading)
-	f := field(slices.Index(fieldNames(), name))
-	if unit != 0 && f != fieldStart && f != fieldEnd {
-		f = noField
-	}
-	return column{f, unit}
-}
-
 // record is an operation as text.
 type record struct {
 	text [fieldCount]string
@@ -66,14 +30,15 @@ type reader struct {
 
 // Read passes each entry of a log to add, in order but on another goroutine. Its error ends
 // the reading and gets the line. The format is told from the content. The warnings say what had to be guessed.
-func Read(path string, stdin io.Reader, add func(Entry) error) (warnings []string, err error) {
+// Times that name no unit have the given one, or with 0 are taken for milliseconds. A delete is a write with no value.
+func Read(path string, stdin io.Reader, unit time.Duration, add func(Entry) error) (warnings []string, err error) {
 	file, err := textfile.Open(path, stdin)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	r := &reader{file: file, entries: newHandoff(add)}
-	if first := file.FirstByte(); first == '{' || first == '[' {
+	r := &reader{file: file, clock: clock{unit: unit}, entries: newHandoff(add)}
+	if file.StartsWithJSON() {
 		err = r.readJSON()
 	} else {
 		err = r.readTable()
@@ -98,9 +63,14 @@ func (r *reader) take(rec *record) error {
 func (r *reader) entry(rec *record) (Entry, error) {
 	entry := Entry{Datacenter: rec.text[fieldDC]}
 	entry.Key, entry.Value = rec.text[fieldKey], rec.text[fieldValue]
-	var known bool
-	if entry.Write, known = parseOp(rec.text[fieldOp]); !known {
-		return entry, rec.refuse(fieldOp, errors.New("want read or write"))
+	switch parseOp(rec.text[fieldOp]) {
+	case unknownOperation:
+		return entry, rec.refuse(fieldOp, errors.New("want read or write, or SELECT, INSERT, UPDATE or DELETE"))
+	case deleting:
+		entry.Write, entry.Value = true, ""
+	case writing:
+		entry.Write = true
+	case reading:
 	}
 	if entry.Key == "" {
 		return entry, rec.refuse(fieldKey, errors.New("want the key that was read or written"))
@@ -115,12 +85,6 @@ func (r *reader) entry(rec *record) (Entry, error) {
 	var err error
 	entry.Start, entry.End, err = r.clock.span(rec, entry.Failed)
 	return entry, err
-}
-
-func parseOp(text string) (write, known bool) {
-	text = strings.TrimSpace(text)
-	write = strings.EqualFold(text, "write")
-	return write, write || strings.EqualFold(text, "read")
 }
 
 func (rec *record) refuse(f field, why error) error {

@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/geopcap/geopcap/internal/text/textfile"
 )
@@ -18,26 +20,40 @@ type layout []column
 
 // layoutOf returns nil for cells that are nothing like a header.
 func layoutOf(cells []string) (layout, error) {
-	const fewestToRecognise = 3
+	const fewestToRecognise, mostColumns = 3, 1 << 14
+	if len(cells) > mostColumns {
+		return nil, nil
+	}
 	var columns layout
+	for _, cell := range cells {
+		columns = append(columns, columnOf(cell))
+	}
 	var seen [fieldCount]int
 	known := 0
-	for _, cell := range cells {
-		c := columnOf(cell)
-		if columns = append(columns, c); c.field != noField {
-			seen[c.field]++
-			known++
+	for i, c := range columns {
+		outranks := func(other column) bool {
+			return other.field == c.field && other.rank < c.rank || other.field == fieldEnd && c.field == fieldDuration
 		}
+		if c.field == noField || slices.ContainsFunc(columns, outranks) {
+			columns[i].field = noField
+			continue
+		}
+		seen[c.field]++
+		known++
 	}
 	if known < fewestToRecognise {
 		return nil, nil
 	}
+	var missing []string
 	for f := range fieldCount {
 		if seen[f] > 1 {
 			return nil, fmt.Errorf("%d columns are named %s: want one", seen[f], f)
-		} else if seen[f] == 0 && f < requiredFields {
-			return nil, fmt.Errorf("no column is named %s, among %.40q: want %s", f, cells[:min(len(cells), 12)], wantedHeader)
+		} else if seen[f] == 0 && f < requiredFields && (f != fieldEnd || seen[fieldDuration] == 0) {
+			missing = append(missing, f.String())
 		}
+	}
+	if len(missing) > 0 {
+		return nil, fmt.Errorf("no column is named %s, among %.40q: want %s", strings.Join(missing, " or "), cells[:min(len(cells), 12)], wantedHeader)
 	}
 	return columns, nil
 }
@@ -63,12 +79,25 @@ func findHeader(lines [][]string) (int, error) {
 	return faultAt, fault
 }
 
-func isOp(cell string) bool {
-	_, known := parseOp(cell)
-	return known
+func isComment(cells []string) bool { return strings.HasPrefix(cells[0], "#") }
+
+// pagerLine is what cqlsh and other shells print below a result, or between its pages.
+var pagerLine = regexp.MustCompile(`^(\(\d+ rows?\)|-+MORE-+|cqlsh\S*>.*)$`)
+
+// isRemark reports whether a row is a sentence. One that names an operation may be a row with another separator.
+func isRemark(cells []string) bool {
+	words := strings.FieldsFunc(cells[0], func(c rune) bool { return !unicode.IsLetter(c) })
+	return strings.Join(cells[1:], "") == "" && len(words) > 1 && !slices.ContainsFunc(words, isOp)
 }
 
-func isComment(cells []string) bool { return strings.HasPrefix(cells[0], "#") }
+// dropNulls empties the cells in which cqlsh found nothing.
+func (rec *record) dropNulls() {
+	for f, text := range rec.text {
+		if text == "null" && field(f) != fieldKey {
+			rec.text[f] = ""
+		}
+	}
+}
 
 func startsWithDigit(cell string) bool {
 	cell = strings.TrimPrefix(cell, "-")
@@ -93,7 +122,10 @@ func (r *reader) readTable() error {
 				columns = header
 				r.ignoreUnknown(rec.line, columns, cells)
 				continue
-			case isComment(cells) || columns.takeUnits(cells):
+			case isComment(cells) || columns.takeUnits(cells) || pagerLine.MatchString(strings.Join(cells, " ")):
+				continue
+			case isRemark(cells):
+				r.file.Warn(rec.line, "%.80q is ignored: it is no operation", cells[0])
 				continue
 			case err != nil:
 				misfit = err
@@ -101,6 +133,9 @@ func (r *reader) readTable() error {
 		}
 		if misfit != nil {
 			return r.file.ErrorAt(rec.line, misfit)
+		}
+		if table.Barred {
+			rec.dropNulls()
 		}
 		if err := r.take(&rec); err != nil {
 			return err

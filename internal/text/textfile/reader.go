@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"unicode/utf8"
 )
@@ -113,6 +114,12 @@ func (r *Reader) FirstByte() byte {
 	}
 	return 0
 }
+
+// jsonStart does not match a title in brackets.
+var jsonStart = regexp.MustCompile(`^\s*(\{\s*("|\}|$)|\[\s*([\[\]{]|$))`)
+
+// StartsWithJSON reports whether the text opens an object, or an array of objects or arrays.
+func (r *Reader) StartsWithJSON() bool { return r.FirstByte() != 0 && jsonStart.Match(r.unread) }
 
 func (r *Reader) fill() error {
 	for len(r.unread) == 0 && r.err == nil {

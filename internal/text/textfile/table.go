@@ -23,6 +23,10 @@ type Table struct {
 	Header []string
 	// Numbers reads the table's times.
 	Numbers Numbers
+	// Title is the text above the header.
+	Title string
+	// Barred is set where bars part the cells, as cqlsh and Markdown draw them.
+	Barred bool
 
 	file *Reader
 	next rowReader
@@ -50,6 +54,9 @@ func (r *Reader) Table(find HeaderFinder, wanted string) (*Table, error) {
 		line, err = text.ReadString('\n')
 		head = append(head, line)
 	}
+	if known := foreignKind(strings.Join(head, "")); known != "" {
+		return nil, r.ErrorAt(0, fmt.Errorf("it is %s: want %s", known, wanted))
+	}
 	var refusal error
 	for _, separator := range separators {
 		lines := splitEach(head, separator)
@@ -61,6 +68,7 @@ func (r *Reader) Table(find HeaderFinder, wanted string) (*Table, error) {
 			rest := io.MultiReader(strings.NewReader(strings.Join(head[at+1:], "")), text)
 			return &Table{
 				Header: lines[at], Numbers: Numbers{file: r, commaIsUsual: separator == ';'},
+				Title: strings.Join(head[:at], ""), Barred: separator == '|',
 				file: r, next: rows(rest, separator), above: first + at, line: first + at,
 			}, nil
 		}

@@ -21,6 +21,24 @@ func Unit(word string) time.Duration {
 	return 0
 }
 
+var (
+	wordStart = regexp.MustCompile(`(\p{Ll})(\p{Lu})`)
+	word      = regexp.MustCompile(`[\pL\d]+`)
+)
+
+// Words returns those of a heading in lower case, and apart from them its unit, which is 0 if it
+// has none: "Start time (ms)", "start_time_ms" and "startTimeMs" all give "start" and "time".
+func Words(heading string) (words []string, unit time.Duration) {
+	for _, w := range word.FindAllString(wordStart.ReplaceAllString(heading, "$1 $2"), -1) {
+		if w = strings.ToLower(w); Unit(w) != 0 {
+			unit = Unit(w)
+		} else if w != "in" {
+			words = append(words, w)
+		}
+	}
+	return words, unit
+}
+
 var lastWord = regexp.MustCompile(`^(.*?)(?:\s+in)?[-_,/\s(\[]+(\pL+)[)\]]?$`)
 
 // Column returns a heading in lower case and without its unit, which is 0 if it has

@@ -21,6 +21,8 @@ type Question struct {
 	FreshWithin, Deadline time.Duration
 	// WorstKeys is the most keys to list.
 	WorstKeys int
+	// TimeUnit is that of times which name none. With 0 they are taken for milliseconds.
+	TimeUnit time.Duration
 }
 
 // Result is the answer.
@@ -45,7 +47,8 @@ func File(ctx context.Context, path string, stdin io.Reader, q Question, progres
 	const between = 1 << 14
 	operations := 0
 	var waits Waits
-	warnings, err := oplog.Read(path, stdin, func(entry oplog.Entry) error {
+	deletes := withDeletes{log: &log, keys: map[string]*absences{}}
+	warnings, err := oplog.Read(path, stdin, q.TimeUnit, func(entry oplog.Entry) error {
 		if operations++; operations%between == 0 {
 			if ctx.Err() != nil {
 				return errors.New("interrupted")
@@ -53,12 +56,18 @@ func File(ctx context.Context, path string, stdin io.Reader, q Question, progres
 			progress(operations)
 		}
 		waits.add(entry.Operation)
-		return log.Add(entry.Operation)
+		return deletes.add(entry.Operation)
 	})
+	if err == nil {
+		err = deletes.finish()
+	}
 	if err != nil {
 		return Result{}, err
 	}
 	findings, err := log.Examine(q.Metric, q.FreshWithin, q.Deadline, q.WorstKeys)
+	if deletes.count > 0 && deletes.count == findings.Writes {
+		warnings = append(warnings, "no write has a value, so each is taken for a delete: give each write a value of its own")
+	}
 	return Result{q, findings, waits, append(warnings, doubts(findings.Counts)...)}, err
 }
 

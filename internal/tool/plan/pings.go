@@ -20,7 +20,25 @@ const maxRoundTrip = 10 * time.Second
 // The zero value is empty.
 type Pings struct {
 	names []string
-	times map[pair]time.Duration
+	times map[pair]ping
+	// naming lets a datacenter be asked for by its label in a file.
+	naming naming
+}
+
+type ping struct {
+	roundTrip time.Duration
+	// directed is set where the time was measured one way, and doubled.
+	directed bool
+}
+
+const mostNames = 256
+
+// String gives the time as it was written.
+func (p ping) String() string {
+	if p.directed {
+		return (p.roundTrip / 2).String()
+	}
+	return p.roundTrip.String()
 }
 
 // pair indexes names.
@@ -33,7 +51,6 @@ func sameName(a, b string) bool { return strings.EqualFold(norm.NFC.String(a), n
 
 // index adds a name that is new.
 func (p *Pings) index(name string) (int, error) {
-	const mostNames = 256
 	at := slices.IndexFunc(p.names, func(other string) bool { return sameName(name, other) })
 	if at >= 0 {
 		return at, nil
@@ -50,7 +67,7 @@ func (p *Pings) index(name string) (int, error) {
 
 func (p *Pings) pair(from, to string) (pair, error) {
 	if p.times == nil {
-		p.times = map[pair]time.Duration{}
+		p.times = map[pair]ping{}
 	}
 	i, err := p.index(from)
 	if err != nil {
@@ -60,17 +77,17 @@ func (p *Pings) pair(from, to string) (pair, error) {
 	return pair{i, j}, err
 }
 
-func (p *Pings) add(from, to string, roundTrip time.Duration) error {
+func (p *Pings) add(from, to string, took ping) error {
 	between, err := p.pair(from, to)
 	switch earlier, known := p.times[between]; {
 	case err != nil:
 		return err
-	case roundTrip <= 0 || roundTrip > maxRoundTrip:
+	case took.roundTrip <= 0 || took.roundTrip > maxRoundTrip:
 		return fmt.Errorf("want a round trip above 0 and up to %v", maxRoundTrip)
-	case known && earlier != roundTrip:
+	case known && earlier != took:
 		return fmt.Errorf("but %s to %s is already %v: want each time once", from, to, earlier)
 	}
-	p.times[between] = roundTrip
+	p.times[between] = took
 	return nil
 }
 
@@ -88,7 +105,7 @@ func (p *Pings) Set(text string) error {
 	if err != nil {
 		return err
 	}
-	return p.add(from, to, roundTrip)
+	return p.add(from, to, ping{roundTrip: roundTrip})
 }
 
 // Type is for [pflag.Value].
@@ -98,12 +115,12 @@ func (*Pings) String() string { return "" }
 
 // Override replaces, in both directions, each time that other has.
 func (p *Pings) Override(other *Pings) error {
-	for theirs, roundTrip := range other.times {
+	for theirs, took := range other.times {
 		ours, err := p.pair(other.names[theirs.from], other.names[theirs.to])
 		if err != nil {
 			return err
 		}
-		p.times[ours] = roundTrip
+		p.times[ours] = took
 		if _, both := other.times[theirs.reverse()]; !both {
 			delete(p.times, ours.reverse())
 		}
@@ -111,21 +128,25 @@ func (p *Pings) Override(other *Pings) error {
 	return nil
 }
 
-// Network takes half of each round trip as both the link and the lag, among the wanted
+// Network takes a one-way time, or half of a round trip, as both the link and the lag, among the wanted
 // datacenters, or with none, among all.
 func (p *Pings) Network(wanted []string) (Network, error) {
-	names, err := choose(p.names, wanted, sameName)
+	names, err := choose(p.names, wanted, func(label, name string) bool { return sameName(label, name) || sameName(p.naming.of(label), name) })
 	if err != nil {
 		return Network{}, err
 	}
 	n := newNetwork(names)
 	var missing, unequal []string
 	for i, from := range names {
-		n.latency[i], n.paths[i][i] = constant(0), path{constant(0), constant(0)}
+		n.latency[i], n.paths[i][i] = constant(0), pathOf(0)
 		for j, to := range names[:i] {
 			between := pair{slices.Index(p.names, from), slices.Index(p.names, to)}
 			there, back := p.times[between], p.times[between.reverse()]
-			shorter, longer := min(there, back), max(there, back)
+			if there.directed && back.directed {
+				n.paths[i][j], n.paths[j][i] = pathOf(there.roundTrip/2), pathOf(back.roundTrip/2)
+				continue
+			}
+			shorter, longer := min(there.roundTrip, back.roundTrip), max(there.roundTrip, back.roundTrip)
 			switch {
 			case longer == 0:
 				missing = append(missing, to+":"+from)
@@ -134,8 +155,8 @@ func (p *Pings) Network(wanted []string) (Network, error) {
 			case longer > shorter+shorter/4+2*time.Millisecond:
 				unequal = append(unequal, to+":"+from)
 			}
-			oneWay := constant((shorter + longer) / 4)
-			n.paths[i][j], n.paths[j][i] = path{oneWay, oneWay}, path{oneWay, oneWay}
+			n.paths[i][j] = pathOf((shorter + longer) / 4)
+			n.paths[j][i] = n.paths[i][j]
 		}
 	}
 	if len(missing) > 0 {
@@ -146,3 +167,5 @@ func (p *Pings) Network(wanted []string) (Network, error) {
 	}
 	return n, nil
 }
+
+func pathOf(oneWay time.Duration) path { return path{constant(oneWay), constant(oneWay)} }
