@@ -3,7 +3,6 @@ package e2e_test
 import (
 	"context"
 	"strings"
-	"testing"
 	"time"
 
 	"github.com/gocql/gocql"
@@ -46,11 +45,4 @@ func keepWhatProbesMiss(d deployment, patience time.Duration) {
 	rows := large(24)
 	realtest.Target(d.t, rows.StaleFraction() <= 0.3, "rows of 30 kB, at a hold of %v: %v (want at most 30%% stale)", d.hold(), rows)
 	d.run("sla delete carts")
-}
-
-func BenchmarkWhatProbesMiss(b *testing.B) {
-	d := deploy(b, nil)
-	for b.Loop() {
-		keepWhatProbesMiss(d, 2*time.Minute)
-	}
 }

@@ -87,6 +87,7 @@ func TestRealAnSLAIsKeptAcrossThreeDatacenters(t *testing.T) {
 	const patience = 4 * time.Minute
 	d := deploy(t, nil)
 	tellStory(d, 15*time.Second, 150*ms, patience).judge(t, limits{stale: 0.3, late: 0.4, ofAll: 0.75, metWithin: 2 * time.Minute})
+	keepWhatProbesMiss(d, patience)
 	followTraffic(d, patience)
 	holdWrites(d, patience)
 }

@@ -159,7 +159,6 @@ func (e episode) holds(from int) (mean, least, most float64, fallbacks int) {
 
 // followTraffic has wide margins, as the story before it has. The exact figures are asserted in internal/tool/sim.
 func followTraffic(d deployment, patience time.Duration) {
-	d.run("sla delete carts")
 	y := d.startYCSB(300)
 	y.set(pcap.Passive)
 	// The shortest hold that could work in the worst case is 30 ms.
