@@ -52,7 +52,7 @@ func (g *governor) raiseWhileBehind(sla pcap.SLA, rule *hold.Rule) {
 func (g *governor) serveFresh(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "no-store")
 	if !g.fresh(r.URL.Query().Get("sla")) {
-		http.Error(w, "not shown to have caught up, or no such SLA here: see 'geopcap status'", http.StatusServiceUnavailable)
+		http.Error(w, "this datacenter is not known to have caught up, or its agent has no such SLA: see 'geopcap status'", http.StatusServiceUnavailable)
 		return
 	}
 	fmt.Fprintln(w, "ok")

@@ -87,7 +87,7 @@ func (g *governor) sizeCaveats(unpadded error) (caveats []control.Caveat) {
 	for i, sla := range g.slas {
 		size, why := g.writeSize(&g.slas[i]), unpadded
 		if size > probing.MaxPadding {
-			why = fmt.Errorf("they carry at most %d KiB: split such rows, or leave their table out of the SLA", probing.MaxPadding>>10)
+			why = fmt.Errorf("probes carry at most %d KiB: split such rows, or leave their table out of the SLA", probing.MaxPadding>>10)
 		}
 		if size > 0 && why != nil {
 			caveats = append(caveats, control.Caveat{SLA: sla.Name, State: control.Unknown, Cause: fmt.Sprintf(

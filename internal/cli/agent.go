@@ -31,9 +31,9 @@ type agentFlags struct {
 func newAgentCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "agent --dc NAME --data-dir DIR (--cassandra HOST[:PORT],... | --riak URL,...)",
-		Short: "Measure one datacenter, and hold its reads",
+		Short: "Measure one datacenter, and tell its proxies how long to hold requests",
 		Long: `Run one datacenter's agent. It probes Cassandra or Riak, reports to the federators
-and, with --proxy, holds the application's reads. It also keeps the SLAs that its
+and, with --proxy, holds the application's requests. It also keeps the SLAs that its
 --config file lists under "slas:", with no federator at all.`,
 		Example: `  geopcap agent --dc dc1 --data-dir /var/lib/geopcap/agent --cassandra 127.0.0.1 \
       --join 127.0.0.1:7401 --proxy 127.0.0.1:9043
@@ -51,13 +51,13 @@ and, with --proxy, holds the application's reads. It also keeps the SLAs that it
 	flags.StringVar(&c.Gossip, "gossip", "127.0.0.1:7411", "`HOST:PORT` for gossip and pings, TCP and UDP")
 	flags.StringVar(&c.Advertise, "advertise", "", "the `HOST` at which peers reach those ports; needed with 0.0.0.0")
 	flags.Var(config.List(&c.Join), "join", "gossip addresses of other daemons, as `HOST:PORT,...`")
-	flags.StringVar(&c.Proxy, "proxy", "", "`HOST:PORT` on which to hold the application's reads (default only sidecars do)")
+	flags.StringVar(&c.Proxy, "proxy", "", "`HOST:PORT` of a proxy inside the agent, for drivers (default none)")
 	flags.StringVar(&c.ProbeKeyspace, "probe-keyspace", defaultProbeKeyspace, "the `keyspace` for probes, the same for every agent; in Riak, the bucket KEYSPACE_probes")
-	flags.Var(config.Count(&c.ProbeRate, 1), "probe-rate", "the most probe operations a second; an agent with no SLA, or a settled one, uses fewer")
+	flags.Var(config.Count(&c.ProbeRate, 1), "probe-rate", "the most probe operations a second, from 20; an agent with no SLA, or a settled one, uses fewer")
 	flags.Var(config.List(&a.replication), "probe-replication", "replicas of a new probe keyspace, as `DC=N,...` (default the application's)")
 	printCQL := flags.Bool("print-cql", false, "print the CQL with which an administrator sets up the probe keyspace, and exit")
 	flags.BoolVar(&c.TrustClocks, "trust-clocks", false, "take the agents' clocks as synchronised, instead of estimating their offsets")
-	flags.Var(config.Duration(&c.ClockMargin), "clock-margin", "add this to lag between datacenters, for errors in clock offsets")
+	flags.Var(config.Duration(&c.ClockMargin), "clock-margin", "add this to lag between datacenters, for errors in clock offsets; up to 1s")
 	flags.StringVar(&a.username, "cassandra-username", "", "the `role` with which to probe")
 	flags.StringVar(&a.passwordFile, "cassandra-password-file", "", "`file` of its password; or set GEOPCAP_CASSANDRA_PASSWORD")
 	a.cql.add(flags)
@@ -112,7 +112,7 @@ func (a *agentFlags) run(ctx context.Context) (err error) {
 		return err
 	}
 	if len(a.agent.Join)+len(a.agent.SLAs) == 0 {
-		a.agent.Logger.Warn("this agent has no SLA and seeks no other daemon: give --join a federator's gossip address")
+		a.agent.Logger.Warn("this agent has no SLA and seeks no other daemon: give --join the gossip address of a federator or of another agent")
 	}
 	return agent.Run(ctx)
 }

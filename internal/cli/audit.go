@@ -46,7 +46,19 @@ keyspace and a table of its own, whose rows expire after two hours.
 A proxy holds only the tables that an SLA covers: to audit an SLA that names its
 tables, add geopcap_audit.audit_operations to them.
 
-It exits with 3 if the SLA is broken.`,
+The workload race writes a new key and reads it fresh-within later, for each pair of
+datacenters in turn. YCSB's a, b and c have 50%, 95% and 100% reads, and paper has 80%;
+they first write --keys rows. In d, with 95% reads, every write is of a new key. Rows have
+one short value, Zipf's exponent is 0.99, and each operation goes to a random datacenter.
+Every way to read gets the same operations. They start on time however slow the replies
+are, and with 4,096 unanswered the next ones count as failed.
+
+A failed read is late. Neither it nor the read of a failed write is judged for staleness.
+A read is counted for the datacenter of the newest write that it had to reflect. The SLA's
+own share joins the pairs by its rule for races, so under the rule all it is above each of
+them. For other workloads under that rule, and for a latency SLA, it is the plain share.
+
+It exits with 3 if the SLA is broken. Ctrl-C prints the count so far, and exits with 1.`,
 		Example: `  geopcap audit --cassandra 10.0.1.5,10.1.1.5 --fresh-within 10ms --deadline 100ms \
       --read LOCAL_ONE,LOCAL_ONE+30ms,QUORUM,ALL
   geopcap audit --cassandra 10.0.1.5,10.1.1.5 --hold-on writes \
@@ -66,16 +78,16 @@ It exits with 3 if the SLA is broken.`,
 		flags.AddFlag(flag)
 	}
 	flags.BoolVar(&a.strict, "strict", false, "also exit with 3 if the SLA lies inside an interval")
-	flags.Var(config.List(&a.reads), "read", "ways to read, one after another, as `LEVEL[+HOLD],...`")
+	flags.Var(config.List(&a.reads), "read", "up to 16 ways to read, one after another, as `LEVEL[+HOLD],...`")
 	flags.StringVar(&a.writes, "write", "LOCAL_ONE", "ways to write, as `LEVEL[+HOLD],...`: one for every way to read, or one for each")
 	flags.Var(config.Choice(&p.Workload, audit.Workloads()...), "workload", "the `kind` of traffic: race, the worst case; YCSB's a, b, c or d; or paper, with 80% reads")
 	flags.Var(config.Choice(&p.Distribution, audit.Distributions()...), "distribution", "the `way` to choose keys: uniform, zipfian or latest (default zipfian; latest for d)")
 	flags.Var(config.Count(&p.Keys, 1), "keys", "how many keys a workload other than race starts with")
-	flags.Var(config.Count(&p.Rate, 1), "rate", "operations a second, over all datacenters")
-	flags.Var(config.Duration(&p.Duration), "duration", "how long to run each way to read")
+	flags.Var(config.Count(&p.Rate, 1), "rate", "operations a second over all datacenters, up to 5,000; a race is two")
+	flags.Var(config.Duration(&p.Duration), "duration", "how long to run each way to read, up to 1h and 1,000,000 operations")
 	flags.Var(config.List(&p.Writers), "write-in", "write only in these datacenters, as `DC,...`")
 	flags.Var(config.List(&p.Readers), "read-in", "read only in these datacenters, as `DC,...`")
-	flags.StringVar(&a.logFile, "log", "", "write every operation to this new .csv or .jsonl `file`, for analyze")
+	flags.StringVar(&a.logFile, "log", "", "write every operation to this new .csv or .jsonl `file`, with or without .gz, for analyze")
 	flags.StringVar(&a.keyspace, "keyspace", audit.DefaultKeyspace, "the `keyspace` for the audit's table, and nothing else")
 	flags.BoolVar(&a.printCQL, "print-cql", false, "print the CQL with which an administrator sets up the table, and exit")
 	a.client = NewClient(command)

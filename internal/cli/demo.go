@@ -28,7 +28,14 @@ func newDemoCommand() *cobra.Command {
 stale reads with writes held and at EACH_QUORUM, then with reads held, after a link
 slows, and at ALL. Then the demo stays up for you to play with, on a status page whose
 address it prints. It needs nothing else;
---store cassandra needs Java 17, Maven and about 4 GB of memory.`,
+--store cassandra needs Java 17, Maven and about 4 GB of memory.
+
+--json prints one object when the story ends; add --duration for the command to end too.
+It has store, server, page, complete (false if stopped early), and two lists of steps:
+write_steps (unheld_writes, held_writes, each_quorum) and steps (no_sla, sla, slow_link, all).
+A step has name, reads, failed, and the client's stale, late, median_ms and median_write_ms.
+One with an SLA also has status: met (within 15s), after_ms, state, hold_ms, write_hold_ms
+and, if not met, cause.`,
 		Example: "  geopcap demo\n  geopcap demo --store cassandra\n  geopcap demo --duration 45s --json",
 		Args:    Arguments(),
 	}

@@ -15,7 +15,7 @@ func newFederatorCommand() *cobra.Command {
 		Use:   "federator --id ID --data-dir DIR",
 		Short: "Run a node of the control plane",
 		Long: `Run a node of the control plane. One, three or five federators store the SLAs and
-tell each datacenter's agent how long to hold reads. Reads never wait for them.`,
+tell each datacenter's agent how long to hold requests. No request waits for them.`,
 		Example: `  geopcap federator --id fed1 --data-dir /var/lib/geopcap/federator
   geopcap federator --config federator.yaml --id fed2 --bootstrap-expect 3 --join fed1:7401,fed3:7401`,
 	}

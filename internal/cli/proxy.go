@@ -41,8 +41,8 @@ type proxyFlags struct {
 func newProxyCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "proxy --listen HOST:PORT --upstream HOST:PORT,... (--agent HOST:PORT | --hold D)",
-		Short: "Run a proxy that holds reads as an agent says, or for a fixed time",
-		Long: `Run a proxy that holds the application's reads, and passes all else at once.
+		Short: "Run a proxy that holds requests as an agent says, or reads for a fixed time",
+		Long: `Run a proxy that holds the reads, or the replies to writes, that an SLA covers.
 It speaks CQL, or Riak's HTTP if the upstreams are URLs.
 
 With --agent it is a sidecar: it applies the holds that keep the SLAs, and keeps

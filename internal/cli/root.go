@@ -21,7 +21,7 @@ func Main() int {
 func NewRootCommand() *cobra.Command {
 	root := Group(&cobra.Command{
 		Use:   "geopcap",
-		Short: "Hold Cassandra reads just long enough to keep an SLA on staleness or latency",
+		Short: "Measure replication between Cassandra datacenters, and hold requests just long enough to keep an SLA",
 		Example: `  geopcap demo
   geopcap sla set carts --stale 1% --fresh-within 10ms --deadline 100ms --tables shop.carts
   geopcap status --watch`,

@@ -17,9 +17,9 @@ func samplingLines(datacenters []*geopcapv1.DatacenterStatus) string {
 		switch cause := sampling.GetFallback(); {
 		case cause == "":
 		case sampling.GetRealLatency():
-			fallbacks = append(fallbacks, dc.GetName()+" measures stale by probes for now: "+cause)
+			fallbacks = append(fallbacks, dc.GetName()+" takes its stale share from the probes for now: "+cause)
 		default:
-			fallbacks = append(fallbacks, dc.GetName()+" measures by probes for now: "+cause)
+			fallbacks = append(fallbacks, dc.GetName()+" takes its figures from the probes for now: "+cause)
 		}
 	}
 	if len(coverages) == 0 {

@@ -31,7 +31,20 @@ func newSimulateCommand() *cobra.Command {
 		Use:   "simulate [SCENARIO]",
 		Short: "Run the controller against a simulated store and network",
 		Long: `Run the daemons' own control loops on virtual time. SCENARIO is the name of a
-built-in one, a YAML file, or - for standard input. Without it, list the built-in ones.`,
+built-in one, a YAML file, or - for standard input. Without it, list the built-in ones.
+
+The summary has a row for the start and for each change. Its holds and shares are means
+over the last third of that period.
+
+  BEST HOLD    the constant hold that puts the true share exactly on the target
+  STALE, LATE  of reads that start fresh-within after a write, or of the workload's reads
+  ENVELOPE     the least that stale and late can add up to
+  SAYS MET     the share of seconds in which status said met
+  KEPT AFTER   the time until the SLA was kept for 10s in a row: median seed (worst seed)
+  LEVEL        with max-level, that of most reads; the other columns are for that level
+  REPAIR, OLD STALE
+               with max-repair, the rate, and the share of reads that miss a write which
+               a replica never got: at the period's end, and at their peaks`,
 		Example: "  geopcap simulate\n  geopcap simulate wan-faults --plot faults.svg\n  geopcap simulate ours.yaml --seeds 20 --controller paper-pid --json",
 	}
 	o := simulateOptions{seed: 1, seeds: 1}

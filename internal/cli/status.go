@@ -32,9 +32,10 @@ federation, an agent for its own datacenter. The matrix of lag and link needs no
   HOLD        what a covered read waits; in brackets, a share that waits less
   WRITE HOLD  what the reply to a covered write waits
   OBSERVED    what probes measure at those holds, with its 95% bound and sample count
-  LAST        what was observed over the SLA's last window
-  WORST LEG   the datacenter that is hardest to keep up with
-  ENFORCED    whether the side that waits really passes through a proxy
+  LAST        what was observed over the SLA's last window, at the holds then in force
+  LATE        the price: the share that the SLA does not bound (STALE, if it bounds late)
+  WORST LEG   the datacenter whose writes are hardest to keep up with
+  ENFORCED    whether the side that waits passed through a proxy in the last minute
 
 --legs adds each leg, what the model gives (COMPOSED), and the distance to the envelope:
 the least that stale and late could add up to in any system on this network.

@@ -49,6 +49,13 @@ const troubled = `{
     "datacenters": [{"name": "dc1", "state": "met", "hold_ms": 0.25, "enforced": true, "legs": [{"datacenter": "dc2", "condition": "silent"}]}]
   }]}`
 
+func TestAnAgentWithoutAFederatorSaysSoAndSuggestsNoSLA(t *testing.T) {
+	text := cli.StatusText(&geopcapv1.GetStatusResponse{Agents: []*geopcapv1.AgentStatus{{Datacenter: "dc1", Reporting: true}}}, false)
+	if !strings.Contains(text, "without a federator") || strings.Contains(text, "sla set") {
+		t.Errorf("got:\n%s", text)
+	}
+}
+
 func TestStatusText(t *testing.T) {
 	const want = `Leader fed1. Federators: 2 of 3 alive. Agents: 2 of 3 reporting.
   ! federator fed3 is not answering
@@ -99,7 +106,7 @@ func TestStatusTextShowsSplitsProxiesAndAPause(t *testing.T) {
 		},
 		`{"slas": [{"sla": {"measure": "hybrid"}, "datacenters": [{"name": "dc1", "sampling": {"coverage": 0.98, "real_latency": true}},
 			{"name": "dc2", "sampling": {"coverage": 0.4, "real_latency": true, "fallback": "too\u001blittle"}}]}]}`: {
-			", hybrid measurement).", "traffic: dc1 98%, dc2 40%\n  ! dc2 measures stale by probes for now: too\\x1blittle\n",
+			", hybrid measurement).", "traffic: dc1 98%, dc2 40%\n  ! dc2 takes its stale share from the probes for now: too\\x1blittle\n",
 		},
 		`{"slas": [{"name": "a", "state": "met", "sla": {"stale": 0.1, "deadline_ms": 20},
 			"datacenters": [{"name": "dc1", "state": "met", "hold_ms": 30, "cost": 1}, {"name": "dc2", "state": "met", "hold_ms": 15, "cost": 0.4}]}]}`: {
@@ -108,7 +115,7 @@ func TestStatusTextShowsSplitsProxiesAndAPause(t *testing.T) {
 		`{"agents": [{"datacenter": "dc1", "proxies": [{"name": "old"}, {"name": "new", "holds_writes": true}]}],
 			"slas": [{"sla": {"stale": 0.01, "hold_on": "writes"}, "datacenters": [{"name": "dc1", "write_hold_ms": 44}, {"name": "dc2", "write_hold_ms": 45}]}]}`: {
 			"miss a write that has returned (writes wait).", "STATE  WRITE HOLD  OBSERVED", " 44.0ms ",
-			"not enforced in dc1: the proxy old is of a release that cannot hold writes", "not enforced in dc2: no covered write has",
+			"not enforced in dc1: the proxy old is too old to hold writes", "not enforced in dc2: no covered write has",
 		},
 		`{"paused": true, "agents": [{"datacenter": "dc2"}], "slas": [{"datacenters": [{"name": "dc1", "resume_hold_ms": 31}]}]}`: {
 			"\nPAUSED: no read or write is held", " 0.0ms (31.0ms on resume) ", "dc2 is not reporting: it may not know of the pause",

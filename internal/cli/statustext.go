@@ -26,8 +26,8 @@ func StatusText(status *geopcapv1.GetStatusResponse, legs bool) string {
 	for _, sla := range status.GetSlas() {
 		sections = append(sections, slaStatusText(sla, outdated, legs || sla.GetSla().GetRule() == string(pcap.Quickest)))
 	}
-	// Without a leader, an empty list may only mean that this federator is behind.
-	if len(status.GetSlas()) == 0 && !leaderless(status) {
+	// Without a leader, an empty list may only mean that this federator is behind, and no SLA could be set.
+	if len(status.GetSlas()) == 0 && status.GetLeader() != "" {
 		sections = append(sections, noSLAs)
 	}
 	if proxies := proxyTable(status.GetAgents()); proxies != "" {
@@ -66,14 +66,16 @@ func membersText(status *geopcapv1.GetStatusResponse) string {
 			problems = append(problems, fmt.Sprintf("agent %s: %s", agent.GetDatacenter(), agent.GetProblem()))
 		}
 		if late := agent.GetLateNodes(); len(late) > 0 {
-			problems = append(problems, fmt.Sprintf("in %s, reads at %s miss writes that the other nodes have: its keys are stale more often than the shares below",
+			problems = append(problems, fmt.Sprintf("in %s, reads at %s miss writes that the other nodes have, so rows read there are stale more often than the figures below say",
 				agent.GetDatacenter(), firstFew(late)))
 		}
 	}
 
-	summary := "No leader."
-	if status.GetLeader() != "" {
-		summary = "Leader " + status.GetLeader() + "."
+	summary := "Leader " + status.GetLeader() + "."
+	if leaderless(status) {
+		summary = "No leader."
+	} else if status.GetLeader() == "" {
+		summary = "No leader: this agent is working without a federator."
 	}
 	if total := len(status.GetFederators()); total > 0 {
 		summary += fmt.Sprintf(" Federators: %d of %d alive.", alive, total)
@@ -122,7 +124,7 @@ func clockLine(datacenters []*geopcapv1.DatacenterStatus) string {
 	if len(allowances) == 0 {
 		return ""
 	}
-	return "  Where it is met, it allows for a further clock error of " + show.MeasuredTime(new(slices.Min(allowances))) + ".\n"
+	return "  Where it is met, the clocks could be off by another " + show.MeasuredTime(new(slices.Min(allowances))) + " without breaking it.\n"
 }
 
 // envelopeLine is not a column, because the table is as wide as a terminal already.
@@ -191,7 +193,7 @@ func datacenterNotes(status *geopcapv1.SLAStatus, outdated map[string][]string) 
 			why := wire.WhyNotEnforced(status.GetSla(), dc, outdated[dc.GetName()])
 			unenforced[why] = append(unenforced[why], dc.GetName())
 		} else if names := outdated[dc.GetName()]; len(names) > 0 && wire.HoldsWrites(status.GetSla()) {
-			lines = append(lines, dc.GetName()+": no write can be held by "+firstFew(names)+", of an older release")
+			lines = append(lines, dc.GetName()+": upgrade the proxies that are too old to hold writes: "+firstFew(names))
 		}
 	}
 	for _, why := range slices.Sorted(maps.Keys(unenforced)) {

@@ -103,7 +103,7 @@ func whoWaits(t *testing.T, browser browsertest.Browser, _ live) {
 	cheapest.Datacenters[1].WriteHoldMs, late.Datacenters[2].Cost = 30, new(1.0)
 	tab := browser.Open(t, startOpen(t, saying(status)).url+selecting("sla-0001", "region-01"))
 	tab.AwaitText("h1", "All 3 SLAs are met, but 1 makes most reads late")
-	tab.AwaitText("#slas", "writes wait", "42 ms", "11 / 30 ms", "the proxy <i>old</i> is of a release that cannot hold writes", "Most reads are late in region-02")
+	tab.AwaitText("#slas", "writes wait", "42 ms", "11 / 30 ms", "the proxy <i>old</i> is too old to hold writes", "Most reads are late in region-02")
 	tab.Await(`document.querySelector("#holds canvas") && document.querySelector("#write-holds canvas")`)
 	tab.Screenshot("who-waits")
 	tab.Resize(320, 640)

@@ -13,7 +13,7 @@ const maxCaveats = 128
 func encodeCaveats(caveats []control.Caveat) (messages []*geopcapv1.Caveat) {
 	for i, c := range caveats {
 		if i == maxCaveats-1 && len(caveats) > maxCaveats {
-			cause := fmt.Sprintf("its agent has %d more doubts than a report has room for: ask the agent for its status", len(caveats)-i)
+			cause := fmt.Sprintf("its agent found %d more problems than fit in a report: run 'geopcap status' against that agent", len(caveats)-i)
 			return append(messages, &geopcapv1.Caveat{State: string(control.Unknown), Cause: cause})
 		}
 		messages = append(messages, &geopcapv1.Caveat{Sla: c.SLA, From: c.From, State: string(c.State), Cause: plainText(c.Cause)})

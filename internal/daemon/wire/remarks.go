@@ -42,9 +42,9 @@ func WhyNotEnforced(sla *geopcapv1.SLA, dc *geopcapv1.DatacenterStatus, outdated
 	case !WritesWait(sla, dc):
 		return "no covered read" + silent
 	case len(outdated) == 1:
-		return "the proxy " + outdated[0] + " is of a release that cannot hold writes; upgrade it"
+		return "the proxy " + outdated[0] + " is too old to hold writes; upgrade it"
 	case len(outdated) > 1:
-		return fmt.Sprintf("the proxy %s and %d more are of a release that cannot hold writes; upgrade them", outdated[0], len(outdated)-1)
+		return fmt.Sprintf("the proxy %s and %d more are too old to hold writes; upgrade them", outdated[0], len(outdated)-1)
 	case dc.GetHoldMs() > 0:
 		return "both sides wait, and either no covered read or no covered write" + silent
 	}

@@ -132,7 +132,7 @@ func (s *story) settleAndCount(ctx context.Context, name string) (Step, error) {
 	}
 	s.screen.say("%s", verdict.text())
 	if wire.Duration(verdict.HoldMs) > s.delay()+unremarkableExcess {
-		s.screen.say("%sFar more than the link needs, as happens on a busy machine.", valueIndent)
+		s.screen.say("%sThat hold is far longer than the link needs, which happens on a busy machine.", valueIndent)
 	}
 	count, err := s.count(ctx, s.world.shops[readsIn].localReader(race.Carts), longCount)
 	s.remarkOn(count)

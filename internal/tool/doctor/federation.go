@@ -29,7 +29,7 @@ func (r *Report) checkDaemons(status *geopcapv1.GetStatusResponse) {
 		}
 		for _, node := range agent.GetLateNodes() {
 			r.add(Warning, "late-node", "node "+node,
-				fmt.Sprintf("Reads at %s miss writes that the other nodes of %s have. Its keys are stale more often than an SLA's share says.", node, name),
+				fmt.Sprintf("Reads at %s miss writes that the other nodes of %s have. Rows read there are stale more often than status says.", node, name),
 				"Look at its disk, its garbage collection and its dropped mutations ('nodetool tpstats').")
 		}
 	}
@@ -56,7 +56,7 @@ func (r *Report) checkFederators(members []*geopcapv1.Member, paths []*geopcapv1
 	voters := slices.DeleteFunc(slices.Clone(members), func(m *geopcapv1.Member) bool { return m.GetRole() == "learner" })
 	if n := len(voters); n > 0 && n%2 == 0 {
 		r.add(Warning, "even-federators", "federation",
-			fmt.Sprintf("There are %d federators. They outlast no more failures than %d would, and an even split leaves both halves without a leader.", n, n-1),
+			fmt.Sprintf("There are %d federators. They tolerate no more failures than %d would, and an even split leaves both halves without a leader.", n, n-1),
 			"Add one in another region, or stop one and run 'geopcap cluster remove'.")
 	}
 	var farthest, widest float64

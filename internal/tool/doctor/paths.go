@@ -64,7 +64,7 @@ func (r *Report) checkClocks(paths []*geopcapv1.PathMeasurement) {
 		what := fmt.Sprintf("The clock of the agent in %s seems %s ahead of that in %s.", ahead, show.MeasuredTime(&offset), behind)
 		fix := "Synchronise the clocks with NTP."
 		if offset <= clock.GetUncertaintyMs() {
-			fix += " If they do agree, the way there is longer than the way back: set --trust-clocks on the agents."
+			fix += " If they already agree, the network is slower in one direction than in the other: set --trust-clocks on the agents."
 		}
 		switch {
 		case !clock.GetTrusted():
@@ -73,7 +73,7 @@ func (r *Report) checkClocks(paths []*geopcapv1.PathMeasurement) {
 			r.add(Problem, "clock", from+" to "+to, what+" With --trust-clocks the lag, and so the hold, is wrong by that much.",
 				fix+" Until then, leave out --trust-clocks.")
 		default:
-			r.add(Warning, "clock", from+" to "+to, what+" With --trust-clocks the hold is wrong by that much, unless the way there is just longer than the way back.",
+			r.add(Warning, "clock", from+" to "+to, what+" With --trust-clocks the hold is wrong by that much, unless the network is only slower in one direction.",
 				"Check the clocks with NTP. If they agree, change nothing.")
 		}
 	}

@@ -62,7 +62,7 @@ func TestLostWritesAreSeenWithNoSLAAndAfterARestart(t *testing.T) {
 	m.await("wait --dc dc1 --within 30s", 0)
 	m.await("doctor", 3, "behind", "dc1 to dc2")
 	for path, want := range map[string]string{
-		"/metrics": `geopcap_behind_missing_ratio{dc="dc2",from="dc1"} 1`, "/freshz": "not shown to have caught up",
+		"/metrics": `geopcap_behind_missing_ratio{dc="dc2",from="dc1"} 1`, "/freshz": "not known to have caught up",
 	} {
 		_, body, err := get("http://" + m.Agent("dc2").Addr() + path)
 		require.NoError(t, err)
