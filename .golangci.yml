@@ -41,7 +41,7 @@ linters:
           allow: [github.com/geopcap/geopcap/pcap]
           deny:
             - { pkg: github.com/geopcap/geopcap, desc: "this package builds on pcap alone" }
-        # The wings of docs/architecture.md. Each may import only those below it.
+        # The table of packages in CONTRIBUTING.md. Each may import only those below it.
         tool-wing:
           list-mode: lax
           files: ["**/internal/tool/**", "!$test"]

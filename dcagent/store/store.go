@@ -1,8 +1,3 @@
-// Package store is what an agent needs from the database it measures.
-//
-// Probes live in a small table of their own. It has a fixed number of keys; each
-// key has one row per datacenter, which only that datacenter's agent writes. One
-// read of a key therefore shows how far every datacenter's writes have come.
 package store
 
 import (

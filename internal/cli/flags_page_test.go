@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -19,7 +20,17 @@ const flagsPageStart = `# Flags
 
 <!-- Generated: go test ./internal/cli -run TestTheFlagsPage -update-flags -->
 
-This is what ` + "`--help`" + ` prints. [Command line](cli.md) and [configuration](configuration.md) say how the flags work together.
+Flags that several commands share stand once, [at the end](#client-flags). Each command's ` + "`--help`" + ` says more, with an example.
+A daemon's flags are also the keys of its [configuration](deploy.md#configuration).
+
+Times need a unit, as in 250us, 10ms or 1m. Fractions are 1% or 0.01. Answers go to standard output; warnings, errors and progress go to standard error.
+
+| Exit code | Meaning |
+|---|---|
+| 0 | Done. For status, a server answered, whatever the states |
+| 1 | It failed, a server refused, or a daemon could not start |
+| 2 | The command line, the configuration or a file cannot be used. Nothing was done |
+| 3 | A check ran to its end, and the answer is no |
 `
 
 func everyCommand(root *cobra.Command) iter.Seq[*cobra.Command] {
@@ -38,6 +49,15 @@ func TestEveryHelpHasAnExample(t *testing.T) {
 	}
 }
 
+func TestEachGroupOfFlagsIsShared(t *testing.T) {
+	page := flagsPage()
+	for _, g := range flagGroups() {
+		if len(g.rows) == 0 || strings.Count(page, "["+g.name+"](#") < 2 {
+			t.Errorf("fewer than two commands have all %d %s flags", len(g.rows), g.name)
+		}
+	}
+}
+
 func TestTheFlagsPageIsCurrent(t *testing.T) {
 	const path = "../../docs/flags.md"
 	want := flagsPage()
@@ -51,25 +71,65 @@ func TestTheFlagsPageIsCurrent(t *testing.T) {
 	}
 }
 
-// flagsPage lists the flags that reach a federator once, and not under each command that has them.
+// flagGroup is a set of flags that several commands have, with the same words.
+type flagGroup struct {
+	name string
+	rows []string
+}
+
+func flagGroups() []flagGroup {
+	group := func(name, pattern, command string) flagGroup {
+		source, _, _ := NewRootCommand().Find(strings.Fields(command))
+		wanted := regexp.MustCompile("^. `--(" + pattern + ")[ `]")
+		return flagGroup{name, slices.DeleteFunc(flagRows(source), func(row string) bool { return !wanted.MatchString(row) })}
+	}
+	return []flagGroup{
+		group("client", `server|timeout|tls-.*|token-file|json`, "pause"),
+		group("promise", `stale|late|fresh-within|deadline|rule|hold-on`, "sla set"),
+		group("daemon", `tls-.*|insecure|config|log-.*`, "proxy"),
+		group("gossip", `advertise|join|gossip-key-file`, "federator"),
+		group("proxy", `proxy-.*|riak-tls-ca`, "proxy"),
+		group("node TLS", `cassandra-tls.*`, "proxy"),
+		group("certificate", `.*`, "tls init"),
+	}
+}
+
+// takeGroups removes the rows of each group that is there whole, and returns links to those groups.
+func takeGroups(groups []flagGroup, rows []string) (own []string, links string) {
+	var found []string
+	for _, g := range groups {
+		if !slices.ContainsFunc(g.rows, func(row string) bool { return !slices.Contains(rows, row) }) {
+			rows = slices.DeleteFunc(rows, func(row string) bool { return slices.Contains(g.rows, row) })
+			found = append(found, fmt.Sprintf("[%s](#%s-flags)", g.name, strings.ReplaceAll(strings.ToLower(g.name), " ", "-")))
+		}
+	}
+	return rows, strings.Join(found, ", ")
+}
+
+// flagsPage has a section for each command with flags of its own, and one table for the others.
 func flagsPage() string {
 	const header = "\n| Flag | Default | Meaning |\n|---|---|---|\n"
-	shared := slices.DeleteFunc(flagRows(newPauseCommand()), func(row string) bool { return strings.HasPrefix(row, "| `--json") })
-	var page strings.Builder
-	page.WriteString(flagsPageStart + "\n## Client flags\n" + header + strings.Join(shared, ""))
+	groups := flagGroups()
+	var page, others strings.Builder
+	page.WriteString(flagsPageStart)
 	for command := range everyCommand(NewRootCommand()) {
 		if command.HasSubCommands() {
 			continue
 		}
-		rows := flagRows(command)
+		rows, links := takeGroups(groups, flagRows(command))
+		if len(rows) == 0 {
+			fmt.Fprintf(&others, "| `%s` | %s | %s |\n", strings.TrimSuffix(command.UseLine(), " [flags]"), command.Short, links)
+			continue
+		}
 		fmt.Fprintf(&page, "\n## %s\n\n%s.", strings.TrimSuffix(command.UseLine(), " [flags]"), command.Short)
-		if !slices.ContainsFunc(shared, func(row string) bool { return !slices.Contains(rows, row) }) {
-			rows = slices.DeleteFunc(rows, func(row string) bool { return slices.Contains(shared, row) })
-			page.WriteString(" It takes the [client flags](#client-flags).")
+		if links != "" {
+			page.WriteString(" Shared flags: " + links + ".")
 		}
-		if page.WriteString("\n"); len(rows) > 0 {
-			page.WriteString(header + strings.Join(rows, ""))
-		}
+		page.WriteString("\n" + header + strings.Join(rows, ""))
+	}
+	page.WriteString("\n## Other commands\n\n| Command | Does | Shared flags |\n|---|---|---|\n" + others.String())
+	for _, g := range groups {
+		fmt.Fprintf(&page, "\n## %s%s flags\n%s%s", strings.ToUpper(g.name[:1]), g.name[1:], header, strings.Join(g.rows, ""))
 	}
 	return page.String()
 }

@@ -24,9 +24,9 @@ const (
 
 <!-- Generated from running daemons: GEOPCAP_REAL=1 go test ./internal/cli -run TestRealMonitoring -update-metrics -->
 
-[Monitoring](monitoring.md) says how to scrape them. The label ` + "`dc`" + ` is the datacenter that reads, and ` + "`from`" + ` the one that writes.
+[Monitoring](operations.md#prometheus) says how to scrape them. The label ` + "`dc`" + ` is the datacenter that reads, and ` + "`from`" + ` the one that writes.
 Ratios run from 0 to 1. Every daemon also exports the standard ` + "`go_*` and `process_*`" + ` metrics.
-Where a store has canaries, [one more](knobs.md#in-status) gives the share of them that are stale.
+Two more appear only when they apply: [the share of old rows that are stale](slas.md#repair-rate), and [a node that is always late](met.md#what-it-does-not-promise).
 `
 )
 

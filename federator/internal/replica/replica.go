@@ -1,5 +1,3 @@
-// Package replica keeps a [state.State] the same on every federator, by
-// hashicorp/raft on Bolt. It forms the cluster from the members that gossip finds.
 package replica
 
 import (

@@ -8,7 +8,7 @@ import (
 	"github.com/geopcap/geopcap/pcap"
 )
 
-// The fractions are worked out by the rules in docs/concepts.md, against a target of 10%.
+// The fractions are worked out by the rules in docs/control.md, against a target of 10%.
 func TestVerdictsFollowTheSLAsOwnFraction(t *testing.T) {
 	const unread = -1
 	quickest := pcap.SLA{Rule: pcap.Quickest}
