@@ -31,7 +31,7 @@ type Agent struct {
 	registry    *prometheus.Registry
 	dataDir     *dataDir
 	prober      *probe.Prober
-	governor    *governor
+	holdControl *holdControl
 	sampling    *sampling
 	lookout     *lookout
 	uplinks     *uplinks
@@ -102,7 +102,7 @@ func (a *Agent) ProxyAddr() string {
 }
 
 // Holds returns the table that the agent keeps current, for a read path in this process.
-func (a *Agent) Holds() *hold.Table { return a.governor.hub.Table() }
+func (a *Agent) Holds() *hold.Table { return a.holdControl.hub.Table() }
 
 func (a *Agent) openControl(context.Context) error {
 	c := a.config
@@ -112,18 +112,18 @@ func (a *Agent) openControl(context.Context) error {
 	}
 	a.dataDir = dir
 	a.releases = append(a.releases, dir.close)
-	a.governor = newGovernor(c, saved)
-	a.governor.hub.Withhold(holdfeed.ErrNoHoldsYet)
+	a.holdControl = newHoldControl(c, saved)
+	a.holdControl.hub.Withhold(holdfeed.ErrNoHoldsYet)
 	a.prober = probe.New(probe.Config{
 		Datacenter: c.Datacenter, Store: c.Store, Rate: c.ProbeRate,
 		TrustClocks: c.TrustClocks, ClockMargin: c.ClockMargin,
 		Registerer: a.registry, Logger: c.Logger,
 	})
-	a.prober.Direct(a.governor.directions())
+	a.prober.Direct(a.holdControl.directions())
 	a.sampling, a.peerReports = a.newSampling(), a.newPeerReports()
 	a.lookout = a.newLookout()
 	a.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	a.uplinks, err = newUplinks(c, a.governor)
+	a.uplinks, err = newUplinks(c, a.holdControl)
 	return err
 }
 
@@ -136,12 +136,12 @@ func (a *Agent) openServer(ctx context.Context) (err error) {
 		return err
 	}
 	a.releases = append(a.releases, a.server.Close)
-	geopcapv1.RegisterStatusServiceServer(a.server, statusService{governor: a.governor})
-	geopcapv1.RegisterHoldServiceServer(a.server, a.governor.hub)
+	geopcapv1.RegisterStatusServiceServer(a.server, statusService{holdControl: a.holdControl})
+	geopcapv1.RegisterHoldServiceServer(a.server, a.holdControl.hub)
 	geopcapv1.RegisterSampleServiceServer(a.server, a.sampling.sidecars)
 	// HAProxy checks with OPTIONS unless told otherwise.
 	for _, pattern := range []string{"GET /freshz", "OPTIONS /freshz"} {
-		a.server.HandlePublic(pattern, http.HandlerFunc(a.governor.serveFresh))
+		a.server.HandlePublic(pattern, http.HandlerFunc(a.holdControl.serveFresh))
 	}
 	a.page = a.newPage()
 	return a.server.RegisterJSON(ctx, geopcapv1.RegisterStatusServiceHandler)
@@ -162,7 +162,7 @@ func (a *Agent) openProxy(ctx context.Context) (err error) {
 		return fmt.Errorf("proxy: %w", err)
 	}
 	a.releases = append(a.releases, func() { _ = a.proxyListener.Close() })
-	a.governor.hub.NameBuiltIn(a.ProxyAddr())
+	a.holdControl.hub.NameBuiltIn(a.ProxyAddr())
 	return nil
 }
 
@@ -186,7 +186,7 @@ func (a *Agent) openGossip(ctx context.Context) error {
 
 // ready is about measuring. The proxy serves whatever it says.
 func (a *Agent) ready() error {
-	if problem := a.governor.whyUnready(); problem != "" {
+	if problem := a.holdControl.whyUnready(); problem != "" {
 		return errors.New(problem)
 	}
 	return nil

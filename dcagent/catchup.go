@@ -93,7 +93,7 @@ func (a *Agent) watchCatchUp(ctx context.Context) {
 	}
 	readers := map[string]context.CancelFunc{}
 	every(ctx, control.ReportInterval, func() {
-		known := a.governor.datacenters()
+		known := a.holdControl.datacenters()
 		for _, from := range known {
 			if readers[from] == nil {
 				reading, stop := context.WithCancel(ctx)
@@ -132,7 +132,7 @@ func (a *Agent) readCanaries(ctx context.Context, from string, canaries catchup.
 	var last catchup.Standing
 	every(ctx, catchup.LookInterval, func() {
 		// Time spent connecting is not the writer's silence.
-		if last.State == "" && a.governor.lastProblem() != "" {
+		if last.State == "" && a.holdControl.lastProblem() != "" {
 			return
 		}
 		standing, err := reader.Look(ctx, time.Now())
@@ -154,9 +154,9 @@ func (a *Agent) watchLayout(ctx context.Context, surveyor catchup.Surveyor) {
 	var due time.Time
 	var surveyed []pcap.SLA
 	every(ctx, control.ReportInterval, func() {
-		slas, _ := a.governor.assignment()
+		slas, _ := a.holdControl.assignment()
 		sameTables := slices.EqualFunc(slas, surveyed, func(a, b pcap.SLA) bool { return slices.Equal(a.Tables, b.Tables) })
-		if sameTables && time.Now().Before(due) || a.governor.lastProblem() != "" {
+		if sameTables && time.Now().Before(due) || a.holdControl.lastProblem() != "" {
 			return
 		}
 		limited, cancel := context.WithTimeout(ctx, layoutInterval)
@@ -171,9 +171,9 @@ func (a *Agent) watchLayout(ctx context.Context, surveyor catchup.Surveyor) {
 	})
 }
 
-// addCaveats puts what the lookout knows into a report, and hands it to the governor.
+// addCaveats puts what the lookout knows into a report, and hands it to [holdControl].
 func (a *Agent) addCaveats(now time.Time, report *control.Report) {
-	slas, known := a.governor.assignment()
+	slas, known := a.holdControl.assignment()
 	picture := catchup.Picture{Here: a.config.Datacenter, ProbeKeyspace: a.config.ProbeKeyspace, Agents: known}
 	if len(known) == 0 {
 		picture.Agents = []string{picture.Here}
@@ -186,7 +186,7 @@ func (a *Agent) addCaveats(now time.Time, report *control.Report) {
 	}
 	_, hasCanaries := a.config.Store.(catchup.Store)
 	a.lookout.draw(now, &picture, *report, gossiping, hasCanaries)
-	a.governor.setPicture(picture)
+	a.holdControl.setPicture(picture)
 	// An agent that cannot measure has a better cause to give.
 	if report.Problem == "" {
 		report.Caveats = append(report.Caveats, picture.Caveats(slas)...)

@@ -23,8 +23,8 @@ import (
 // settlingTicks is how long an agent waits for a federator's orders before it gives holds of its own finding.
 const settlingTicks = 3
 
-// duty says whether the governor's holds are to be given out. Followers save what they are
-// told, so an agent that knows nothing says nothing. The governor's lock guards it.
+// duty says whether the agent's holds are to be given out. Followers save what they are
+// told, so an agent that knows nothing says nothing. The lock of [holdControl] guards it.
 type duty struct {
 	// standby is why this agent is not the active one, or nil.
 	standby error
@@ -92,61 +92,61 @@ func (d *duty) problem(orderedAt time.Time) (problem string, decided bool) {
 	return "", true
 }
 
-func (g *governor) standBy(reason error) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.duty.storeErr = errors.New("still connecting")
-	g.duty.standby, g.duty.inherited, g.duty.theirs, g.leader = reason, true, nil, ""
-	g.hub.Withhold(reason)
+func (h *holdControl) standBy(reason error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.duty.storeErr = errors.New("still connecting")
+	h.duty.standby, h.duty.inherited, h.duty.theirs, h.leader = reason, true, nil, ""
+	h.hub.Withhold(reason)
 }
 
-func (g *governor) takeOver() {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.duty.inherited {
-		g.logger.Warn("taking over as this datacenter's active agent")
+func (h *holdControl) takeOver() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.duty.inherited {
+		h.logger.Warn("taking over as this datacenter's active agent")
 	}
-	g.duty = duty{informed: g.duty.informed, inherited: g.duty.inherited}
-	g.refused = streak{}
-	g.publish()
+	h.duty = duty{informed: h.duty.informed, inherited: h.duty.inherited}
+	h.refused = streak{}
+	h.publish()
 }
 
 // activeStatus returns the active agent's status while this one stands by for it.
-func (g *governor) activeStatus() (theirs *geopcapv1.GetStatusResponse, standby bool) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return g.duty.theirs, g.duty.standby != nil
+func (h *holdControl) activeStatus() (theirs *geopcapv1.GetStatusResponse, standby bool) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.duty.theirs, h.duty.standby != nil
 }
 
 // whyUnready also keeps a standby unready until a takeover would leave no SLA unknown.
-func (g *governor) whyUnready() string {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	checking := len(g.picture.Agents) < len(g.federation.datacenters) ||
-		slices.ContainsFunc(g.picture.Standings, func(s catchup.Standing) bool { return s.State == catchup.Checking })
-	if problem := g.trouble(); problem != "" || g.duty.standby == nil || !checking {
+func (h *holdControl) whyUnready() string {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	checking := len(h.picture.Agents) < len(h.federation.datacenters) ||
+		slices.ContainsFunc(h.picture.Standings, func(s catchup.Standing) bool { return s.State == catchup.Checking })
+	if problem := h.trouble(); problem != "" || h.duty.standby == nil || !checking {
 		return problem
 	}
-	return fmt.Sprintf("%v, and is still reading the canaries", g.duty.standby)
+	return fmt.Sprintf("%v, and is still reading the canaries", h.duty.standby)
 }
 
-func (g *governor) noteWarmUp(err error) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.duty.storeErr = err
+func (h *holdControl) noteWarmUp(err error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.duty.storeErr = err
 }
 
 // adopt takes the SLAs and holds from the active agent's status, or the error of asking for it.
-func (g *governor) adopt(now time.Time, theirs *geopcapv1.GetStatusResponse, err error) {
+func (h *holdControl) adopt(now time.Time, theirs *geopcapv1.GetStatusResponse, err error) {
 	assignment, holdsMs, writeHoldsMs := assignmentIn(theirs)
 	slas, datacenters, assignmentErr := wire.DecodeAssignment(assignment)
 	holds, holdsErr := wire.DecodeHolds(holdsMs)
 	writeHolds, writeHoldsErr := wire.DecodeHolds(writeHoldsMs)
-	g.mu.Lock()
-	defer g.mu.Unlock()
+	h.mu.Lock()
+	defer h.mu.Unlock()
 	// What this agent measured when it was last active must grow old.
-	g.local.Tick(now)
-	if g.duty.theirs, g.duty.theirsErr = theirs, errors.Join(err, assignmentErr, holdsErr, writeHoldsErr); g.duty.theirsErr != nil {
+	h.local.Tick(now)
+	if h.duty.theirs, h.duty.theirsErr = theirs, errors.Join(err, assignmentErr, holdsErr, writeHoldsErr); h.duty.theirsErr != nil {
 		return
 	}
 	led := theirs.GetLeader() != ""
@@ -154,17 +154,17 @@ func (g *governor) adopt(now time.Time, theirs *geopcapv1.GetStatusResponse, err
 		return
 	}
 	// Without a leader they may be from the other's configuration, which must not outlive it beside ours.
-	if led || len(g.own) == 0 {
+	if led || len(h.own) == 0 {
 		slas = slices.DeleteFunc(slas, func(sla pcap.SLA) bool {
-			return slices.ContainsFunc(g.own, func(own pcap.SLA) bool { return reflect.DeepEqual(own, sla) })
+			return slices.ContainsFunc(h.own, func(own pcap.SLA) bool { return reflect.DeepEqual(own, sla) })
 		})
-		if !reflect.DeepEqual(slas, g.federation.slas) || !slices.Equal(datacenters, g.federation.datacenters) {
-			g.federation.slas, g.federation.datacenters = slas, datacenters
-			g.configure(control.Orders{})
+		if !reflect.DeepEqual(slas, h.federation.slas) || !slices.Equal(datacenters, h.federation.datacenters) {
+			h.federation.slas, h.federation.datacenters = slas, datacenters
+			h.configure(control.Orders{})
 		}
 	}
-	g.federation.paused, g.duty.informed = theirs.GetPaused(), true
-	g.local.Order(now, control.Orders{Delays: holds, WriteHolds: writeHolds})
+	h.federation.paused, h.duty.informed = theirs.GetPaused(), true
+	h.local.Order(now, control.Orders{Delays: holds, WriteHolds: writeHolds})
 }
 
 func assignmentIn(status *geopcapv1.GetStatusResponse) (assignment *geopcapv1.Assignment, holdsMs, writeHoldsMs map[string]float64) {
@@ -188,24 +188,24 @@ func assignmentIn(status *geopcapv1.GetStatusResponse) (assignment *geopcapv1.As
 const rivalPatience = control.Silence + 2*control.Tick
 
 // noteFailure takes the error that ended a stream to a federator.
-func (g *governor) noteFailure(now time.Time, federator string, err error) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
+func (h *holdControl) noteFailure(now time.Time, federator string, err error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
 	switch refusal := status.Convert(err); {
 	case refusal.Code() == codes.AlreadyExists:
-		g.refusal = refusal.Message()
-		g.refused.extend(now)
+		h.refusal = refusal.Message()
+		h.refused.extend(now)
 	case refusesCredentials(err):
-		g.duty.rejection = fmt.Sprintf("federator %s and this agent do not accept each other's certificates: %s", federator, refusal.Message())
-		g.duty.rejectedAt = now
+		h.duty.rejection = fmt.Sprintf("federator %s and this agent do not accept each other's certificates: %s", federator, refusal.Message())
+		h.duty.rejectedAt = now
 	}
 }
 
 // displaced reports whether the leader keeps taking another agent's reports in place of this one's.
-func (g *governor) displaced(now time.Time) bool {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return now.Sub(g.refused.last) < control.Silence && g.refused.last.Sub(g.refused.first) >= rivalPatience && now.Sub(g.orderedAt) >= control.Silence
+func (h *holdControl) displaced(now time.Time) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return now.Sub(h.refused.last) < control.Silence && h.refused.last.Sub(h.refused.first) >= rivalPatience && now.Sub(h.orderedAt) >= control.Silence
 }
 
 // refusesCredentials tells a refusal of a certificate, at either end, from a peer that is

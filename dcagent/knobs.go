@@ -12,12 +12,12 @@ import (
 )
 
 // observeKnobs takes what the knobs' probes have measured, and says what they are to measure next.
-func (g *governor) observeKnobs(now time.Time, report knobs.Report) knobs.Directions {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.knobs.Observe(now, report)
-	directions := g.knobs.Directions()
-	if g.federation.paused {
+func (h *holdControl) observeKnobs(now time.Time, report knobs.Report) knobs.Directions {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.knobs.Observe(now, report)
+	directions := h.knobs.Directions()
+	if h.federation.paused {
 		// The application's rows are not being repaired either.
 		directions.Repair = 0
 	}
@@ -25,38 +25,38 @@ func (g *governor) observeKnobs(now time.Time, report knobs.Report) knobs.Direct
 }
 
 // tickKnobs follows the local loop's tick, and logs what an operator would ask about later.
-func (g *governor) tickKnobs(now time.Time) {
+func (h *holdControl) tickKnobs(now time.Time) {
 	before := map[string]knobs.Setting{}
-	for _, sla := range g.slas {
-		if status, turned := g.knobs.Status(sla.Name); turned {
+	for _, sla := range h.slas {
+		if status, turned := h.knobs.Status(sla.Name); turned {
 			before[sla.Name] = status.Setting
 		}
 	}
-	g.knobs.Tick(now, g.local)
+	h.knobs.Tick(now, h.local)
 	for sla, was := range before {
-		is, _ := g.knobs.Status(sla)
+		is, _ := h.knobs.Status(sla)
 		if is.Level != was.Level {
-			g.logger.Info("changed the level of reads", "sla", sla, "from", was.Level, "to", is.Level, "problems", is.Problems)
+			h.logger.Info("changed the level of reads", "sla", sla, "from", was.Level, "to", is.Level, "problems", is.Problems)
 		}
 		if (is.Repair > 0) != (was.Repair > 0) {
-			g.logger.Info("changed whether reads repair", "sla", sla, "repairing", is.Repair > 0, "old_stale", is.OldStale.Value)
+			h.logger.Info("changed whether reads repair", "sla", sla, "repairing", is.Repair > 0, "old_stale", is.OldStale.Value)
 		}
 	}
 }
 
 // turnKnobs adds an SLA's level and repair rate to its rule.
-func (g *governor) turnKnobs(rule *hold.Rule) {
-	if status, turned := g.knobs.Status(rule.SLA); turned && !g.federation.paused {
+func (h *holdControl) turnKnobs(rule *hold.Rule) {
+	if status, turned := h.knobs.Status(rule.SLA); turned && !h.federation.paused {
 		rule.Raise = hold.Raise{Level: hold.RaisedLevel(status.Level), Hold: status.Hold, Patience: status.Patience}
 		rule.Repair = status.Repair
 	}
 }
 
-func (g *governor) knobStatuses() wire.KnobStatuses {
+func (h *holdControl) knobStatuses() wire.KnobStatuses {
 	statuses := wire.KnobStatuses{}
-	for _, sla := range g.slas {
-		if s, turned := g.knobs.Status(sla.Name); turned {
-			message := &geopcapv1.Knobs{Level: string(cmp.Or(g.catchUpLevel(sla), s.Level)), RepairRate: s.Repair, Problems: slices.Clone(s.Problems)}
+	for _, sla := range h.slas {
+		if s, turned := h.knobs.Status(sla.Name); turned {
+			message := &geopcapv1.Knobs{Level: string(cmp.Or(h.catchUpLevel(sla), s.Level)), RepairRate: s.Repair, Problems: slices.Clone(s.Problems)}
 			statuses[sla.Name] = wire.EncodeKnobStatus(message, s.OldStale, s.Verdict)
 		}
 	}

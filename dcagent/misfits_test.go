@@ -19,7 +19,7 @@ func TestAFederatorsSLAThatTheStoreCannotServeIsKeptWithOneWarning(t *testing.T)
 	var log strings.Builder
 	config := testConfig(t, "dc1", limitedStore{})
 	config.Logger = slog.New(slog.NewTextHandler(&log, nil))
-	s := &script{newGovernor(config.withDefaults(), memory{}), t, time.Unix(1e9, 0)}
+	s := &script{newHoldControl(config.withDefaults(), memory{}), t, time.Unix(1e9, 0)}
 	for range 3 {
 		s.order("c1", 1, 30*ms)
 	}

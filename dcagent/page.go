@@ -9,18 +9,18 @@ import (
 // newPage shows the agent's own datacenter, which needs no federator.
 func (a *Agent) newPage() *statuspage.Page {
 	datacenter := a.config.Datacenter
-	return statuspage.New(a.server, statuspage.Config{Server: "agent " + datacenter, Datacenter: datacenter, Source: pageSource{a.governor}})
+	return statuspage.New(a.server, statuspage.Config{Server: "agent " + datacenter, Datacenter: datacenter, Source: pageSource{a.holdControl}})
 }
 
 // pageSource gives the status page what this agent knows.
-type pageSource struct{ governor *governor }
+type pageSource struct{ holdControl *holdControl }
 
 func (s pageSource) Status() *geopcapv1.GetStatusResponse {
-	return s.governor.statusWithPaths((*control.Local).Summaries)
+	return s.holdControl.statusWithPaths((*control.Local).Summaries)
 }
 
 func (s pageSource) Tradeoff(sla, datacenter string, targets []float64) (control.Tradeoff, bool) {
-	s.governor.mu.Lock()
-	defer s.governor.mu.Unlock()
-	return s.governor.local.Tradeoff(sla, datacenter, targets)
+	s.holdControl.mu.Lock()
+	defer s.holdControl.mu.Unlock()
+	return s.holdControl.local.Tradeoff(sla, datacenter, targets)
 }

@@ -23,7 +23,7 @@ import (
 const reportMark = 1
 
 func (a *Agent) tellPeers(report control.Report) {
-	if slas, _ := a.governor.assignment(); !slices.ContainsFunc(slas, pcap.SLA.HoldsWrites) {
+	if slas, _ := a.holdControl.assignment(); !slices.ContainsFunc(slas, pcap.SLA.HoldsWrites) {
 		return
 	}
 	for _, member := range a.gossip.Members() {
@@ -49,19 +49,19 @@ func (a *Agent) hearPeers() {
 		message := &geopcapv1.Report{}
 		malformed := proto.Unmarshal(<-a.peerReports.waiting, message)
 		report, err := wire.DecodeReport(message)
-		if malformed != nil || err != nil || !a.governor.observePeer(time.Now(), report) {
+		if malformed != nil || err != nil || !a.holdControl.observePeer(time.Now(), report) {
 			a.peerReports.dropped.Inc()
 		}
 	}
 }
 
 // observePeer reports false for a datacenter that is this one, or not known.
-func (g *governor) observePeer(now time.Time, report control.Report) bool {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	known := report.Datacenter != g.datacenter && slices.Contains(g.federation.datacenters, report.Datacenter)
+func (h *holdControl) observePeer(now time.Time, report control.Report) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	known := report.Datacenter != h.datacenter && slices.Contains(h.federation.datacenters, report.Datacenter)
 	if known {
-		g.local.Observe(now, report)
+		h.local.Observe(now, report)
 	}
 	return known
 }

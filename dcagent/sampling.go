@@ -79,14 +79,14 @@ func (a *Agent) sample() map[string]control.Traffic {
 	s := a.sampling
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.observer.Configure(a.governor.assignment())
+	s.observer.Configure(a.holdControl.assignment())
 	s.observer.Add(s.builtIn.Take())
 	for range len(s.news) {
 		if err := a.hear(<-s.news); err != nil {
 			a.config.Logger.Debug("refused news of writes", "error", err)
 		}
 	}
-	reports, news := s.observer.Step(a.prober.Now(), a.prober.SharedShift(), a.governor.hub.Unsampled)
+	reports, news := s.observer.Step(a.prober.Now(), a.prober.SharedShift(), a.holdControl.hub.Unsampled)
 	explainUnsampled(a.config.Store, reports)
 	s.builtIn.Follow(s.observer.Plan())
 	s.sidecars.Publish(s.observer.Plan())
@@ -123,8 +123,8 @@ func (a *Agent) tell(news traffic.News) {
 }
 
 // assignment returns the SLAs that apply here, by name, and the known datacenters.
-func (g *governor) assignment() ([]pcap.SLA, []string) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return g.slas, g.federation.datacenters
+func (h *holdControl) assignment() ([]pcap.SLA, []string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.slas, h.federation.datacenters
 }

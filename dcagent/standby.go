@@ -41,7 +41,7 @@ var errStopping = errors.New("this agent is stopping")
 func (a *Agent) takeTurns(ctx context.Context) {
 	// A standby takes over now, while this agent's proxy still drains.
 	defer a.gossip.SetRole(gossip.Standby)
-	defer a.governor.standBy(errStopping)
+	defer a.holdControl.standBy(errStopping)
 	for began := time.Now(); !a.gossip.Joined() && time.Since(began) < joinPatience; {
 		if !pause(ctx, rivalPoll/10) {
 			return
@@ -51,7 +51,7 @@ func (a *Agent) takeTurns(ctx context.Context) {
 		if a.standBy(ctx, vouched); ctx.Err() != nil {
 			return
 		}
-		a.governor.takeOver()
+		a.holdControl.takeOver()
 		a.gossip.SetRole(gossip.Agent)
 		if vouched = a.work(ctx); ctx.Err() != nil {
 			return
@@ -75,7 +75,7 @@ func (a *Agent) work(ctx context.Context) (vouched bool) {
 		if len(rivals) == 0 {
 			continue
 		}
-		if vouched = a.governor.displaced(time.Now()); vouched || (rivals[0].Later && a.answers(ctx, rivals[0])) {
+		if vouched = a.holdControl.displaced(time.Now()); vouched || (rivals[0].Later && a.answers(ctx, rivals[0])) {
 			a.config.Logger.Warn("another agent of this datacenter is active too; giving way", "other", rivals[0].APIAddr)
 			return vouched
 		}
@@ -102,7 +102,7 @@ func (a *Agent) standBy(ctx context.Context, vouched bool) {
 
 // shadow keeps this agent ready to take the active one's place, and returns why it should.
 func (a *Agent) shadow(ctx context.Context, active gossip.Rival, vouched bool) error {
-	a.governor.standBy(fmt.Errorf("this agent stands by for the one at %s", active.APIAddr))
+	a.holdControl.standBy(fmt.Errorf("this agent stands by for the one at %s", active.APIAddr))
 	conn, err := transport.DialGRPC(a.config.Network, active.APIAddr, a.uplinks.tls)
 	if err != nil {
 		return err
@@ -155,7 +155,7 @@ func (a *Agent) copyStatus(ctx context.Context, conn *grpc.ClientConn) {
 		theirs, err := client.GetStatus(limited, &geopcapv1.GetStatusRequest{})
 		cancel()
 		if ctx.Err() == nil {
-			a.governor.adopt(time.Now(), theirs, err)
+			a.holdControl.adopt(time.Now(), theirs, err)
 			a.drawWithoutPings(time.Now())
 		}
 	}
@@ -165,7 +165,7 @@ func (a *Agent) copyStatus(ctx context.Context, conn *grpc.ClientConn) {
 func (a *Agent) warmUp(ctx context.Context) {
 	for {
 		err := a.prober.WarmUp(ctx)
-		if a.governor.noteWarmUp(err); err == nil || !pause(ctx, warmUpInterval) {
+		if a.holdControl.noteWarmUp(err); err == nil || !pause(ctx, warmUpInterval) {
 			return
 		}
 	}

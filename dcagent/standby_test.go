@@ -40,7 +40,7 @@ func followAgents(t *testing.T, config Config, dataDir string, agents ...testAge
 func (a testAgent) awaitDuty(t *testing.T, active bool) {
 	t.Helper()
 	transporttest.Eventually(t, func() error {
-		if _, standby := a.governor.activeStatus(); standby == active {
+		if _, standby := a.holdControl.activeStatus(); standby == active {
 			return fmt.Errorf("stands by: %t", standby)
 		}
 		return a.ready()
@@ -51,17 +51,17 @@ func (a testAgent) awaitDuty(t *testing.T, active bool) {
 func (a testAgent) awaitFollower(t *testing.T) {
 	t.Helper()
 	transporttest.Eventually(t, func() error {
-		if proxies := a.governor.hub.Proxies(); !strings.Contains(fmt.Sprint(proxies), "web1") || !a.governor.givesHolds() {
+		if proxies := a.holdControl.hub.Proxies(); !strings.Contains(fmt.Sprint(proxies), "web1") || !a.holdControl.givesHolds() {
 			return fmt.Errorf("its proxies are %v", proxies)
 		}
 		return nil
 	})
 }
 
-func (g *governor) givesHolds() bool {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return g.duty.withholding() == nil
+func (h *holdControl) givesHolds() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.duty.withholding() == nil
 }
 
 func TestAStandbyTakesOverWithTheHoldsAndGivesNoneBefore(t *testing.T) {
@@ -84,7 +84,7 @@ func TestAStandbyTakesOverWithTheHoldsAndGivesNoneBefore(t *testing.T) {
 	sidecar := followAgents(t, config, "", second, first)
 	first.awaitFollower(t)
 	transporttest.Eventually(t, func() error {
-		if held, saved := heldFor(second.Holds()), second.governor.memory().holds["carts"]; held < 45*ms || saved < 45*ms {
+		if held, saved := heldFor(second.Holds()), second.holdControl.memory().holds["carts"]; held < 45*ms || saved < 45*ms {
 			return fmt.Errorf("the standby holds reads for %v, and would save %v", held, saved)
 		}
 		return nil

@@ -12,51 +12,51 @@ import (
 // statusService answers for the agent's own datacenter, from its own measurements.
 type statusService struct {
 	geopcapv1.UnimplementedStatusServiceServer
-	governor *governor
+	holdControl *holdControl
 }
 
 func (s statusService) GetStatus(context.Context, *geopcapv1.GetStatusRequest) (*geopcapv1.GetStatusResponse, error) {
-	if theirs, _ := s.governor.activeStatus(); theirs != nil {
+	if theirs, _ := s.holdControl.activeStatus(); theirs != nil {
 		return theirs, nil
 	}
-	return s.governor.statusWithPaths((*control.Local).Outcomes), nil
+	return s.holdControl.statusWithPaths((*control.Local).Outcomes), nil
 }
 
 func (s statusService) GetMeasurements(context.Context, *geopcapv1.GetMeasurementsRequest) (*geopcapv1.GetMeasurementsResponse, error) {
-	response := wire.EncodeMeasurements(s.governor.measurements())
-	wire.ShowArrivals(nil, response.GetPaths(), s.governor.arrivals())
+	response := wire.EncodeMeasurements(s.holdControl.measurements())
+	wire.ShowArrivals(nil, response.GetPaths(), s.holdControl.arrivals())
 	return response, nil
 }
 
-func (g *governor) measurements() control.Measurements {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return g.local.Measure(time.Now())
+func (h *holdControl) measurements() control.Measurements {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.local.Measure(time.Now())
 }
 
-func (g *governor) statusWithPaths(judge func(*control.Local) []control.Outcome) *geopcapv1.GetStatusResponse {
-	response := g.status(judge)
-	response.Paths = wire.SummarisePaths(g.measurements())
-	wire.ShowArrivals(response.GetSlas(), response.GetPaths(), g.arrivals())
+func (h *holdControl) statusWithPaths(judge func(*control.Local) []control.Outcome) *geopcapv1.GetStatusResponse {
+	response := h.status(judge)
+	response.Paths = wire.SummarisePaths(h.measurements())
+	wire.ShowArrivals(response.GetSlas(), response.GetPaths(), h.arrivals())
 	return response
 }
 
-func (g *governor) status(judge func(*control.Local) []control.Outcome) *geopcapv1.GetStatusResponse {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	proxies := g.hub.Proxies()
-	enforced := func(o control.Outcome) bool { return g.hub.Enforced(o.SLA) }
+func (h *holdControl) status(judge func(*control.Local) []control.Outcome) *geopcapv1.GetStatusResponse {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	proxies := h.hub.Proxies()
+	enforced := func(o control.Outcome) bool { return h.hub.Enforced(o.SLA) }
 	response := &geopcapv1.GetStatusResponse{
-		Leader: g.leader,
-		Slas:   wire.EncodeStatus(wire.EncodeAssignment(g.slas, nil).GetSlas(), judge(g.local), enforced),
-		Agents: []*geopcapv1.AgentStatus{{Datacenter: g.datacenter, Reporting: true, Problem: g.trouble(), Proxies: proxies, LateNodes: g.lateNodes}},
+		Leader: h.leader,
+		Slas:   wire.EncodeStatus(wire.EncodeAssignment(h.slas, nil).GetSlas(), judge(h.local), enforced),
+		Agents: []*geopcapv1.AgentStatus{{Datacenter: h.datacenter, Reporting: true, Problem: h.trouble(), Proxies: proxies, LateNodes: h.lateNodes}},
 	}
-	knobs := g.knobStatuses()
+	knobs := h.knobStatuses()
 	wire.ShowKnobs(response.GetSlas(), func(string) wire.KnobStatuses { return knobs })
-	if g.federation.paused {
+	if h.federation.paused {
 		wire.MarkPaused(response)
 	} else {
-		wire.MarkResumed(response, time.Since(g.lastPaused))
+		wire.MarkResumed(response, time.Since(h.lastPaused))
 	}
 	return response
 }

@@ -29,9 +29,9 @@ func (a *Agent) measure(ctx context.Context) {
 		case <-ticker.C:
 		}
 		report, ofKnobs := a.prober.Report()
-		report.Caveats = a.governor.sizeCaveats(a.prober.Unpadded())
+		report.Caveats = a.holdControl.sizeCaveats(a.prober.Unpadded())
 		if reports%reportsPerTick == 1 {
-			report.Sides = a.governor.sides()
+			report.Sides = a.holdControl.sides()
 		}
 		a.tellPeers(report)
 		a.hearPeers()
@@ -39,14 +39,14 @@ func (a *Agent) measure(ctx context.Context) {
 		a.addCaveats(time.Now(), &report)
 		request := &geopcapv1.ExchangeRequest{Report: wire.EncodeReport(report), Run: run, UptimeUs: uint64(time.Since(started).Microseconds())}
 		request.HoldsWrites = true
-		a.governor.observe(time.Now(), report)
-		a.prober.DirectKnobs(a.governor.observeKnobs(time.Now(), withCaveats(ofKnobs, report.Caveats)))
+		a.holdControl.observe(time.Now(), report)
+		a.prober.DirectKnobs(a.holdControl.observeKnobs(time.Now(), withCaveats(ofKnobs, report.Caveats)))
 		if reports%reportsPerTick == 0 {
-			a.governor.noteLateNodes(a.prober.LateNodes())
-			a.governor.tick(time.Now(), a.livePeers())
-			request.Standing = a.governor.standing()
+			a.holdControl.noteLateNodes(a.prober.LateNodes())
+			a.holdControl.tick(time.Now(), a.livePeers())
+			request.Standing = a.holdControl.standing()
 		}
-		a.prober.Direct(a.governor.directions())
+		a.prober.Direct(a.holdControl.directions())
 		// The store has a moment to connect, so that a takeover does not show as a gap in the evidence.
 		if probed = probed || report.Problem == ""; probed || time.Since(started) > control.Silence/2 {
 			a.uplinks.send(request)
@@ -67,7 +67,7 @@ func (a *Agent) livePeers() []string {
 func (a *Agent) ping(ctx context.Context) {
 	peers := map[string]gossip.Member{}
 	for {
-		known := a.governor.datacenters()
+		known := a.holdControl.datacenters()
 		maps.DeleteFunc(peers, func(datacenter string, _ gossip.Member) bool { return !slices.Contains(known, datacenter) })
 		for _, member := range a.gossip.Members() {
 			_, pinged := peers[member.ID]
@@ -102,7 +102,7 @@ func (a *Agent) persist(ctx context.Context) {
 		case <-ctx.Done():
 		case <-ticker.C:
 		}
-		err := a.dataDir.save(a.governor.memory())
+		err := a.dataDir.save(a.holdControl.memory())
 		if err != nil && !failed {
 			a.config.Logger.Error("cannot save the SLAs and holds; a restart would use older ones", "error", err)
 		}

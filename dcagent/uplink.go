@@ -24,11 +24,11 @@ const (
 
 // uplinks keeps a stream to each federator that gossip knows. One goroutine uses it.
 type uplinks struct {
-	config   Config
-	tls      *tls.Config
-	governor *governor
-	links    map[string]uplink // by address
-	running  sync.WaitGroup
+	config      Config
+	tls         *tls.Config
+	holdControl *holdControl
+	links       map[string]uplink // by address
+	running     sync.WaitGroup
 }
 
 type uplink struct {
@@ -36,9 +36,9 @@ type uplink struct {
 	stop    context.CancelFunc
 }
 
-func newUplinks(config Config, g *governor) (*uplinks, error) {
+func newUplinks(config Config, h *holdControl) (*uplinks, error) {
 	clientTLS, err := transport.Security(config.Security).ClientTLS()
-	return &uplinks{config: config, tls: clientTLS, governor: g, links: map[string]uplink{}}, err
+	return &uplinks{config: config, tls: clientTLS, holdControl: h, links: map[string]uplink{}}, err
 }
 
 func (u *uplinks) follow(ctx context.Context, members []gossip.Member) {
@@ -93,7 +93,7 @@ func (u *uplinks) keep(ctx context.Context, federator gossip.Member, reports cha
 		if ctx.Err() != nil {
 			return
 		}
-		u.governor.noteFailure(time.Now(), federator.ID, err)
+		u.holdControl.noteFailure(time.Now(), federator.ID, err)
 		if err.Error() != lastCause {
 			lastCause = err.Error()
 			logger.Warn("lost the stream to a federator; trying again", "error", err)
@@ -125,7 +125,7 @@ func (u *uplinks) exchange(ctx context.Context, client geopcapv1.ReportServiceCl
 			case request := <-reports:
 				if first {
 					request = &geopcapv1.ExchangeRequest{
-						Report: request.GetReport(), Standing: u.governor.standing(), Run: request.GetRun(), UptimeUs: request.GetUptimeUs(),
+						Report: request.GetReport(), Standing: u.holdControl.standing(), Run: request.GetRun(), UptimeUs: request.GetUptimeUs(),
 						HoldsWrites: request.GetHoldsWrites(),
 					}
 				}
@@ -149,7 +149,7 @@ func (u *uplinks) takeOrders(stream geopcapv1.ReportService_ExchangeClient) erro
 		if err := o.update(message); err != nil {
 			return err
 		}
-		if u.governor.obey(time.Now(), o) {
+		if u.holdControl.obey(time.Now(), o) {
 			o.reassigned = false
 		}
 	}

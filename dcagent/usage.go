@@ -54,38 +54,38 @@ func (u *usage) size(share float64) int {
 }
 
 // countUsage follows each SLA's requests, once a tick.
-func (g *governor) countUsage() {
-	current := make(map[string]*usage, len(g.slas))
-	for _, sla := range g.slas {
-		if current[sla.Name] = g.usage[sla.Name]; current[sla.Name] == nil {
+func (h *holdControl) countUsage() {
+	current := make(map[string]*usage, len(h.slas))
+	for _, sla := range h.slas {
+		if current[sla.Name] = h.usage[sla.Name]; current[sla.Name] == nil {
 			current[sla.Name] = &usage{}
 		}
-		current[sla.Name].add(g.hub.Usage(sla.Name))
+		current[sla.Name].add(h.hub.Usage(sla.Name))
 	}
-	g.usage = current
+	h.usage = current
 }
 
 // writeSize is the size that probes must have to speak for an SLA's writes. Those over it may use a quarter of its target.
-func (g *governor) writeSize(sla *pcap.SLA) int {
-	if u := g.usage[sla.Name]; u != nil && sla.Kind == pcap.Consistency {
+func (h *holdControl) writeSize(sla *pcap.SLA) int {
+	if u := h.usage[sla.Name]; u != nil && sla.Kind == pcap.Consistency {
 		return u.size(sla.Target / 4)
 	}
 	return 0
 }
 
-func (g *governor) padding() (bytes int) {
-	for i := range g.slas {
-		bytes = max(bytes, g.writeSize(&g.slas[i]))
+func (h *holdControl) padding() (bytes int) {
+	for i := range h.slas {
+		bytes = max(bytes, h.writeSize(&h.slas[i]))
 	}
 	return bytes
 }
 
 // sizeCaveats names the SLAs whose writes are larger than the probes. Unpadded is why probes carry no padding, if so.
-func (g *governor) sizeCaveats(unpadded error) (caveats []control.Caveat) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	for i, sla := range g.slas {
-		size, why := g.writeSize(&g.slas[i]), unpadded
+func (h *holdControl) sizeCaveats(unpadded error) (caveats []control.Caveat) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for i, sla := range h.slas {
+		size, why := h.writeSize(&h.slas[i]), unpadded
 		if size > probing.MaxPadding {
 			why = fmt.Errorf("probes carry at most %d KiB: split such rows, or leave their table out of the SLA", probing.MaxPadding>>10)
 		}
@@ -98,12 +98,12 @@ func (g *governor) sizeCaveats(unpadded error) (caveats []control.Caveat) {
 }
 
 // sides returns the holds and rates of the SLAs that hold writes.
-func (g *governor) sides() map[string]control.Sides {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	all := g.local.Sides()
+func (h *holdControl) sides() map[string]control.Sides {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	all := h.local.Sides()
 	for sla, sides := range all {
-		if u := g.usage[sla]; u != nil {
+		if u := h.usage[sla]; u != nil {
 			sides.ReadRate, sides.WriteRate = u.reads, u.writes
 			all[sla] = sides
 		}

@@ -65,7 +65,7 @@ func (u *upgrade) await(ctx context.Context, hasAgent func() bool) {
 // finish is for a sidecar that has stopped serving. After a handover it returns only on failure.
 func (u *upgrade) finish(ctx context.Context) error {
 	if !u.listener.Begun() || ctx.Err() != nil {
-		return nil
+		return nil //nolint:nilerr // a signal to stop cancels the upgrade, and is no failure
 	}
 	state := u.listener.Left()
 	u.logger.Info("upgrading", "clients", len(state.Clients))

@@ -17,15 +17,15 @@ import (
 	geopcapv1 "github.com/geopcap/geopcap/proto/geopcap/v1"
 )
 
-// script drives a governor on virtual time.
+// script drives a holdControl on virtual time.
 type script struct {
-	*governor
+	*holdControl
 	t   *testing.T
 	now time.Time
 }
 
 func newScript(t *testing.T, own ...pcap.SLA) *script {
-	return &script{newGovernor(testConfig(t, "dc1", nil, own...).withDefaults(), memory{}), t, time.Unix(1e9, 0)}
+	return &script{newHoldControl(testConfig(t, "dc1", nil, own...).withDefaults(), memory{}), t, time.Unix(1e9, 0)}
 }
 
 func (s *script) wait(span time.Duration) {
@@ -82,7 +82,7 @@ func TestAFederationRestoredFromABackupIsFollowed(t *testing.T) {
 func TestAStrangerDoesNotTakeARestartedAgent(t *testing.T) {
 	s := newScript(t)
 	s.order("ours", 5, 30*ms)
-	s.governor = newGovernor(testConfig(t, "dc1", nil).withDefaults(), s.memory())
+	s.holdControl = newHoldControl(testConfig(t, "dc1", nil).withDefaults(), s.memory())
 	s.order("theirs", 9, 0)
 	s.wantHold(30 * ms)
 	s.order("ours", 5, 40*ms)
@@ -141,7 +141,7 @@ func TestASplitOrderReachesTheReadsAndARestartKeepsItsSafeSide(t *testing.T) {
 
 func TestAPauseOutlastsTheFederatorsAndARestart(t *testing.T) {
 	config := testConfig(t, "dc1", nil, cartsSLA()).withDefaults()
-	s := &script{newGovernor(config, memory{holds: control.Holds{"carts": 30 * ms}}), t, time.Unix(1e9, 0)}
+	s := &script{newHoldControl(config, memory{holds: control.Holds{"carts": 30 * ms}}), t, time.Unix(1e9, 0)}
 	s.wantHold(30 * ms)
 	s.obey(s.now, orders{federation: federation{clusterID: "c1", term: 1, paused: true}, leader: "f1"})
 	s.wantHold(0)
@@ -155,7 +155,7 @@ func TestAPauseOutlastsTheFederatorsAndARestart(t *testing.T) {
 	dir, saved, err := openDataDir(config.DataDir, "dc1")
 	require.NoError(t, err)
 	dir.close()
-	s.governor = newGovernor(config, saved)
+	s.holdControl = newHoldControl(config, saved)
 	s.wantHold(0)
 	s.obey(s.now, orders{federation: federation{clusterID: "c1", term: 1}, leader: "f1"})
 	s.wantHold(30 * ms)
