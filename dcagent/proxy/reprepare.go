@@ -58,6 +58,12 @@ func (a *awaitedIDs) take(keyspace, text []byte) bool {
 	return i >= 0
 }
 
+// askToPrepare refuses a request that has an id which this proxy does not know.
+func (p *requestPump) askToPrepare(h frame.Header, id []byte) error {
+	p.awaited.add(id)
+	return p.reject(&refusal{notPrepared, message.Unprepared(h, id)})
+}
+
 // formerKeyspace returns "" unless the text is that of an awaited id from another keyspace.
 func (p *requestPump) formerKeyspace(ctx context.Context, h frame.Header, text []byte) (string, error) {
 	current := *p.keyspace.Load()

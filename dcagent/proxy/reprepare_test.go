@@ -30,3 +30,23 @@ func TestStatementIsPreparedAgainInItsOwnKeyspace(t *testing.T) {
 		t.Errorf("the same text, prepared anew, gave %q", got)
 	}
 }
+
+func TestStatementOfABatchIsPreparedAgainInItsOwnKeyspace(t *testing.T) {
+	const text, levelOne = "INSERT INTO carts (k) VALUES (?)", 1
+	old, n := start(t, 0, setup{})
+	c := old.dial()
+	c.call(query(1, "USE shop"))
+	id := c.prepare(text)
+
+	restarted := startProxy(t, setup{}, n.address())
+	restarted.holdWrites(brief)
+	c = restarted.dial()
+	c.call(query(1, "USE other"))
+	c.send(batchOf(levelOne, preparedEntry(id)))
+	c.expectError(1, codeUnprepared, "not prepared here")
+	if again := c.prepare(text); again != id {
+		t.Fatalf("got id %x, want %x", again, id)
+	}
+	c.call(batchOf(levelOne, preparedEntry(id)))
+	restarted.awaitMetric("write_hold_seconds", "", 1)
+}

@@ -209,9 +209,8 @@ func (p *requestPump) execute(ctx context.Context, h frame.Header, raw, body []b
 	}
 	known, found := p.recent.find(p.proxy.prepared, id)
 	if !found {
-		p.awaited.add(id)
 		// The node may know it, and would then answer a read that was never held.
-		return p.reject(&refusal{notPrepared, message.Unprepared(h, id)})
+		return p.askToPrepare(h, id)
 	}
 	p.sampleExecute(h, body, known.access, parameters.Level)
 	return p.dispatch(ctx, h, raw, known, parameters)

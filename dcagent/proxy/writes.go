@@ -80,7 +80,7 @@ func (p *requestPump) batch(ctx context.Context, h frame.Header, raw []byte) err
 		return p.passUnclassified()
 	case content.forgotten != nil && (holding || plan != nil):
 		// The node may know it, and its writes would then stay unknown here for good.
-		return p.reject(&refusal{notPrepared, message.Unprepared(h, content.forgotten)})
+		return p.askToPrepare(h, content.forgotten)
 	case plan != nil:
 		p.sampleBatch(plan, h, body, content.parameters.Keyspace)
 	}
