@@ -80,10 +80,11 @@ func (r *heldReplies) sendWhenDue() {
 func (r *heldReplies) send(replies []byte) error {
 	err, count := r.session.client.Send(replies), frame.Count(replies)
 	r.vacate(count)
-	r.session.answered(count)
 	if r.waiting.Add(-count) == 0 {
 		r.emptied.raise()
 	}
+	// Last, since a handover may follow at once. A session that ends with replies waiting shuts its socket for writing, the successor's too.
+	r.session.answered(count)
 	return err
 }
 
