@@ -177,6 +177,9 @@ func TestDriverPreparesAgainAfterARestart(t *testing.T) {
 	second := startProxy(t, setup{listener: listener}, n.address())
 	second.holdCarts(brief)
 	eventually(t, "a read is answered", func() bool { return session.Query(readCarts).Exec() == nil })
-	second.awaitMetric("refused_total", "unprepared", 1)
-	second.awaitHeld(1)
+	// gocql may learn late that the host was down, and close a new connection under a read. So there can be several.
+	reads := len(n.ran(readCarts)) - 1
+	if refused, held := second.metric("refused_total", "unprepared"), second.metric("hold_seconds", ""); refused < 1 || reads < 1 || held < reads {
+		t.Errorf("after the restart the node ran %d reads, of which %d were held, and %d were refused as unprepared", reads, held, refused)
+	}
 }
