@@ -23,8 +23,8 @@ for platform in "${platforms[@]}"; do
 		exit 1
 	fi
 	name=geopcap_${version}_${os}_${arch}
-	# Through git, so that no untracked key ships, and owners and times do not depend on the builder.
-	git archive --prefix="$name/" --add-file="$stage/geopcap" -o "dist/$name.tar.gz" HEAD LICENSE README.md deploy docs
+	go run ./tools/release "$stage/geopcap" "$platform" "$name" >"$stage/archive"
+	mv "$stage/archive" "dist/$name.tar.gz"
 	archives+=("$name.tar.gz")
 done
 
