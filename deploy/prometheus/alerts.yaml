@@ -1,11 +1,12 @@
 # Prometheus must scrape every daemon, in the jobs geopcap-federator, geopcap-agent and geopcap-proxy.
 # Rules drop the instance label, so that a change of leader starts no second alert.
+# If one Prometheus watches several clusters, give each target the label geopcap_cluster. The rules keep them apart by it.
 groups:
   - name: geopcap-slas
     rules:
       # At 1, reads miss exactly as often as the SLA allows.
       - record: sla_dc:geopcap_budget_burn:ratio
-        expr: max by (sla, dc) (geopcap_sla_window_ratio) / max by (sla, dc) (geopcap_sla_target_ratio)
+        expr: max by (geopcap_cluster, sla, dc) (geopcap_sla_window_ratio) / max by (geopcap_cluster, sla, dc) (geopcap_sla_target_ratio)
 
       # At this rate, six minutes spend the budget of an hour.
       - alert: GeoPCAPBudgetBurningFast
@@ -26,7 +27,7 @@ groups:
 
       # The look back keeps an election from restarting the wait.
       - alert: GeoPCAPInfeasible
-        expr: max by (sla, dc) (last_over_time(geopcap_sla_state{state="infeasible"}[90s]))
+        expr: max by (geopcap_cluster, sla, dc) (last_over_time(geopcap_sla_state{state="infeasible"}[90s]))
         for: 5m
         labels: { severity: critical }
         annotations:
@@ -34,7 +35,7 @@ groups:
           runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#infeasible
 
       - alert: GeoPCAPUnknown
-        expr: max by (sla, dc) (last_over_time(geopcap_sla_state{state="unknown"}[90s]))
+        expr: max by (geopcap_cluster, sla, dc) (last_over_time(geopcap_sla_state{state="unknown"}[90s]))
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -44,9 +45,9 @@ groups:
       # A silent agent cannot say what its proxies see.
       - alert: GeoPCAPProxyBypassed
         expr: |
-          max by (sla, dc) (geopcap_sla_enforced) == 0
-            and (max by (sla, dc) (geopcap_sla_hold_seconds) > 0 or max by (sla, dc) (geopcap_sla_write_hold_seconds) > 0)
-            unless on (dc) geopcap_datacenter_reporting == 0
+          max by (geopcap_cluster, sla, dc) (geopcap_sla_enforced) == 0
+            and (max by (geopcap_cluster, sla, dc) (geopcap_sla_hold_seconds) > 0 or max by (geopcap_cluster, sla, dc) (geopcap_sla_write_hold_seconds) > 0)
+            unless on (geopcap_cluster, dc) geopcap_datacenter_reporting == 0
         for: 15m
         labels: { severity: warning }
         annotations:
@@ -56,8 +57,8 @@ groups:
       # The SLA is kept, so nothing else fires.
       - alert: GeoPCAPMostReadsLate
         expr: |
-          max by (sla, dc) (avg_over_time(geopcap_sla_cost_ratio{miss="late"}[5m])) > 0.5
-            and max by (sla, dc) (last_over_time(geopcap_sla_hold_seconds[90s])) > 0
+          max by (geopcap_cluster, sla, dc) (avg_over_time(geopcap_sla_cost_ratio{miss="late"}[5m])) > 0.5
+            and max by (geopcap_cluster, sla, dc) (last_over_time(geopcap_sla_hold_seconds[90s])) > 0
         for: 15m
         labels: { severity: warning }
         annotations:
@@ -65,7 +66,7 @@ groups:
           runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#most-reads-late
 
       - alert: GeoPCAPPaused
-        expr: max(geopcap_paused) == 1
+        expr: max by (geopcap_cluster) (geopcap_paused) == 1
         for: 1h
         labels: { severity: warning }
         annotations:
@@ -74,9 +75,33 @@ groups:
 
   - name: geopcap-regions
     rules:
-      # A silent path is left to the alerts on cuts and agents.
+      # The rules of this group need only agents. Change the 1 to the seconds of lag that your application can bear.
+      - alert: GeoPCAPReplicationLag
+        expr: max by (geopcap_cluster, from, dc) (geopcap_lag_seconds{percentile="99"}) > 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Writes from {{ $labels.from }} are slow to reach {{ $labels.dc }}"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#replication-lag
+
+      # A path without a lag. Silence is left to the alerts on agents, unless those at both ends are ready.
+      - alert: GeoPCAPReplicationStopped
+        expr: |
+          max by (geopcap_cluster, from, dc) (
+            geopcap_path_condition{condition="unreachable"}
+            or geopcap_path_condition{condition="silent"}
+              and on (geopcap_cluster, dc) (geopcap_agent_ready == 1)
+              and on (geopcap_cluster, from) label_join(geopcap_agent_ready == 1, "from", "", "dc")
+          )
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.dc }} sees no new writes from {{ $labels.from }}"
+          runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#replication-lag
+
+      # A silent path is left to the rule above.
       - alert: GeoPCAPRegionBehind
-        expr: max by (from, dc) (geopcap_catch_up_state{state=~"behind|needs_repair"})
+        expr: max by (geopcap_cluster, from, dc) (geopcap_catch_up_state{state=~"behind|needs_repair"})
         for: 2m
         labels: { severity: warning }
         annotations:
@@ -84,7 +109,7 @@ groups:
           runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#failing-back
 
       - alert: GeoPCAPRepairNeeded
-        expr: max by (from, dc) (geopcap_catch_up_state{state="needs_repair"})
+        expr: max by (geopcap_cluster, from, dc) (geopcap_catch_up_state{state="needs_repair"})
         for: 5m
         labels: { severity: critical }
         annotations:
@@ -96,8 +121,8 @@ groups:
       # Silent where there are only agents. Service discovery may drop federators that are down, so an hour's memory stands in.
       - alert: GeoPCAPNoLeader
         expr: |
-          (count(up{job="geopcap-federator"}) or count(last_over_time(geopcap_raft_leader[1h])))
-            unless max(geopcap_raft_leader) == 1
+          (count by (geopcap_cluster) (up{job="geopcap-federator"}) or count by (geopcap_cluster) (last_over_time(geopcap_raft_leader[1h])))
+            unless max by (geopcap_cluster) (geopcap_raft_leader) == 1
         for: 2m
         labels: { severity: critical }
         annotations:
@@ -105,7 +130,7 @@ groups:
           runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#no-leader
 
       - alert: GeoPCAPFederatorGone
-        expr: max(geopcap_raft_voters - geopcap_raft_voters_alive) > 0
+        expr: max by (geopcap_cluster) (geopcap_raft_voters - geopcap_raft_voters_alive) > 0
         for: 15m
         labels: { severity: warning }
         annotations:
@@ -114,7 +139,7 @@ groups:
 
       # Without a leader every federator is unready, and one alert is enough.
       - alert: GeoPCAPFederatorUnfit
-        expr: max by (instance) (geopcap_federator_ready) == 0 and on () max(geopcap_raft_leader) == 1
+        expr: max by (geopcap_cluster, instance) (geopcap_federator_ready) == 0 and on (geopcap_cluster) max by (geopcap_cluster) (geopcap_raft_leader) == 1
         for: 2m
         labels: { severity: warning }
         annotations:
@@ -124,8 +149,8 @@ groups:
       # Without a leader to ask, a failed scrape is the sign.
       - alert: GeoPCAPAgentGone
         expr: |
-          max by (dc) (geopcap_datacenter_reporting) == 0
-            or (max by (instance) (up{job="geopcap-agent"}) == 0 unless on () geopcap_datacenter_reporting)
+          max by (geopcap_cluster, dc) (geopcap_datacenter_reporting) == 0
+            or (max by (geopcap_cluster, instance) (up{job="geopcap-agent"}) == 0 unless on (geopcap_cluster) geopcap_datacenter_reporting)
         for: 2m
         labels: { severity: critical }
         annotations:
@@ -133,7 +158,7 @@ groups:
           runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#agent-gone
 
       - alert: GeoPCAPAgentCannotMeasure
-        expr: max by (dc) (geopcap_agent_ready) == 0
+        expr: max by (geopcap_cluster, dc) (geopcap_agent_ready) == 0
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -141,7 +166,7 @@ groups:
           runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#agent-cannot-measure
 
       - alert: GeoPCAPSidecarCutOff
-        expr: max by (instance) (geopcap_proxy_agent_connected) == 0
+        expr: max by (geopcap_cluster, instance) (geopcap_proxy_agent_connected) == 0
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -149,7 +174,7 @@ groups:
           runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#sidecar-cut-off
 
       - alert: GeoPCAPCertificateExpiring
-        expr: min by (instance) (geopcap_tls_certificate_expiry_timestamp_seconds) - time() < 14 * 86400
+        expr: min by (geopcap_cluster, instance) (geopcap_tls_certificate_expiry_timestamp_seconds) - time() < 14 * 86400
         labels: { severity: warning }
         annotations:
           summary: "The certificate of {{ $labels.instance }} expires within 14 days"

@@ -21,6 +21,60 @@ tests:
               runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#error-budget-burning
       - { alertname: GeoPCAPBudgetBurningFast, eval_time: 20m }
 
+  - name: with agents alone, lasting lag warns, and a spike does not
+    interval: 1m
+    input_series:
+      - { series: 'geopcap_lag_seconds{from="dc1", dc="dc2", percentile="99"}', values: 0.08x4 2.5x9 0.08x5 }
+      - { series: 'geopcap_lag_seconds{from="dc3", dc="dc2", percentile="99"}', values: 0.08x4 9x1 0.08x13 }
+      - { series: 'geopcap_lag_seconds{from="dc2", dc="dc1", percentile="99"}', values: 0.9x20 }
+    alert_rule_test:
+      - { alertname: GeoPCAPReplicationLag, eval_time: 9m }
+      - alertname: GeoPCAPReplicationLag
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { from: dc1, dc: dc2, severity: warning }
+            exp_annotations:
+              summary: "Writes from dc1 are slow to reach dc2"
+              runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#replication-lag
+      - { alertname: GeoPCAPReplicationLag, eval_time: 16m }
+
+  - name: a cut pages, and so does silence between two ready agents; that of a stopped agent does not
+    interval: 1m
+    input_series:
+      - { series: 'geopcap_agent_ready{dc="dc1"}', values: 1x5 }
+      - { series: 'geopcap_agent_ready{dc="dc2"}', values: 1x5 }
+      - { series: 'geopcap_path_condition{from="dc2", dc="dc1", condition="silent"}', values: 1x5 }
+      - { series: 'geopcap_path_condition{from="cut", dc="dc1", condition="unreachable"}', values: 1x5 }
+      - { series: 'geopcap_path_condition{from="stopped", dc="dc1", condition="silent"}', values: 1x5 }
+      - { series: 'geopcap_path_condition{from="dc1", dc="dc2", condition="measured"}', values: 1x5 }
+    alert_rule_test:
+      - { alertname: GeoPCAPReplicationStopped, eval_time: 1m }
+      - alertname: GeoPCAPReplicationStopped
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { from: cut, dc: dc1, severity: critical }
+            exp_annotations:
+              summary: "dc1 sees no new writes from cut"
+              runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#replication-lag
+          - exp_labels: { from: dc2, dc: dc1, severity: critical }
+            exp_annotations:
+              summary: "dc1 sees no new writes from dc2"
+              runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#replication-lag
+
+  - name: the leader of one cluster does not stand for another's
+    interval: 1m
+    input_series:
+      - { series: 'geopcap_raft_leader{geopcap_cluster="shop", instance="f1"}', values: 1x5 }
+      - { series: 'geopcap_raft_leader{geopcap_cluster="mail", instance="f2"}', values: 0x5 }
+    alert_rule_test:
+      - alertname: GeoPCAPNoLeader
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { geopcap_cluster: mail, severity: critical }
+            exp_annotations:
+              summary: No federator leads, so no SLA is being watched
+              runbook_url: https://github.com/geopcap/geopcap/blob/main/docs/runbook.md#no-leader
+
   - name: a region that is behind warns, and pages once no hint comes; a silent path does neither
     interval: 1m
     input_series:
