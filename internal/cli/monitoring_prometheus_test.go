@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -9,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -19,7 +21,11 @@ import (
 	"github.com/geopcap/geopcap/internal/testkit/transporttest"
 )
 
-const alertRules = "../../deploy/prometheus/alerts.yaml"
+const (
+	alertRules = "../../deploy/prometheus/alerts.yaml"
+	// monitoredCluster is the label geopcap_cluster of every target.
+	monitoredCluster = "shop"
+)
 
 func needPrometheus(t *testing.T) {
 	t.Helper()
@@ -46,13 +52,14 @@ func promtool(t *testing.T, stdin string, args ...string) {
 type prometheusServer string
 
 // startPrometheus scrapes the targets, by job, until the test ends.
-func startPrometheus(t *testing.T, targets map[string][]string) prometheusServer {
+func startPrometheus(t *testing.T, rules string, targets map[string][]string) prometheusServer {
 	t.Helper()
-	rules, err := filepath.Abs(alertRules)
+	rules, err := filepath.Abs(rules)
 	require.NoError(t, err)
 	config := fmt.Sprintf("global: {scrape_interval: 1s, evaluation_interval: 1s}\nrule_files: [%q]\nscrape_configs:\n", rules)
 	for job, addresses := range targets {
-		config += fmt.Sprintf("  - {job_name: %s, static_configs: [{targets: ['%s']}]}\n", job, strings.Join(addresses, "', '"))
+		config += fmt.Sprintf("  - {job_name: %s, static_configs: [{targets: ['%s'], labels: {geopcap_cluster: %s}}]}\n",
+			job, strings.Join(addresses, "', '"), monitoredCluster)
 	}
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
 	require.NoError(t, err)
@@ -116,28 +123,88 @@ func (p prometheusServer) awaitCount(t *testing.T, expression string, want int) 
 	})
 }
 
-// panelQueries returns a dashboard's queries by panel, with Grafana's variables set to every SLA and one region.
-func panelQueries(t *testing.T, path, region string) map[string][]string {
+// choice is what Grafana's variables are set to. Without a cluster it is "All", as it always is for the SLAs.
+type choice struct {
+	cluster, region string
+}
+
+func (c choice) fillIn(t *testing.T, query string) string {
 	t.Helper()
-	var dashboard struct {
-		Panels []struct {
-			Type, Title string
-			Targets     []struct{ Expr string }
-		}
+	values := []string{
+		"${cluster:regex}", cmp.Or(regexp.QuoteMeta(c.cluster), ".*"), "${dc:regex}", regexp.QuoteMeta(c.region), "${sla:regex}", ".*", "$__rate_interval", "10s",
 	}
+	if unknown := regexp.MustCompile(`\$\{(cluster|dc|sla):regex}|\$__rate_interval`).ReplaceAllString(query, ""); strings.Contains(unknown, "$") {
+		t.Errorf("an unknown variable in %s", query)
+	}
+	return strings.NewReplacer(values...).Replace(query)
+}
+
+type dashboardPanel struct {
+	Type    string `json:"type"`
+	Title   string `json:"title"`
+	Targets []struct {
+		RefID  string `json:"refId"`
+		Expr   string `json:"expr"`
+		Format string `json:"format"`
+	} `json:"targets"`
+	Transformations any `json:"transformations"`
+	FieldConfig     any `json:"fieldConfig"`
+	Options         any `json:"options"`
+}
+
+// dashboardPanels returns a dashboard's panels by title.
+func dashboardPanels(t *testing.T, path string, c choice) map[string]dashboardPanel {
+	t.Helper()
+	var dashboard struct{ Panels []dashboardPanel }
 	require.NoError(t, json.Unmarshal([]byte(fileText(t, path)), &dashboard))
-	variables := strings.NewReplacer("${sla:regex}", ".*", "${dc:regex}", regexp.QuoteMeta(region), "$__rate_interval", "10s")
-	queries := map[string][]string{}
+	panels := map[string]dashboardPanel{}
 	for _, panel := range dashboard.Panels {
-		if panel.Type != "row" && (len(panel.Targets) == 0 || queries[panel.Title] != nil) {
+		if panel.Type == "row" {
+			continue
+		}
+		if _, taken := panels[panel.Title]; taken || len(panel.Targets) == 0 {
 			t.Errorf("%s: the panel %q has no query, or no title of its own", path, panel.Title)
 		}
+		for i, target := range panel.Targets {
+			panel.Targets[i].Expr = c.fillIn(t, target.Expr)
+		}
+		panels[panel.Title] = panel
+	}
+	return panels
+}
+
+// panelQueries returns a dashboard's queries by panel.
+func panelQueries(t *testing.T, path string, c choice) map[string][]string {
+	t.Helper()
+	queries := map[string][]string{}
+	for title, panel := range dashboardPanels(t, path, c) {
 		for _, target := range panel.Targets {
-			if strings.Contains(strings.NewReplacer("${sla:regex}", "", "${dc:regex}", "", "$__rate_interval", "").Replace(target.Expr), "$") {
-				t.Errorf("%s: an unknown variable in %s", path, target.Expr)
-			}
-			queries[panel.Title] = append(queries[panel.Title], variables.Replace(target.Expr))
+			queries[title] = append(queries[title], target.Expr)
 		}
 	}
 	return queries
+}
+
+// variableChoices returns what each of a dashboard's variables offers.
+func (p prometheusServer) variableChoices(t *testing.T, path string, c choice) map[string][]string {
+	t.Helper()
+	var dashboard struct {
+		Templating struct {
+			List []struct{ Name, Type, Query string }
+		}
+	}
+	require.NoError(t, json.Unmarshal([]byte(fileText(t, path)), &dashboard))
+	choices := map[string][]string{}
+	for _, variable := range dashboard.Templating.List {
+		if variable.Type != "query" {
+			continue
+		}
+		parts := regexp.MustCompile(`^label_values\((.+), (\w+)\)$`).FindStringSubmatch(c.fillIn(t, variable.Query))
+		require.NotNil(t, parts, variable.Query)
+		for _, sample := range p.query(t, fmt.Sprintf("group by (%s) (%s)", parts[2], parts[1])) {
+			choices[variable.Name] = append(choices[variable.Name], sample.labels[parts[2]])
+		}
+		slices.Sort(choices[variable.Name])
+	}
+	return choices
 }

@@ -65,7 +65,7 @@ func startMonitored(t *testing.T) *monitored {
 	for _, datacenter := range m.Datacenters() {
 		agents = append(agents, m.Agent(datacenter).Addr())
 	}
-	m.prometheus = startPrometheus(t, map[string][]string{"geopcap-federator": m.Servers(), "geopcap-agent": agents, "geopcap-proxy": {m.sidecar}})
+	m.prometheus = startPrometheus(t, alertRules, map[string][]string{"geopcap-federator": m.Servers(), "geopcap-agent": agents, "geopcap-proxy": {m.sidecar}})
 	return m
 }
 
@@ -135,7 +135,7 @@ func (m *monitored) lagNeedsNoSLA(t *testing.T) {
 			lags[from+"/"+to] = (link.Delay + link.ReplicationDelay).Seconds()
 		}
 	}
-	query := panelQueries(t, globalDashboard, "")["Median lag"][0]
+	query := panelQueries(t, globalDashboard, choice{})["Median lag"][0]
 	transporttest.Eventually(t, func() error { return m.wantPanel(t, query, []string{"from", "dc"}, lags, 0.01) })
 }
 
@@ -148,22 +148,30 @@ func (m *monitored) everyPanelHasData(t *testing.T) {
 		t.Fatalf("got %v, want a dashboard for each of three regions", written)
 	}
 	for _, d := range append(written.Dashboards, dashboardFile{"", globalDashboard}, dashboardFile{awkwardRegion, regionsDashboard}) {
-		for title, queries := range panelQueries(t, d.File, d.Datacenter) {
+		for title, queries := range panelQueries(t, d.File, choice{monitoredCluster, d.Datacenter}) {
 			for _, query := range queries {
 				transporttest.Eventually(t, func() error {
-					if got := m.prometheus.query(t, query); len(got) == 0 || slices.ContainsFunc(got, func(s promSample) bool { return math.IsNaN(s.value) }) {
+					if got := m.prometheus.query(t, query); len(got) == 0 && title != "Firing alerts" || slices.ContainsFunc(got, func(s promSample) bool { return math.IsNaN(s.value) }) {
 						return fmt.Errorf("%s, %s: %s gives %v", d.File, title, query, got)
 					}
 					return nil
 				})
 			}
 		}
+		for title, queries := range panelQueries(t, d.File, choice{"another", d.Datacenter}) {
+			for _, query := range queries {
+				require.Empty(t, m.prometheus.query(t, query), "%s, %s: this is shown for another cluster", d.File, title)
+			}
+		}
 	}
+	require.Equal(t, map[string][]string{"cluster": {monitoredCluster}, "dc": {"dc1", "dc2", awkwardRegion}, "sla": {"carts", "feed"}},
+		m.prometheus.variableChoices(t, regionsDashboard, choice{}))
+	require.Equal(t, map[string][]string{"cluster": {monitoredCluster}}, m.prometheus.variableChoices(t, regionsDashboard, choice{cluster: "another"}))
 }
 
 // The figures move, and a scrape is older than a status, so each panel has to agree at some moment.
 func (m *monitored) keyPanelsShowTheStatus(t *testing.T) {
-	global, region := panelQueries(t, globalDashboard, ""), panelQueries(t, regionsDashboard, awkwardRegion)
+	global, region := panelQueries(t, globalDashboard, choice{}), panelQueries(t, regionsDashboard, choice{region: awkwardRegion})
 	type figure func(*geopcapv1.SLAStatus, *geopcapv1.DatacenterStatus) float64
 	holdOf := func(_ *geopcapv1.SLAStatus, dc *geopcapv1.DatacenterStatus) float64 { return dc.GetHoldMs() / 1000 }
 	for _, c := range []struct {
@@ -171,8 +179,8 @@ func (m *monitored) keyPanelsShowTheStatus(t *testing.T) {
 		figure      figure
 		tolerance   float64
 	}{
-		{global["Hold"][0], "", holdOf, 0.002},
-		{region["Hold"][0], awkwardRegion, holdOf, 0.002},
+		{global["Read hold"][0], "", holdOf, 0.002},
+		{region["Read hold"][0], awkwardRegion, holdOf, 0.002},
 		{global["State"][0], "", func(_ *geopcapv1.SLAStatus, dc *geopcapv1.DatacenterStatus) float64 {
 			return float64(slices.Index([]string{"met", "converging", "paused", "unknown", "violated", "infeasible"}, dc.GetState()))
 		}, 0},
@@ -203,8 +211,11 @@ func (m *monitored) keyPanelsShowTheStatus(t *testing.T) {
 	transporttest.Eventually(t, func() error {
 		lags, links := map[string]float64{}, map[string]float64{}
 		for _, p := range m.status(t).GetPaths() {
-			if lags[p.GetFrom()+"/"+p.GetTo()] = p.GetLag().GetMedianMs() / 1000; p.GetLink() != nil {
-				links[p.GetFrom()+"/"+p.GetTo()] = p.GetLink().GetMedianMs() / 1000
+			const shownAsDash = -1
+			path := p.GetFrom() + "/" + p.GetTo()
+			lags[path], links[path] = p.GetLag().GetMedianMs()/1000, shownAsDash
+			if p.GetLink() != nil {
+				links[path] = p.GetLink().GetMedianMs() / 1000
 			}
 		}
 		pair := []string{"from", "dc"}

@@ -23,10 +23,26 @@ const (
 	regionUID = "geopcap-region"
 	tag       = "geopcap"
 
+	// schemaVersion is that of Grafana 12.1, which deploy/ pins. The SDK's default is newer.
+	schemaVersion = 41
+
+	// clusterLabel is given to targets by their scrape job. It is not "cluster", which
+	// often names a Kubernetes cluster, and so one region.
+	clusterLabel = "geopcap_cluster"
+
 	// Grafana escapes a value fully only as a regular expression, which a raw string passes on unchanged.
-	chosenSLAs   = "sla=~`${sla:regex}`"
-	chosenRegion = "dc=~`${dc:regex}`"
+	chosenCluster scope = clusterLabel + "=~`${cluster:regex}`"
+	chosenSLAs          = "sla=~`${sla:regex}`"
+	chosenRegion        = "dc=~`${dc:regex}`"
 )
+
+// scope is a list of PromQL matchers.
+type scope string
+
+func (s scope) and(matcher string) scope { return s + scope(", "+matcher) }
+
+// of selects a metric's series.
+func (s scope) of(metric string) string { return metric + "{" + string(s) + "}" }
 
 // Dashboard is one file for Grafana.
 type Dashboard struct {
@@ -49,7 +65,7 @@ func Global() Dashboard {
 
 // AnyRegion shows the region that a variable chooses.
 func AnyRegion() Dashboard {
-	regions := labelVariable("dc", "Region", "label_values(geopcap_agent_ready, dc)")
+	regions := labelVariable("dc", "Region", chosenCluster.of("geopcap_agent_ready"), "dc")
 	return Dashboard{
 		name: "region", uid: regionUID, title: "GeoPCAP: one region",
 		variables: []cog.Builder[dashboard.VariableModel]{regions}, rows: regionRows(chosenRegion),
@@ -77,6 +93,7 @@ func (d Dashboard) Write(dir string) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	model.SchemaVersion = schemaVersion
 	for i, entry := range model.Panels {
 		if id := uint32(i + 1); entry.Panel != nil {
 			entry.Panel.Id = &id
@@ -96,13 +113,15 @@ func (d Dashboard) Write(dir string) (string, error) {
 func (d Dashboard) builder() *dashboard.DashboardBuilder {
 	b := dashboard.NewDashboardBuilder(d.title).Uid(d.uid).Tags([]string{tag}).
 		Time("now-1h", "now").Refresh("30s").Tooltip(dashboard.DashboardCursorSyncCrosshair).
-		Link(dashboard.NewDashboardLinkBuilder("GeoPCAP").Type(dashboard.DashboardLinkTypeDashboards).
-			Tags([]string{tag}).AsDropdown(true).KeepTime(true)).
-		WithVariable(dashboard.NewDatasourceVariableBuilder("datasource").Label("Prometheus").Type("prometheus"))
+		Link(inPlainView{dashboard.NewDashboardLinkBuilder("GeoPCAP").Type(dashboard.DashboardLinkTypeDashboards).
+			Tags([]string{tag}).AsDropdown(true).KeepTime(true).IncludeVars(true)}).
+		WithVariable(dashboard.NewDatasourceVariableBuilder("datasource").Label("Prometheus").Type("prometheus")).
+		// "All" also matches targets without the label.
+		WithVariable(labelVariable("cluster", "Cluster", "geopcap_agent_ready", clusterLabel).IncludeAll(true).AllValue(".*"))
 	for _, variable := range d.variables {
 		b.WithVariable(variable)
 	}
-	b.WithVariable(labelVariable("sla", "SLA", "label_values(geopcap_sla_hold_seconds, sla)").Multi(true).IncludeAll(true).AllValue(".*"))
+	b.WithVariable(labelVariable("sla", "SLA", chosenCluster.of("geopcap_sla_hold_seconds"), "sla").Multi(true).IncludeAll(true).AllValue(".*"))
 	for _, r := range d.rows {
 		b.WithRow(dashboard.NewRowBuilder(r.title))
 		for _, p := range r.panels {
@@ -112,8 +131,21 @@ func (d Dashboard) builder() *dashboard.DashboardBuilder {
 	return b
 }
 
-func labelVariable(name, label, query string) *dashboard.QueryVariableBuilder {
-	return dashboard.NewQueryVariableBuilder(name).Label(label).Datasource(datasource()).
+// inPlainView undoes the SDK's default placement of a link, which newer Grafanas hide in a menu.
+type inPlainView struct {
+	link *dashboard.DashboardLinkBuilder
+}
+
+func (v inPlainView) Build() (dashboard.DashboardLink, error) {
+	link, err := v.link.Build()
+	link.Placement = nil
+	return link, err
+}
+
+// labelVariable offers the values that a label has in the series.
+func labelVariable(name, title, series, label string) *dashboard.QueryVariableBuilder {
+	query := "label_values(" + series + ", " + label + ")"
+	return dashboard.NewQueryVariableBuilder(name).Label(title).Datasource(datasource()).
 		Query(dashboard.StringOrMap{String: &query}).
 		Refresh(dashboard.VariableRefreshOnTimeRangeChanged).Sort(dashboard.VariableSortAlphabeticalAsc)
 }

@@ -59,6 +59,20 @@ func TestTheGlobalDashboardLinksToARegion(t *testing.T) {
 	}
 }
 
+// Grafana 12.1 writes version 41. Later ones hide a link that has a placement.
+func TestTheDashboardsSuitThePinnedGrafana(t *testing.T) {
+	compose, err := os.ReadFile("../../../deploy/compose/compose.yaml")
+	if !bytes.Contains(compose, []byte("grafana/grafana:12.1.")) {
+		t.Fatalf("Compose pins another Grafana (%v): look up its schemaVersion", err)
+	}
+	for _, d := range []dashboards.Dashboard{dashboards.Global(), dashboards.AnyRegion(), dashboards.Region("dc1")} {
+		path, content := write(t, d, t.TempDir())
+		if !bytes.Contains(content, []byte(`"schemaVersion": 41,`)) || bytes.Contains(content, []byte("inControlsMenu")) {
+			t.Errorf("%s has another schemaVersion, or a link in the controls menu", filepath.Base(path))
+		}
+	}
+}
+
 func TestADatacentersNameStaysText(t *testing.T) {
 	dir, seen := t.TempDir(), map[string]bool{}
 	for name, matcher := range map[string]string{

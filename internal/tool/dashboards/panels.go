@@ -5,13 +5,11 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/grafana/grafana-foundation-sdk/go/cog"
 	"github.com/grafana/grafana-foundation-sdk/go/common"
 	"github.com/grafana/grafana-foundation-sdk/go/dashboard"
 	"github.com/grafana/grafana-foundation-sdk/go/prometheus"
 	"github.com/grafana/grafana-foundation-sdk/go/stat"
 	"github.com/grafana/grafana-foundation-sdk/go/statetimeline"
-	"github.com/grafana/grafana-foundation-sdk/go/table"
 	"github.com/grafana/grafana-foundation-sdk/go/timeseries"
 	"github.com/grafana/grafana-foundation-sdk/go/units"
 )
@@ -33,6 +31,9 @@ type line struct {
 
 // gauge draws a line for each combination of the labels.
 func gauge(series string, labels ...string) line { return aggregated("max", series, labels) }
+
+// total draws the sum of a gauge's series.
+func total(series string) line { return aggregated("sum", series, nil) }
 
 // perSecond draws a counter's rate, summed for each combination of the labels.
 func perSecond(series string, labels ...string) line {
@@ -107,39 +108,31 @@ func verdict(title, description, expression string, no, yes meaning) panel {
 	return figure(title, description, units.Number, expression).ColorMode(common.BigValueColorModeValue).Mappings(meanings(no, yes))
 }
 
-// states numbers each SLA's state from best to worst, since a timeline cannot draw a label.
-func states(matchers string, labels ...string) panel {
-	all := []meaning{{"met", "green"}, {"converging", "yellow"}, {"paused", "blue"}, {"unknown", "gray"}, {"violated", "orange"}, {"infeasible", "red"}}
+// timeline numbers the values of a metric's label "state" from best to worst, since it cannot draw a label.
+func timeline(title, description string, in scope, metric string, states []meaning, labels ...string) panel {
 	var numbered []string
-	for i, state := range all {
-		numbered = append(numbered, fmt.Sprintf("geopcap_sla_state{%s, state=%q} * %d", matchers, state.word, i))
+	for i, state := range states {
+		numbered = append(numbered, fmt.Sprintf("%s * %d", in.and("state="+strconv.Quote(state.word)).of(metric), i))
 	}
-	return statetimeline.NewPanelBuilder().Title("State").Description("'geopcap status' gives the cause of any state but met.").
-		Span(whole).Height(panelHeight).Datasource(datasource()).Mappings(meanings(all...)).
+	return statetimeline.NewPanelBuilder().Title(title).Description(description).
+		Span(whole).Height(panelHeight).Datasource(datasource()).Mappings(meanings(states...)).
 		ShowValue(common.VisibilityModeAuto).MergeValues(true).
 		ColorScheme(dashboard.NewFieldColorBuilder().Mode(dashboard.FieldColorModeIdFixed).FixedColor("gray")).
 		WithTarget(gauge(strings.Join(numbered, " or "), labels...).query(0).Range())
 }
 
-func grid(title, description string, l line) *table.PanelBuilder {
-	return table.NewPanelBuilder().Title(title).Description(description).Unit(units.Seconds).Span(third).Height(panelHeight).
-		Datasource(datasource()).WithTarget(l.query(0).Instant().Format(prometheus.PromQueryFormatTable))
+func slaStates(in scope, labels ...string) panel {
+	states := []meaning{{"met", "green"}, {"converging", "yellow"}, {"paused", "blue"}, {"unknown", "gray"}, {"violated", "orange"}, {"infeasible", "red"}}
+	return timeline("State", "'geopcap status' gives the cause of any state but met.", in, "geopcap_sla_state", states, labels...)
 }
 
-// matrix has a row for each datacenter that writes, and a column for each that reads.
-func matrix(title, description, series string) panel {
-	return grid(title, description, gauge(series, "from", "dc")).WithTransformation(dashboard.DataTransformerConfig{
-		Id: "groupingToMatrix", Options: map[string]string{"rowField": "from", "columnField": "dc", "valueField": "Value", "emptyValue": "null"},
-	})
-}
-
-// regionList links each region to its own dashboard.
-func regionList() panel {
-	const url = "/d/" + regionUID + "?var-dc=${__data.fields.Region:percentencode}&${datasource:queryparam}&${__url_time_range}"
-	return grid("Regions", "Click a region for its own dashboard.", gauge(`geopcap_lag_seconds{percentile="50"}`, "dc")).
-		DataLinks([]cog.Builder[dashboard.DashboardLink]{dashboard.NewDashboardLinkBuilder("Open this region").Url(url)}).
-		WithTransformation(dashboard.DataTransformerConfig{Id: "organize", Options: map[string]any{
-			"excludeByName": map[string]bool{"Time": true},
-			"renameByName":  map[string]string{"dc": "Region", "Value": "Longest median lag"},
-		}})
+// catchingUp has a line for each combination of the labels.
+func catchingUp(in scope, labels ...string) row {
+	states := []meaning{{"caught_up", "green"}, {"checking", "yellow"}, {"silent", "gray"}, {"behind", "orange"}, {"needs_repair", "red"}}
+	return row{"Catching up", []panel{
+		timeline("Caught up?", "Whether the older writes of a region have arrived too. The region that writes is named first.", in, "geopcap_catch_up_state", states, labels...),
+		graph("Behind", "The age of the oldest write that may not have arrived.", units.Seconds, third, gauge(in.of("geopcap_behind_seconds"), labels...)),
+		graph("Missing", "The share of the delayed canaries that some replica still lacks.", units.PercentUnit, third, gauge(in.of("geopcap_behind_missing_ratio"), labels...)),
+		graph("Time left", "An estimate. There is none while nothing arrives.", units.Seconds, third, gauge(in.of("geopcap_behind_left_seconds"), labels...)),
+	}}
 }
