@@ -97,7 +97,8 @@ test-real:
 		echo "SKIPPED: the tests on real Cassandra did not run."; \
 	fi
 
-# Rolling restarts, failover, upgrades, and Cassandra 3.11 and 4.0. Needs Linux, and Java 8 in JAVA8_HOME.
+# Rolling restarts, failover, upgrades, the Rust and Java 3 drivers, and Cassandra 3.11 and 4.0.
+# Needs Linux, Cargo, and Java 8 in JAVA8_HOME.
 test-drivers:
 	GEOPCAP_REAL=1 go test ./test/drivers -count 1 -v -timeout 45m -skip '^TestReal' -long
 

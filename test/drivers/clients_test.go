@@ -82,12 +82,17 @@ func node(t *testing.T, c connection) func(step) result {
 	return program(t, c, []string{"NODE_PATH=" + nodeModules(t)}, "node", "testdata/node/workload.js")
 }
 
-func java(t *testing.T, c connection) func(step) result {
+func rust(t *testing.T, c connection) func(step) result { return program(t, c, nil, rustProgram(t)) }
+
+func java(t *testing.T, c connection) func(step) result  { return inJava(t, c, "testdata/java") }
+func java3(t *testing.T, c connection) func(step) result { return inJava(t, c, "testdata/java3") }
+
+func inJava(t *testing.T, c connection, dir string) func(step) result {
 	command := "java"
 	if home := os.Getenv("JAVA_HOME"); home != "" {
 		command = filepath.Join(home, "bin", "java")
 	}
-	return program(t, c, nil, command, "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-cp", javaClassPath(t), "testdata/java/Workload.java")
+	return program(t, c, nil, command, "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-cp", javaClassPath(t, dir), filepath.Join(dir, "Workload.java"))
 }
 
 func golang(t *testing.T, c connection) func(step) result {

@@ -29,14 +29,17 @@ const heldFor = 100 * time.Millisecond
 func TestRealDriversOnCassandra50(t *testing.T) { testDrivers(t, cassandra.Version50) }
 func TestRealDriversOnCassandra41(t *testing.T) { testDrivers(t, cassandra.Version41) }
 
+// driver is one way in which a driver speaks to the proxy.
+type driver struct {
+	name        string
+	client      client
+	version     int
+	compression string
+}
+
 func testDrivers(t *testing.T, release string) {
 	b := newBench(t, release)
-	for _, d := range []struct {
-		name        string
-		client      client
-		version     int
-		compression string
-	}{
+	b.runWorkload(t, []driver{
 		{"gocql", golang, 3, "none"},
 		{"gocql", golang, 4, "snappy"},
 		{"gocql v2", golang2, 5, "lz4"},
@@ -46,7 +49,23 @@ func testDrivers(t *testing.T, release string) {
 		{"java", java, 4, "none"},
 		{"java", java, 5, "lz4"},
 		{"node", node, 4, "none"},
-	} {
+	})
+	b.bothWays(t, "cqlsh", b.runShell)
+	t.Run("gocqlhold", b.holdInProcess)
+}
+
+func TestRustAndJava3(t *testing.T) {
+	needLong(t)
+	newBench(t, cassandra.Version50).runWorkload(t, []driver{
+		{"rust", rust, 4, "none"},
+		{"rust", rust, 4, "lz4"},
+		{"java 3", java3, 4, "none"},
+		{"java 3", java3, 5, "lz4"},
+	})
+}
+
+func (b *bench) runWorkload(t *testing.T, drivers []driver) {
+	for _, d := range drivers {
 		b.bothWays(t, fmt.Sprintf("%s v%d %s", d.name, d.version, d.compression), func(t *testing.T, address netip.AddrPort) string {
 			c := connection{address: address, version: d.version, compression: d.compression}
 			run := d.client(t, c)
@@ -60,8 +79,6 @@ func testDrivers(t *testing.T, release string) {
 			return transcript.String()
 		})
 	}
-	b.bothWays(t, "cqlsh", b.runShell)
-	t.Run("gocqlhold", b.holdInProcess)
 }
 
 // bench is one node, and one proxy in front of it.

@@ -18,10 +18,12 @@ func TestOldReleases(t *testing.T) {
 	for _, release := range []string{cassandra.Version311, cassandra.Version40} {
 		t.Run(release, func(t *testing.T) {
 			b := newBench(t, release)
-			for name, driver := range map[string]client{"gocql": golang, "gocql v2": golang2, "python": python, "java": java, "node": node} {
+			for name, connect := range map[string]client{
+				"gocql": golang, "gocql v2": golang2, "python": python, "java": java, "java 3": java3, "node": node, "rust": rust,
+			} {
 				t.Run(name, func(t *testing.T) {
 					b.partition++
-					run := driver(t, connection{address: b.proxy, version: 4, compression: "none"})
+					run := connect(t, connection{address: b.proxy, version: 4, compression: "none"})
 					for _, s := range workload(b.partition) {
 						b.check(t, s, run, true)
 					}

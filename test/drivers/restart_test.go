@@ -134,6 +134,8 @@ func TestRollingRestartAndFailover(t *testing.T) {
 			{"gocql", golang, 4, mode == "addresses"},
 			{"gocql v2", golang2, 5, mode == "addresses"},
 			{"java", java, 5, mode != "one node"},
+			{"java 3", java3, 4, mode != "one node"},
+			{"rust", rust, 4, false},
 			{"python", python, 5, false},
 			{"node", node, 4, false},
 		} {

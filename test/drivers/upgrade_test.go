@@ -52,6 +52,8 @@ func TestSidecarUpgrade(t *testing.T) {
 		startReader(t, "gocql", golang(t, connection{address: address, version: 4, compression: "snappy"})),
 		startReader(t, "gocql v2", golang2(t, connection{address: address, version: 5, compression: "lz4"})),
 		startReader(t, "java", java(t, connection{address: address, version: 5, compression: "lz4"})),
+		startReader(t, "java 3", java3(t, connection{address: address, version: 4, compression: "none"})),
+		startReader(t, "rust", rust(t, connection{address: address, version: 4, compression: "lz4"})),
 		startReader(t, "python", python(t, connection{address: address, version: 5, compression: "none"})),
 		startReader(t, "node", node(t, connection{address: address, version: 4, compression: "none"})),
 	}
