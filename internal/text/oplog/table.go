@@ -65,8 +65,6 @@ func findHeader(lines [][]string) (int, error) {
 		switch columns, err := layoutOf(cells); {
 		case columns != nil:
 			return i, nil
-		case len(cells) > 0 && strings.HasPrefix(cells[0], `{"`):
-			return i, errors.New("JSON starts here: remove the lines above it")
 		case isOperation && fault != nil:
 			return faultAt, fault
 		case isOperation && slices.ContainsFunc(cells, startsWithDigit):

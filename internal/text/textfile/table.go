@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -73,7 +74,9 @@ func (r *Reader) Table(find HeaderFinder, wanted string) (*Table, error) {
 			}, nil
 		}
 	}
-	if refusal == nil {
+	if at := slices.IndexFunc(head, jsonStart.MatchString); at >= 0 {
+		refusal = r.ErrorAt(first+at, errors.New("JSON starts here: remove the lines above it"))
+	} else if refusal == nil {
 		refusal = r.ErrorAt(first, fmt.Errorf("no header here or in the next %d lines: want %s", headLines-1, wanted))
 	}
 	return nil, refusal

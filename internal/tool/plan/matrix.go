@@ -174,8 +174,11 @@ func findHeader(lines [][]string) (int, error) {
 		}
 	}
 	for i, cells := range lines {
-		if at := listColumnsOf(cells, false); at.from >= 0 && at.to >= 0 {
-			return i, fmt.Errorf("no column holds a typical time, among %.40q: want one named rtt, avg, median or latency", cells[:min(len(cells), 12)])
+		switch at, shown := listColumnsOf(cells, false), cells[:min(len(cells), 12)]; {
+		case at.from >= 0 && at.to >= 0:
+			return i, fmt.Errorf("no column holds a typical time, among %.40q: want one named rtt, avg, median or latency", shown)
+		case at.time >= 0 && max(at.from, at.to) >= 0:
+			return i, fmt.Errorf("only one end of each pair has a column, among %.40q: want one named from, and one named to", shown)
 		}
 	}
 	return -1, nil

@@ -125,6 +125,8 @@ func TestAnAmbiguousMatrixIsRefusedWithItsLine(t *testing.T) {
 		"from,to,rtt\na,b,70\nTotal,,70":           "line 3: a datacenter is missing",
 		"from,to,max_rtt\na,b,70":                  "line 1: no column holds a typical time",
 		"{\"a\": {\n\"b\": 70,\n\"c\": \"soon\"}}": `line 3: a to c: got "soon"`,
+		"region,dst_region,rtt\na,b,70":            "only one end of each pair has a column",
+		"// pings\n{\n\"a\": {\"b\": 70}}":         "line 2: JSON starts here",
 		`{"a": {"b": 70}`:                          "broken JSON",
 		`{"regions": ["a", "b"]}`:                  "this JSON has no times",
 		"Datacenter: a\n=====\nStatus=Up/Down\n--  Address  Load  Rack\nUN  127.0.0.1  1 MiB  r1\n": "it is the output of nodetool",
