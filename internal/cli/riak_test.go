@@ -62,6 +62,28 @@ func TestStatusSaysThatRiaksTrafficIsNotSampled(t *testing.T) {
 	})
 }
 
+func TestStatusNamesAPasswordSourceAsTheCause(t *testing.T) {
+	realtest.Slow(t)
+	server, err := riakserver.Start(riakserver.Config{Login: &riakserver.Login{User: "probe", Password: "secret"}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(server.Close)
+	server.SetPasswordSource(500 * time.Millisecond)
+	file := writeFile(t, "slas:\n- {name: carts, stale: 20%, fresh-within: 0ms, deadline: 1s}\n")
+	agent := startDaemon(t, agentOnAnyPorts, "--config", file, "--data-dir", t.TempDir(), "--riak", server.URLs("dc1")[0],
+		"--riak-tls-ca", writeFile(t, string(server.Authority("dc1"))), "--riak-username", "probe", "--riak-password-file", writeFile(t, "secret"))
+	transporttest.Eventually(t, func() error {
+		if got := geopcap(t, "", "status --json --server "+agent["listen"]).stdout; !strings.Contains(got, "give the user a trust source") {
+			return errors.New(got)
+		}
+		return nil
+	})
+	if got := server.Hashed(); got > 10 {
+		t.Errorf("Riak hashed %d passwords, want only those of the check", got)
+	}
+}
+
 func TestSettingsThatDoNotFitTheStoreAreRefused(t *testing.T) {
 	node := silentServer(t).Addr().String()
 	agent, url := agentOnAnyPorts+" --data-dir "+t.TempDir(), "http://"+node

@@ -1,6 +1,8 @@
 package riak
 
 import (
+	"crypto/tls"
+	"crypto/x509"
 	"testing"
 	"time"
 
@@ -11,9 +13,12 @@ import (
 
 func TestNoProbesAreSentWhileEachWouldHashAPassword(t *testing.T) {
 	server := startRiak(t, riakserver.Config{Login: &riakserver.Login{User: "probe", Password: "secret"}})
+	roots := x509.NewCertPool()
+	require.True(t, roots.AppendCertsFromPEM(server.Authority("dc1")))
 	open := func(password string) *Store {
 		s, err := NewStore(StoreConfig{
-			URLs: server.URLs("dc1"), Datacenter: "dc1", Keyspace: "geopcap", Username: "probe", Password: password, TLS: server.ClientTLS(),
+			URLs: server.URLs("dc1"), Datacenter: "dc1", Keyspace: "geopcap", Username: "probe", Password: password,
+			TLS: &tls.Config{RootCAs: roots},
 		})
 		require.NoError(t, err)
 		t.Cleanup(func() { _ = s.Close() })

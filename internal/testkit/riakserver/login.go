@@ -1,8 +1,7 @@
 package riakserver
 
 import (
-	"crypto/tls"
-	"crypto/x509"
+	"encoding/pem"
 	"net/http"
 	"time"
 )
@@ -16,13 +15,9 @@ func (s *Server) SetPasswordSource(hashTime time.Duration) { s.hashTime.Store(in
 // Hashed returns how many passwords have been hashed.
 func (s *Server) Hashed() int { return int(s.hashed.Load()) }
 
-// ClientTLS trusts the nodes of a server with a [Login].
-func (s *Server) ClientTLS() *tls.Config {
-	roots := x509.NewCertPool()
-	for _, c := range s.clusters {
-		roots.AddCert(c.nodes[0].http.Certificate())
-	}
-	return &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
+// Authority returns the PEM that the nodes of a server with a [Login] are trusted by. They share it.
+func (s *Server) Authority(datacenter string) []byte {
+	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: s.clusters[datacenter].nodes[0].http.Certificate().Raw})
 }
 
 func (s *Server) admits(r *http.Request) bool {
