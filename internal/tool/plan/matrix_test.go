@@ -127,6 +127,7 @@ func TestAnAmbiguousMatrixIsRefusedWithItsLine(t *testing.T) {
 		"{\"a\": {\n\"b\": 70,\n\"c\": \"soon\"}}": `line 3: a to c: got "soon"`,
 		"region,dst_region,rtt\na,b,70":            "only one end of each pair has a column",
 		"// pings\n{\n\"a\": {\"b\": 70}}":         "line 2: JSON starts here",
+		",a,b\na,0,70\nb,70,0\nc,5":                `line 4: row "c" has no column`,
 		`{"a": {"b": 70}`:                          "broken JSON",
 		`{"regions": ["a", "b"]}`:                  "this JSON has no times",
 		"Datacenter: a\n=====\nStatus=Up/Down\n--  Address  Load  Rack\nUN  127.0.0.1  1 MiB  r1\n": "it is the output of nodetool",
@@ -139,10 +140,11 @@ func TestAnAmbiguousMatrixIsRefusedWithItsLine(t *testing.T) {
 
 func TestEachGuessGetsAWarning(t *testing.T) {
 	for text, want := range map[string]string{
-		"One-way delays\n,a,b\na,0,35\nb,35,0":                  "give --one-way",
-		",a,b\na,0,70\nb,70,0\nLast year\n,a,b\na,0,90\nb,90,0": "line 6: only the first table is read",
-		"from,to,rtt\na,b,0.07":                                 "if they are seconds",
-		",a,b,Remarks\na,0,70,new\nb,70,0,":                     `column "Remarks" is ignored`,
+		"One-way delays\n,a,b\na,0,35\nb,35,0":                           "give --one-way",
+		",a,b\na,0,70\nb,70,0\nLast year\n,a,b\na,0,90\nb,90,0":          "line 6: only the first table is read",
+		"|ms|a|b|\n|a||70|\n|b|70||\n## Zones\n|ms|a 1|a 2|\n|a 1||1|\n": "line 6: only the first table is read",
+		"from,to,rtt\na,b,0.07":                                          "if they are seconds",
+		",a,b,Remarks\na,0,70,new\nb,70,0,":                              `column "Remarks" is ignored`,
 	} {
 		network, err := readMatrix(text)
 		if err != nil {

@@ -49,8 +49,7 @@ func (r *matrixReader) readGrid() error {
 		return err
 	}
 	g.putNamesFirst()
-	// A pasted grid often lacks the cell in its corner.
-	if g.header[0] != "" && byRegion.index(g.labels(), g.header[0]) >= 0 {
+	if g.lacksCorner() {
 		g.header = slices.Concat([]string{""}, g.header)
 	}
 	if g.rows = r.withoutText(g); len(g.rows) > mostNames || len(g.header) > 2*mostNames {
@@ -83,6 +82,12 @@ func (g grid) putNamesFirst() {
 	}
 }
 
+// lacksCorner is often true of a pasted grid, whose first heading then has a row. Another table's header is no such row.
+func (g grid) lacksCorner() bool {
+	at := byRegion.index(g.labels(), g.header[0])
+	return g.header[0] != "" && at >= 0 && (len(g.rows[at].cells) == 1 || slices.ContainsFunc(g.rows[at].cells[1:], isTimeOrGap))
+}
+
 // withoutText leaves out captions, and the labels of groups of rows. Once text follows
 // the rows of all columns that have one, whatever comes next is another table.
 func (r *matrixReader) withoutText(g grid) (rows []gridRow) {
@@ -94,7 +99,8 @@ func (r *matrixReader) withoutText(g grid) (rows []gridRow) {
 	}
 	for i, row := range g.rows {
 		figures, isNamed := row.cells[1:], row.cells[0] != "" && names.index(g.header[1:], row.cells[0]) >= 0
-		isSentence := len(row.cells) < len(g.header) || slices.ContainsFunc(figures, func(cell string) bool { return !isTimeOrGap(cell) })
+		isSentence := len(row.cells) < len(g.header) && len(strings.Fields(row.cells[0])) > 2 ||
+			slices.ContainsFunc(figures, func(cell string) bool { return !isTimeOrGap(cell) })
 		if isNamed || slices.ContainsFunc(figures, startsWithDigit) && (i < last || !isSentence || r.isAskedFor(row.cells[0])) {
 			rows = append(rows, row)
 			continue
