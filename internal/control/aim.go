@@ -159,7 +159,7 @@ func (l *loop) aimsAt(gap time.Duration, n need, extra time.Duration) Aims {
 		aims = append(aims, justBelow(longest, 0.5))
 	}
 	if l.split.Share > 0 {
-		aims = append(aims, justBelow(l.gap(l.split.Short)+extra, 0.5))
+		aims = append(aims, justBelow(l.gap(l.split.Short)+extra, 0.5), justBelow(l.gap(l.sla.Deadline)+extra, 0.1))
 	}
 	return aims
 }

@@ -59,13 +59,21 @@ func (c *core) compose() {
 		case l.sla.Kind == pcap.Latency:
 			l.composeLatency()
 		default:
-			l.probed = l.splitting(l.region.measured.needWithinReach(l.promise()))
+			l.probed = l.seekingProof(l.splitting(l.region.measured.needWithinReach(l.promise())))
 			l.need = l.underTraffic(l.probed)
 		}
 		if l.region.blind == "" && l.region.missesLegs() {
 			l.need = l.need.incomplete()
 		}
 	}
+}
+
+// seekingProof narrows the deadband while the SLA is unproven: at its short end, proof would take minutes.
+func (l *loop) seekingProof(n need) need {
+	if l.verdict.state == Converging {
+		n.least = n.want
+	}
+	return n
 }
 
 // promise is the part of an SLA that decides a need.

@@ -44,11 +44,11 @@ func (c *core) writerNeed(e *estimator, l *loop) need {
 		reader := inbound.datacenter
 		switch leg := e.leg(shape{origin: reader, reads: pcap.Local, metric: l.sla.Metric, horizon: c.horizon(l)}, l.origin); {
 		case leg.condition == Measured:
-			reads := c.sites[reader].sides[l.sla.Name].ReadHold
+			needed, reads := l.legNeed(leg), c.sites[reader].sides[l.sla.Name].ReadHold
 			if other := c.loops[reader][l.sla.Name]; other != nil {
-				reads = min(reads, other.placed.reads)
+				needed, reads = other.seekingProof(needed), min(reads, other.placed.reads)
 			}
-			n = n.and(l.legNeed(leg).less(reads))
+			n = n.and(needed.less(reads))
 		case leg.condition == Silent && inbound.condition != Unreachable:
 			n = n.incomplete()
 		}

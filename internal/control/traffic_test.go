@@ -63,7 +63,7 @@ func TestCoverageMovesTheHoldAndThenEndsTheTrust(t *testing.T) {
 		{"0.1/0.85 of the reads race", 1, 0.85, "", 1, 17.25, ""},
 		{"2% always race, and the others may be 3%/0.98 stale", 0.98, 1, "", 1, 20.8, ""},
 		{"a hiccup", 1, 1, "no news", 1, 30, "no news"},
-		{"the past still holds", 1, 1, "", 1, 26.25, ""},
+		{"the past still holds, and the hold falls 0.4 of the way in a tick", 1, 1, "", 1, 24, ""},
 		{"too little", 1, 0.7, "", 5, 30, "70% of writes"},
 		{"not yet enough again", 1, 0.85, "", 10, 30, "85% of writes"},
 		{"enough, but the past is gone", 1, 1, "", 2, 30, "first samples"},

@@ -42,6 +42,7 @@ func with(sla pcap.SLA, change func(*pcap.SLA)) pcap.SLA {
 // The holds follow from the world: a link, plus ln(1/p) of its 1 ms jitter, less fresh-within.
 // The gap may be up to 15% longer than that.
 func TestEveryKindRuleAndReadModeIsKeptWithLittleWaste(t *testing.T) {
+	realtest.Slow(t)
 	t.Parallel()
 	stale, late := staleSLA(0.05, 10*ms), lateSLA(0.05, 90*ms)
 	quickest := func(sla *pcap.SLA) { sla.Rule = pcap.Quickest }
@@ -65,7 +66,7 @@ func TestEveryKindRuleAndReadModeIsKeptWithLittleWaste(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			w := newRig(t, 1, c.sla)
-			w.run(45 * time.Second)
+			w.run(c.sla.Window)
 			w.wantHold(c.sla, "dc2", c.least, c.most)
 			for _, datacenter := range []string{"dc1", "dc2"} {
 				w.wantState(c.sla, datacenter, control.Met)
@@ -159,7 +160,8 @@ func TestALongPauseIsForgottenOnceItHasPassed(t *testing.T) {
 			w.pause(pause)
 			w.run(pause+10*time.Second, func() { w.wantHold(sla, "dc2", before*9/10, sla.MaxHold) })
 			w.run(5*time.Second, func() {
-				w.wantHold(sla, "dc2", before*9/10, before*5/4)
+				// The margin is wide until the SLA is proven again.
+				w.wantHold(sla, "dc2", before*9/10, before*4/3)
 				if o := w.outcome(sla, "dc2"); o.State == control.Infeasible {
 					t.Fatalf("after a pause of %v: %s", pause, o.Cause)
 				}

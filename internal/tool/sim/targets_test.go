@@ -116,6 +116,13 @@ func (c loopCase) steady(tb testing.TB, seeds, length int) []figure {
 	}
 }
 
+// provenInTime is the part of steady that a small target can show in a short run.
+func (c loopCase) provenInTime(tb testing.TB) []figure {
+	_, runs := c.play(tb, 1, 2*c.samples(3), "")
+	last := runs[0].Ticks[len(runs[0].Ticks)-1]
+	return []figure{cell(last.State == control.Met, "%s after %v", last.State, last.At)}
+}
+
 // slowerLink slows the link by 20 ms for a minute. Overshoot and the way back are against the hold that the loop had
 // settled at, with those 20 ms and without.
 func (c loopCase) slowerLink(tb testing.TB, seeds int) []figure {
@@ -235,6 +242,7 @@ func TestTheLoopReachesItsTargets(t *testing.T) {
 	for name, measure := range map[string]func(*testing.T) []figure{
 		"steady at 10% on a heavy link": func(t *testing.T) []figure { return tenth[4].steady(t, 1, 100) },
 		"steady at 1% on 35 ms":         func(t *testing.T) []figure { return hundredth[2].steady(t, 2, 200) },
+		"first met at 0.1%":             func(t *testing.T) []figure { return loopCases(0.001)[2].provenInTime(t) },
 		"a slower link at 10%":          func(t *testing.T) []figure { return tenth[3].slowerLink(t, 2) },
 		"a slower link at 1%":           func(t *testing.T) []figure { return hundredth[1].slowerLink(t, 2) },
 		"pauses at 1%":                  func(t *testing.T) []figure { return hundredth[2].pauses(t, 1) },
