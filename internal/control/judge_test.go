@@ -1,6 +1,7 @@
 package control_test
 
 import (
+	"math"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -73,12 +74,11 @@ func TestCheapestAgreesWithBruteForce(t *testing.T) {
 		}
 		r := make([]time.Duration, n)
 		least := cost(r)
-		for digit := 0; digit < n; least = min(least, cost(r)) {
-			for digit = 0; digit < n; digit++ {
-				if r[digit] = (r[digit] + 1) % (longest + 1); r[digit] > 0 {
-					break
-				}
+		for code := range int(math.Pow(longest+1, float64(n))) {
+			for digit := range r {
+				r[digit], code = time.Duration(code%(longest+1)), code/(longest+1)
 			}
+			least = min(least, cost(r))
 		}
 		if got := control.Cheapest(needs, writes, reads); cost(got) != least {
 			t.Fatalf("needs %v, writes %v, reads %v: %v costs %g, want %g", needs, writes, reads, got, cost(got), least)

@@ -91,7 +91,7 @@ func (l *loop) summary() Outcome {
 	if v.state == Infeasible {
 		o.Nearest = l.nearest()
 	}
-	if v.figure != nil && !(l.byLegs() && r.cutsLegs()) {
+	if v.figure != nil && (!l.byLegs() || !r.cutsLegs()) {
 		l.addFigures(&o)
 	}
 	return o

@@ -19,7 +19,7 @@ type event struct {
 
 func (e *events) Len() int      { return len(e.queue) }
 func (e *events) Swap(i, j int) { e.queue[i], e.queue[j] = e.queue[j], e.queue[i] }
-func (e *events) Push(x any)    { e.queue = append(e.queue, x.(event)) } //nolint:errcheck // only events are pushed
+func (e *events) Push(x any)    { e.queue = append(e.queue, x.(event)) }
 
 func (e *events) Less(i, j int) bool {
 	a, b := &e.queue[i], &e.queue[j]
