@@ -32,7 +32,7 @@ func rustProgram(t *testing.T) string {
 	copied := filepath.Join(dir, "workload.rs")
 	// Cargo goes by the time of a file, so an unchanged one is left alone.
 	if built, _ := os.ReadFile(copied); !bytes.Equal(built, source) {
-		require.NoError(t, os.WriteFile(copied, source, 0o600))
+		require.NoError(t, os.WriteFile(copied, source, 0o600)) //nolint:gosec // in the user's cache
 	}
 	build := exec.CommandContext(t.Context(), "cargo", "build", "--target-dir", "target")
 	build.Dir = dir

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -147,7 +148,7 @@ func TestRollingRestartAndFailover(t *testing.T) {
 			}
 		}
 	}
-	all := append(readers[:len(readers):len(readers)], failingOver...)
+	all := slices.Concat(readers, failingOver)
 	awaitReads(t, all, 20)
 	// gocql would panic now if it built a ring without dc2.
 	require.NoError(t, cassandratest.Session(t, local[0]).Query(

@@ -30,7 +30,7 @@ func TestSidecarUpgrade(t *testing.T) {
 
 	b := newBench(t, cassandra.Version50)
 	require.NoError(t, b.admin.Query(`INSERT INTO shop.carts (k, c, v) VALUES (1, 1, 'here')`).Exec())
-	log, err := os.Create(filepath.Join(dir, "log")) //nolint:gosec // the test's own folder
+	log, err := os.Create(filepath.Join(dir, "log"))
 	require.NoError(t, err)
 	sidecar := exec.CommandContext(t.Context(), installed, "proxy", "--listen", "127.0.0.1:0", "--upstream", b.node.String(), "--hold", heldFor.String()) //nolint:gosec // as above
 	sidecar.Stderr = log

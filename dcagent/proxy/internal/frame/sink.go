@@ -36,7 +36,7 @@ func (s *Sink) Send(frames []byte) error {
 // Pause makes senders wait until [Sink.Resume].
 func (s *Sink) Pause() { s.mu.Lock() }
 
-// Redirect, during a pause, takes over another sink's connection.
+// Redirect takes over another sink's connection, during a pause.
 func (s *Sink) Redirect(to *Sink) { s.Conn, s.out = to.Conn, to.out }
 
 // Resume ends a pause.
