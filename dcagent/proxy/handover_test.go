@@ -73,6 +73,20 @@ func TestClientsOutliveAHandover(t *testing.T) {
 	}
 }
 
+func TestHeldReplyIsSentBeforeAHandover(t *testing.T) {
+	listener := handover.Wrap(listen(t))
+	old, n := startHoldingWrites(t, brief, setup{listener: listener})
+	c := old.dial()
+	c.send(query(1, writeCarts))
+	old.awaitMetric("write_hold_seconds", "", 1)
+	startProxy(t, setup{listener: old.handOver(listener)}, n.address())
+	c.expect(1, opResult)
+	c.call(query(1, readCarts))
+	if writes := len(n.ran(writeCarts)); writes != 1 {
+		t.Errorf("the node ran the write %d times", writes)
+	}
+}
+
 // interrupted calls a function before the last bytes of what is written next.
 type interrupted struct {
 	net.Conn
