@@ -21,7 +21,7 @@ var licenceName = regexp.MustCompile(`(?i)^([\w-]+[.-])?(licen[sc]es?|copying|no
 
 // goPackage is what 'go list' tells of one. The standard library has no module.
 type goPackage struct {
-	Dir, Root  string
+	Dir        string
 	EmbedFiles []string
 	Module     *struct {
 		Path, Version, Dir string
@@ -33,7 +33,11 @@ type goPackage struct {
 func licences(ctx context.Context, platform string) ([]byte, error) {
 	system, architecture, _ := strings.Cut(platform, "/")
 	listed, err := output(ctx, []string{"CGO_ENABLED=0", "GOOS=" + system, "GOARCH=" + architecture},
-		"go", "list", "-deps", "-json=Dir,Root,EmbedFiles,Module", "./cmd/geopcap")
+		"go", "list", "-deps", "-json=Dir,EmbedFiles,Module", "./cmd/geopcap")
+	if err != nil {
+		return nil, err
+	}
+	goRoot, err := output(ctx, nil, "go", "env", "GOROOT")
 	if err != nil {
 		return nil, err
 	}
@@ -43,7 +47,7 @@ func licences(ctx context.Context, platform string) ([]byte, error) {
 		if err := packages.Decode(&p); err != nil {
 			return nil, err
 		}
-		if err := p.addLicences(files); err != nil {
+		if err := p.addLicences(files, strings.TrimSpace(string(goRoot))); err != nil {
 			return nil, err
 		}
 	}
@@ -59,8 +63,8 @@ func licences(ctx context.Context, platform string) ([]byte, error) {
 }
 
 // addLicences looks in every folder up to the module's, since a package may be under terms of its own.
-func (p goPackage) addLicences(files map[string]string) error {
-	name, root := "Go", p.Root
+func (p goPackage) addLicences(files map[string]string, goRoot string) error {
+	name, root := "Go", goRoot
 	if p.Module != nil {
 		name, root = p.Module.Path+"@"+p.Module.Version, p.Module.Dir
 	}

@@ -33,7 +33,7 @@ func TestOnlyLinksThatLeaveTheArchiveChange(t *testing.T) {
 func TestAModuleWithoutALicenceIsRefused(t *testing.T) {
 	dir := t.TempDir()
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "license.go"), nil, 0o600))
-	require.ErrorContains(t, goPackage{Dir: dir, Root: dir}.addLicences(map[string]string{}), "no licence file")
+	require.ErrorContains(t, goPackage{Dir: dir}.addLicences(map[string]string{}, dir), "no licence file")
 }
 
 // A script stands in for the program, which takes minutes to build as a release does.
@@ -82,6 +82,7 @@ func TestRealArchive(t *testing.T) {
 	sections := map[string]string{}
 	for section := range strings.SplitSeq(read(filepath.Join(dir, licencesFile)), "\n==== ") {
 		heading, terms, _ := strings.Cut(section, "\n")
+		require.NotContains(t, heading, ": /", "a path of the builder's machine")
 		name, _, _ := strings.Cut(strings.Replace(heading, "@", ":", 1), ":")
 		sections[name] += terms
 	}
