@@ -127,8 +127,14 @@ func (p *responsePump) answerLost(stream int16, note frame.Note) error {
 	}
 	const text = "the Cassandra node went away before it answered"
 	h := frame.Header{Version: p.version, Stream: stream}
-	response := message.Error(h, message.ServerError, text+", and may have run this request")
-	if note >= readNote {
+	var response []byte
+	switch {
+	case note < readNote:
+		response = message.Error(h, message.ServerError, text+", and may have run this request")
+	case p.gocql.Load():
+		// Its policies retry only on another host. After UNPREPARED it sends the read again, whatever the id.
+		response = message.Unprepared(h, nil)
+	default:
 		response = message.RetryRead(h, hold.Level(note-readNote), text)
 	}
 	defer p.answered(1)

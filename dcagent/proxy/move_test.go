@@ -132,3 +132,22 @@ func TestClientIsDisconnectedWhereItCannotMove(t *testing.T) {
 		})
 	}
 }
+
+func TestGocqlSendsALostReadAgainButNoWrite(t *testing.T) {
+	for text, wantRuns := range map[string]int{readCarts: 1, writeCarts: 0} {
+		_, nodes := newCluster(t, false, "dc1", "dc1")
+		listener := listen(t)
+		r := startProxy(t, setup{Config: Config{Advertise: listener.Addr().String()}, listener: listener}, nodes[0].address())
+		config := r.driver()
+		config.NumConns = 1
+		session := connect(t, config)
+		if err := session.Query(text).Exec(); err != nil {
+			t.Fatal(err)
+		}
+		nodes[0].shuttingDown.Store(true)
+		err := session.Query(text).Exec()
+		if runs := len(nodes[1].ran(text)); runs != wantRuns || (err == nil) != (wantRuns == 1) {
+			t.Errorf("%s: got %v, and the other node ran it %d times, want %d", text, err, runs, wantRuns)
+		}
+	}
+}
