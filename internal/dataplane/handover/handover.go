@@ -69,7 +69,7 @@ func Keep(socket any) (kept Socket, err error) {
 	return Socket(fd), errors.Join(err, failure)
 }
 
-func (s Socket) file() *os.File { return os.NewFile(uintptr(s), "inherited") } //nolint:gosec // descriptors are not negative
+func (s Socket) file() *os.File { return os.NewFile(uintptr(s), "inherited") }
 
 // Listener uses the socket up.
 func (s Socket) Listener() (net.Listener, error) {
