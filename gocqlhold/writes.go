@@ -52,20 +52,3 @@ func (h *Holder) afterWrite(ctx context.Context, level gocql.Consistency, bytes 
 	}
 	return nil
 }
-
-// sizeOf estimates a request's bytes from its text, strings and blobs, without encoding it again.
-func sizeOf(statement string, values []any) int {
-	const otherValue = 16
-	bytes := len(statement)
-	for _, value := range values {
-		switch value := value.(type) {
-		case string:
-			bytes += len(value)
-		case []byte:
-			bytes += len(value)
-		default:
-			bytes += otherValue
-		}
-	}
-	return bytes
-}
