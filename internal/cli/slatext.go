@@ -148,7 +148,7 @@ func setCommand(sla *geopcapv1.SLA) string {
 
 func slaDetails(sla *geopcapv1.SLA) string {
 	whenLeftOut := map[string]string{
-		"deadline": "(none)", "tables": "(all)", "datacenters": "(all)", "laxity": "(from the sample count)", "max-level": "(none)", "max-repair": "(none)",
+		"deadline": "(none)", "tables": "(all)", "datacenters": "(all)", "laxity": "(half the target)", "max-level": "(none)", "max-repair": "(none)",
 	}
 	var rows [][]string
 	for _, s := range settings(sla) {
