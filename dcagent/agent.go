@@ -33,7 +33,7 @@ type Agent struct {
 	prober      *probe.Prober
 	holdControl *holdControl
 	sampling    *sampling
-	lookout     *lookout
+	findings    *findings
 	uplinks     *uplinks
 	server      *serve.Server
 	page        *statuspage.Page
@@ -73,7 +73,7 @@ func (a *Agent) Run(ctx context.Context) error {
 	if a.serveProxy != nil {
 		group.Go(func() error { return a.serveProxy(ctx, a.proxyListener) })
 	}
-	for _, task := range []func(context.Context){a.takeTurns, a.watchCatchUp, a.persist, a.page.Run} {
+	for _, task := range []func(context.Context){a.takeTurns, a.watchCanaries, a.watchLayout, a.persist, a.page.Run} {
 		group.Go(func() error {
 			task(ctx)
 			return nil
@@ -121,7 +121,7 @@ func (a *Agent) openControl(context.Context) error {
 	})
 	a.prober.Direct(a.holdControl.directions())
 	a.sampling, a.peerReports = a.newSampling(), a.newPeerReports()
-	a.lookout = a.newLookout()
+	a.findings = a.newFindings()
 	a.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	a.uplinks, err = newUplinks(c, a.holdControl)
 	return err

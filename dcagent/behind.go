@@ -69,5 +69,5 @@ func (h *holdControl) fresh(name string) bool {
 		}
 		sla = h.slas[i]
 	}
-	return h.trouble() == "" && h.picture.Fresh(sla)
+	return h.storeProblem() == "" && h.picture.Fresh(sla)
 }

@@ -195,6 +195,8 @@ func (h *holdControl) noteFailure(now time.Time, federator string, err error) {
 	case refusal.Code() == codes.AlreadyExists:
 		h.refusal = refusal.Message()
 		h.refused.extend(now)
+	case strings.Contains(refusal.Message(), "x509: certificate has expired"):
+		// That is the federator's. It would make every agent unready at once, and their proxies with them.
 	case refusesCredentials(err):
 		h.duty.rejection = fmt.Sprintf("federator %s and this agent do not accept each other's certificates: %s", federator, refusal.Message())
 		h.duty.rejectedAt = now

@@ -274,12 +274,22 @@ func (h *holdControl) memory() memory {
 	return memory{federation: h.federation, holds: holds, writeHolds: all.WriteHolds}
 }
 
-func (h *holdControl) lastProblem() string {
+func (h *holdControl) reachesStore() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.trouble()
+	return h.storeProblem() == ""
 }
 
+// storeProblem leaves out what federators think of an active agent: canaries and /freshz need none.
+// A standby also needs the active agent's status, which names the datacenters.
+func (h *holdControl) storeProblem() string {
+	if h.duty.standby != nil {
+		return h.trouble()
+	}
+	return h.problem
+}
+
+// trouble is all that keeps the agent from its work.
 func (h *holdControl) trouble() string {
 	if problem, decided := h.duty.problem(h.orderedAt); decided {
 		return problem

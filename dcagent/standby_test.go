@@ -1,18 +1,24 @@
 package dcagent
 
 import (
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/geopcap/geopcap/federator"
 	"github.com/geopcap/geopcap/internal/control"
+	"github.com/geopcap/geopcap/internal/control/catchup"
 	"github.com/geopcap/geopcap/internal/daemon/pki"
 	"github.com/geopcap/geopcap/internal/daemon/wire"
 	"github.com/geopcap/geopcap/internal/dataplane/holdfeed"
@@ -150,14 +156,14 @@ func TestAStandbyCarriesOnFromTheActiveAgentsStatusWithoutAFederator(t *testing.
 	s.standBy(errors.New("standing by"))
 	s.noteWarmUp(nil)
 	s.adopt(s.now, active.statusWithPaths((*control.Local).Outcomes), nil)
-	require.Empty(t, s.lastProblem())
+	require.True(t, s.reachesStore())
 	s.takeOver()
 	s.wait(time.Minute)
 	require.True(t, s.givesHolds())
 	s.wantHold(40 * ms)
 }
 
-func TestAnAgentWithAWrongCertificateIsNotReady(t *testing.T) {
+func TestAnAgentWithAWrongCertificateIsNotReadyButStillWatchesItsRegion(t *testing.T) {
 	realtest.Slow(t)
 	t.Parallel()
 	authority, base := transporttest.NewAuthority(t), testConfig(t, "dc1", nil)
@@ -192,4 +198,26 @@ func TestAnAgentWithAWrongCertificateIsNotReady(t *testing.T) {
 			return nil
 		})
 	}
+	for _, a := range agents {
+		rejected := time.Now()
+		transporttest.Eventually(t, func() error {
+			a.holdControl.mu.Lock()
+			standings := a.holdControl.picture.Standings
+			a.holdControl.mu.Unlock()
+			if slices.ContainsFunc(standings, func(s catchup.Standing) bool { return !s.Through.After(rejected) }) || !a.holdControl.fresh("") {
+				return fmt.Errorf("not fresh, or no canary since the rejection: %+v", standings)
+			}
+			return nil
+		})
+	}
+}
+
+func TestAFederatorsExpiredCertificateLeavesTheAgentReady(t *testing.T) {
+	s := newScript(t)
+	s.observe(s.now, control.Report{Datacenter: "dc1"})
+	theirs := &tls.CertificateVerificationError{Err: x509.CertificateInvalidError{Reason: x509.Expired}}
+	s.noteFailure(time.Now(), "f1", status.Error(codes.Unavailable, theirs.Error()))
+	require.Empty(t, s.whyUnready())
+	s.noteFailure(time.Now(), "f1", status.Error(codes.Unavailable, "remote error: tls: expired certificate"))
+	require.Contains(t, s.whyUnready(), "expired certificate")
 }

@@ -109,3 +109,14 @@ func (a *Agent) persist(ctx context.Context) {
 		failed = err != nil
 	}
 }
+
+// every does the work now and then once an interval, until the context ends.
+func every(ctx context.Context, interval time.Duration, work func()) {
+	for tick := time.Tick(interval); ctx.Err() == nil; {
+		work()
+		select {
+		case <-ctx.Done():
+		case <-tick:
+		}
+	}
+}

@@ -15,21 +15,21 @@ import (
 // canariesInFlight at ALL are enough to repair every canary across an ocean.
 const canariesInFlight = 16
 
-// gatedKeeper sends the reads that ask other replicas through a gate.
-type gatedKeeper struct {
+// gatedCanaries sends the reads that ask other replicas through a gate.
+type gatedCanaries struct {
 	store.CanaryKeeper
 	gate *gate
 }
 
-func (k gatedKeeper) ReadCanary(ctx context.Context, key int, level pcap.Level) (rows map[string]store.Stamp, err error) {
+func (g gatedCanaries) ReadCanary(ctx context.Context, key int, level pcap.Level) (rows map[string]store.Stamp, err error) {
 	read := func() (err error) {
-		rows, err = k.CanaryKeeper.ReadCanary(ctx, key, level)
+		rows, err = g.CanaryKeeper.ReadCanary(ctx, key, level)
 		return err
 	}
 	if level == pcap.OwnLevel {
 		err = read()
 	} else {
-		err = k.gate.pass(read)
+		err = g.gate.pass(read)
 	}
 	return rows, err
 }
@@ -37,8 +37,8 @@ func (k gatedKeeper) ReadCanary(ctx context.Context, key int, level pcap.Level) 
 // watchCanaries runs the repair rate's sensor while it is asked for, until the context
 // ends. Its rate and the timeout bound the operations in flight.
 func (p *Prober) watchCanaries(ctx context.Context) {
-	keeper, able := p.config.Store.(store.CanaryKeeper)
-	canaries := knobs.NewCanaries(p.config.Datacenter, gatedKeeper{keeper, &gate{limit: canariesInFlight}})
+	canaryStore, able := p.config.Store.(store.CanaryKeeper)
+	canaries := knobs.NewCanaries(p.config.Datacenter, gatedCanaries{canaryStore, &gate{limit: canariesInFlight}})
 	var running sync.WaitGroup
 	defer running.Wait()
 	start := func(operation func(context.Context) error) {

@@ -17,6 +17,8 @@ type Picture struct {
 	Standings []Standing
 	// Layout is nil until the store has told it.
 	Layout *Layout
+	// LayoutErr is why there is no recent one.
+	LayoutErr error
 	// Pinging are the other datacenters whose pings arrive, and Blocked those whose agents run although none do.
 	Pinging, Blocked []string
 }
@@ -59,7 +61,10 @@ func (p Picture) Caveats(slas []pcap.SLA) (caveats []control.Caveat) {
 		c.Cause = s.Cause(p.ProbeKeyspace)
 		add(c, func(sla pcap.SLA) bool { return p.breaks(s, sla) })
 	}
-	if p.Layout != nil {
+	if p.LayoutErr != nil {
+		cause := "its agent cannot read the schema, so the tables may be replicated unlike the probes: " + p.LayoutErr.Error()
+		add(control.Caveat{State: control.Unknown, Cause: cause}, func(pcap.SLA) bool { return true })
+	} else if p.Layout != nil {
 		doubts, causes := map[string]string{}, map[string]bool{}
 		for _, sla := range slas {
 			if doubt := p.Layout.Doubt(sla, p.Here, p.Agents, p.ProbeKeyspace); doubt != "" {
