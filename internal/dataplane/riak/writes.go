@@ -1,8 +1,11 @@
 package riak
 
 import (
+	"io"
 	"net/http"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
@@ -30,11 +33,40 @@ func writtenTable(r *http.Request) (pcap.Table, bool) {
 // write forwards a write at once, and keeps back Riak's answer if that is a success.
 func (p *httpProxy) write(w http.ResponseWriter, r *http.Request, table pcap.Table) {
 	// Even w=all counts the replicas of this cluster only, so no level is spared.
-	wait := p.holds.Write(hold.LocalQuorum, int(r.ContentLength), table)
-	if wait <= 0 {
-		p.forward.ServeHTTP(w, r)
+	count := func(bytes int64) time.Duration { return p.holds.Write(hold.LocalQuorum, int(bytes), table) }
+	if r.ContentLength >= 0 {
+		if wait := count(r.ContentLength); wait > 0 {
+			p.forwardAndHold(w, r, func() time.Duration { return wait })
+		} else {
+			p.forward.ServeHTTP(w, r)
+		}
 		return
 	}
+	// The size of a chunked body, which the probes must match, is known only once it has passed.
+	body := &countedBody{ReadCloser: r.Body}
+	r.Body = body
+	countBody := sync.OnceValue(func() time.Duration { return count(body.bytes.Load()) })
+	defer countBody()
+	if p.holds.HoldsWrites() {
+		p.forwardAndHold(w, r, countBody)
+	} else {
+		p.forward.ServeHTTP(w, r)
+	}
+}
+
+type countedBody struct {
+	io.ReadCloser
+	bytes atomic.Int64
+}
+
+func (b *countedBody) Read(into []byte) (int, error) {
+	n, err := b.ReadCloser.Read(into)
+	b.bytes.Add(int64(n))
+	return n, err
+}
+
+// forwardAndHold asks for the length of the hold when Riak has answered.
+func (p *httpProxy) forwardAndHold(w http.ResponseWriter, r *http.Request, length func() time.Duration) {
 	// Room is made now, since a write that has succeeded can no longer be refused.
 	cost := heldCost(r)
 	if !p.held.TryAcquire(cost) {
@@ -48,7 +80,7 @@ func (p *httpProxy) write(w http.ResponseWriter, r *http.Request, table pcap.Tab
 	forward := *p.forward
 	forward.ModifyResponse = func(response *http.Response) error {
 		// 300 is a write that was stored, and returns its siblings.
-		if response.StatusCode >= http.StatusOK && response.StatusCode <= http.StatusMultipleChoices {
+		if wait := length(); wait > 0 && response.StatusCode >= http.StatusOK && response.StatusCode <= http.StatusMultipleChoices {
 			p.metrics.HeldWrite(wait)
 			timer, due := precise.NewTimer(), time.Now().Add(wait)
 			defer timer.Close()

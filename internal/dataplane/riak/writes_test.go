@@ -1,6 +1,7 @@
 package riak
 
 import (
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -76,4 +77,27 @@ func TestWritesPastTheLimitWaitAndAShutdownAnswersThem(t *testing.T) {
 	p.stop()
 	writers.Wait()
 	require.GreaterOrEqual(t, second.Sub(first), wait)
+}
+
+func TestAChunkedWriteIsCountedAtItsSizeAndHeld(t *testing.T) {
+	for _, wait := range []time.Duration{0, 40 * time.Millisecond} {
+		p := startProxy(t, defaultLimits(), 0, startStub(t, func(w http.ResponseWriter, r *http.Request) {
+			_, err := io.Copy(io.Discard, r.Body)
+			assert.NoError(t, err)
+			assert.Equal(t, []string{"chunked"}, r.TransferEncoding)
+			w.WriteHeader(http.StatusNoContent)
+		}))
+		p.holdWrites(wait)
+		ofUnknownLength := io.MultiReader(strings.NewReader(strings.Repeat("x", 30_000)))
+		request, err := http.NewRequestWithContext(t.Context(), http.MethodPut, p.url+cart, ofUnknownLength)
+		require.NoError(t, err)
+		start := time.Now()
+		response, err := http.DefaultClient.Do(request)
+		require.NoError(t, err)
+		require.NoError(t, response.Body.Close())
+		require.GreaterOrEqual(t, time.Since(start), wait)
+		p.stop()
+		const upTo32KiB = 5
+		require.Equal(t, hold.Usage{Writes: 1, WriteSizes: [hold.SizeClasses]uint64{upTo32KiB: 1}}, p.holds.Usage()["carts"])
+	}
 }
