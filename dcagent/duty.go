@@ -108,6 +108,9 @@ func (h *holdControl) takeOver() {
 	}
 	h.duty = duty{informed: h.duty.informed, inherited: h.duty.inherited}
 	h.refused = streak{}
+	// All that a standby's own proxy has counted would otherwise pass for the requests of one tick.
+	h.hub.ResetUsage()
+	h.usage = nil
 	h.publish()
 }
 

@@ -163,6 +163,22 @@ func TestAStandbyCarriesOnFromTheActiveAgentsStatusWithoutAFederator(t *testing.
 	s.wantHold(40 * ms)
 }
 
+func TestWhatAStandbysProxyCountedIsNoBurstAtATakeover(t *testing.T) {
+	s := newScript(t)
+	s.order("c1", 1, 40*ms)
+	s.standBy(errors.New("standing by"))
+	for range 10_000 {
+		heldFor(s.hub.Table())
+	}
+	s.takeOver()
+	s.order("c1", 1, 40*ms)
+	s.wait(2 * time.Second)
+	require.Zero(t, s.usage["carts"].reads)
+	heldFor(s.hub.Table())
+	s.wait(2 * time.Second)
+	require.Positive(t, s.usage["carts"].reads)
+}
+
 func TestAnAgentWithAWrongCertificateIsNotReadyButStillWatchesItsRegion(t *testing.T) {
 	realtest.Slow(t)
 	t.Parallel()

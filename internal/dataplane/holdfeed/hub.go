@@ -79,7 +79,8 @@ func (h *Hub) Publish(probeKeyspace string, rules []hold.Rule) {
 		if a == nil {
 			a = &account{}
 		}
-		a.rule, accounts[rule.SLA] = rule, a
+		a.follow(rule)
+		accounts[rule.SLA] = a
 	}
 	h.accounts = accounts
 	if proto.Equal(holds, h.holds) {

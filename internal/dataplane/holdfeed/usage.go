@@ -22,6 +22,27 @@ type account struct {
 	lastRead, lastUnsampled, lastWrite time.Time
 }
 
+// follow takes the SLA's new rule. Requests to a table that it has dropped do not show that it is enforced.
+func (a *account) follow(rule hold.Rule) {
+	dropped := func(old pcap.Table) bool {
+		return !slices.ContainsFunc(rule.Tables, func(t pcap.Table) bool { return t.Covers(old) })
+	}
+	if before := a.rule.Tables; len(rule.Tables) > 0 && !slices.Equal(before, rule.Tables) && (len(before) == 0 || slices.ContainsFunc(before, dropped)) {
+		*a = account{usage: a.usage}
+	}
+	a.rule = rule
+}
+
+// ResetUsage starts every SLA's [Hub.Usage] again from zero.
+func (h *Hub) ResetUsage() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.own.read()
+	for _, a := range h.accounts {
+		a.usage = Usage{}
+	}
+}
+
 // Usage returns what an SLA has covered, here and in the followers, the departed ones
 // too. It never falls while the SLA exists. The agent's own table counts as of the last
 // [Hub.Publish], and a follower as of its last word, which comes every second.

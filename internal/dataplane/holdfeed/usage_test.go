@@ -72,3 +72,17 @@ func TestAFollowerThatCannotHoldWritesIsNamedAndStillServed(t *testing.T) {
 	leave()
 	require.Eventually(t, func() bool { return agent.Enforced("shop") }, patience, ms)
 }
+
+func TestAnSLAThatMovesToOtherTablesIsNotEnforcedByTheOldOnes(t *testing.T) {
+	hub, orders := holdfeed.NewHub(), pcap.Table{Keyspace: "other", Name: "orders"}
+	enforcedOn := func(tables ...pcap.Table) bool {
+		hub.Publish("geopcap", []hold.Rule{{SLA: "shop", Tables: tables}})
+		return hub.Enforced("shop")
+	}
+	require.False(t, enforcedOn(oddTable))
+	hub.Table().Read(oddTable, hold.One)
+	require.True(t, enforcedOn(oddTable))
+	require.True(t, enforcedOn(oddTable.WholeKeyspace(), orders))
+	require.True(t, enforcedOn())
+	require.False(t, enforcedOn(orders))
+}
