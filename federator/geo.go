@@ -48,6 +48,9 @@ type agent struct {
 	transit     transit
 	lateNodes   []string
 	holdsWrites bool
+	// stranded are the sidecars of an earlier run, since replacedAt, that have not come to this one.
+	stranded   []string
+	replacedAt time.Time
 }
 
 func (a *agent) reporting() bool { return a != nil && time.Since(a.heard) < control.Silence }

@@ -30,6 +30,7 @@ func (a *agent) claim(datacenter string, c *claimant) error {
 			return rivalError{datacenter, a.claimant.address}
 		}
 		a.transit = transit{}
+		a.strandSidecars(time.Now())
 	}
 	a.claimant = c
 	return nil

@@ -177,6 +177,7 @@ func (g *geoLoop) observe(from *claimant, d delivery) error {
 		g.geo.Override(datacenter, d.overrides)
 		a.arrivals = d.standing.GetArrivals()
 		a.enforced, a.proxies, a.knobs = map[string]bool{}, d.standing.GetProxies(), d.standing.GetKnobs()
+		a.noteFollowers()
 		a.lateNodes = d.standing.GetLateNodes()
 		for _, name := range d.standing.GetEnforced() {
 			a.enforced[name] = true

@@ -38,6 +38,12 @@ func pauseText(unreached []*geopcapv1.UnreachedDatacenter) (text string, warning
 	}
 	var names []string
 	for _, datacenter := range unreached {
+		if datacenter.GetAgentReplaced() {
+			names = append(names, "some sidecars in "+datacenter.GetName())
+			warnings = append(warnings, fmt.Sprintf("these sidecars in %s followed an agent that is gone, and keep holding if they still run: %s; list every agent in their --agent",
+				datacenter.GetName(), strings.Join(datacenter.GetProxies(), ", ")))
+			continue
+		}
 		proxies := "its proxies"
 		if last := datacenter.GetProxies(); len(last) > 0 {
 			proxies += " (last seen: " + strings.Join(last, ", ") + ")"

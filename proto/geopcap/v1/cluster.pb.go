@@ -111,12 +111,14 @@ func (x *PauseResponse) GetUnreached() []*UnreachedDatacenter {
 	return nil
 }
 
-// UnreachedDatacenter has an agent that does not report. Its proxies keep their last holds.
+// UnreachedDatacenter has proxies that follow no reporting agent, and so keep their last holds.
 type UnreachedDatacenter struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// Those that followed the agent at its last report, if the leader heard one.
-	Proxies       []string `protobuf:"bytes,2,rep,name=proxies,proto3" json:"proxies,omitempty"`
+	Proxies []string `protobuf:"bytes,2,rep,name=proxies,proto3" json:"proxies,omitempty"`
+	// Set where a new agent reports. The proxies are then the sidecars of its predecessor that have not come to it.
+	AgentReplaced bool `protobuf:"varint,3,opt,name=agent_replaced,json=agentReplaced,proto3" json:"agent_replaced,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -163,6 +165,13 @@ func (x *UnreachedDatacenter) GetProxies() []string {
 		return x.Proxies
 	}
 	return nil
+}
+
+func (x *UnreachedDatacenter) GetAgentReplaced() bool {
+	if x != nil {
+		return x.AgentReplaced
+	}
+	return false
 }
 
 type ResumeRequest struct {
@@ -909,10 +918,11 @@ const file_geopcap_v1_cluster_proto_rawDesc = "" +
 	"\n" +
 	"request_id\x18\x01 \x01(\tR\trequestId\"N\n" +
 	"\rPauseResponse\x12=\n" +
-	"\tunreached\x18< \x03(\v2\x1f.geopcap.v1.UnreachedDatacenterR\tunreached\"C\n" +
+	"\tunreached\x18< \x03(\v2\x1f.geopcap.v1.UnreachedDatacenterR\tunreached\"j\n" +
 	"\x13UnreachedDatacenter\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
-	"\aproxies\x18\x02 \x03(\tR\aproxies\".\n" +
+	"\aproxies\x18\x02 \x03(\tR\aproxies\x12%\n" +
+	"\x0eagent_replaced\x18\x03 \x01(\bR\ragentReplaced\".\n" +
 	"\rResumeRequest\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x01 \x01(\tR\trequestId\"\x10\n" +
