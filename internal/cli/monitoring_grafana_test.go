@@ -154,6 +154,18 @@ func TestRealGrafanaCells(t *testing.T) {
 	})
 }
 
+func TestRealANegativeLagIsNotARegionsWorst(t *testing.T) {
+	needPrometheus(t)
+	promtool(t, "", "test", "rules", writeFile(t, fmt.Sprintf(`tests:
+  - interval: 1m
+    input_series:
+      - { series: 'geopcap_lag_seconds{from="eu", dc="eu", percentile="50"}', values: -0.0003 }
+      - { series: 'geopcap_lag_seconds{from="us", dc="eu", percentile="50"}', values: 0.04 }
+    promql_expr_test:
+      - { expr: %q, exp_samples: [{ labels: '{dc="eu"}', value: 0.04 }] }
+`, panelQueries(t, globalDashboard, choice{})["Regions"][0])))
+}
+
 // awaitAlerts waits until the table of alerts has these lines among others.
 func (g grafana) awaitAlerts(t *testing.T, panels map[string]dashboardPanel, want ...string) {
 	t.Helper()

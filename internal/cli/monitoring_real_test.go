@@ -213,7 +213,7 @@ func (m *monitored) keyPanelsShowTheStatus(t *testing.T) {
 		for _, p := range m.status(t).GetPaths() {
 			const shownAsDash = -1
 			path := p.GetFrom() + "/" + p.GetTo()
-			lags[path], links[path] = p.GetLag().GetMedianMs()/1000, shownAsDash
+			lags[path], links[path] = max(p.GetLag().GetMedianMs()/1000, 0), shownAsDash
 			if p.GetLink() != nil {
 				links[path] = p.GetLink().GetMedianMs() / 1000
 			}

@@ -43,7 +43,8 @@ func everyPath(series string) string {
 	paths := byPath(chosenCluster.of(metric))
 	reversed := copyLabel(copyLabel(copyLabel(paths, "from", "writer"), "dc", "from"), "writer", "dc")
 	ownPath := copyLabel(gauge(paths, "from").expression, "from", "dc")
-	return fmt.Sprintf("%s or %s or %s or %s or %s * %s", byPath(series),
+	// A lag is below zero where reads see writes that began after them. It must not pass for a code.
+	return fmt.Sprintf("clamp_min(%s, 0) or %s or %s or %s or %s * %s", byPath(series),
 		coded("unreachable", codeCutOff), coded("silent", codeSilent), coded("measured", codeNoFigure), byPath(reversed+" or "+ownPath), codeNotScraped)
 }
 
