@@ -17,7 +17,8 @@ type surprise struct {
 	misses, expected float64
 }
 
-// cusum is Page's test (Biometrika, 1954). The reports since its sum was last zero are the short window.
+// cusum is Page's test (Biometrika, 1954). The short window is the reports that gave the later half
+// of its sum, since those of the earlier half may be from before the change.
 type cusum struct {
 	sum   float64
 	began time.Time
@@ -25,7 +26,7 @@ type cusum struct {
 
 // add reports whether the short window now shows a change.
 func (c *cusum) add(now time.Time, score float64, t *Tuning) bool {
-	if c.sum == 0 {
+	if c.sum <= t.ChangeScore/2 {
 		c.began = now
 	}
 	c.sum = max(c.sum+min(score, t.ReportScore), 0)

@@ -68,9 +68,10 @@ func (c *core) compose() {
 	}
 }
 
-// seekingProof narrows the deadband while the SLA is unproven: at its short end, proof would take minutes.
+// seekingProof narrows the deadband while only samples are lacking: at its short end, proof would take
+// minutes. Just after a change the curve is too rough for that.
 func (l *loop) seekingProof(n need) need {
-	if l.verdict.state == Converging {
+	if v := l.verdict; v.state == Converging && v.figure.Value < l.sla.Target && l.region.blind == "" && !l.region.measured.young() {
 		n.least = n.want
 	}
 	return n
@@ -122,7 +123,7 @@ func (j *joined) need(p promise) need {
 	floor := j.floor(p.longest)
 	level, laxity := max(p.aim, j.OverFloor*floor), 1-p.aim/p.target
 	caution := min(laxity/(1-j.Aim), 1)
-	n := j.solve(j.curve(), level, caution, j.racesNear)
+	n := j.solve(j.curve(), floor, level, caution, j.racesNear)
 	if n.width > 0 {
 		// Gaps are tallied rounded up, by about this part of them. That is a margin too.
 		const rounding = 1.0 / 700
@@ -142,8 +143,11 @@ func (j *joined) need(p promise) need {
 
 // outOfReach reports whether even the longest hold is proven too short, and not just in a pause.
 func (j *joined) outOfReach(p promise) bool {
-	return j.stale(p.longest).Lower > p.target && j.betweenPauses(p.longest).Value > p.target &&
-		!slices.ContainsFunc(j.legs, func(l *leg) bool { return l.lag.young })
+	return j.stale(p.longest).Lower > p.target && j.betweenPauses(p.longest).Value > p.target && !j.young()
+}
+
+func (j *joined) young() bool {
+	return slices.ContainsFunc(j.legs, func(l *leg) bool { return l.lag.young })
 }
 
 // racesNear counts the races between two gaps.
@@ -152,9 +156,9 @@ func (j *joined) racesNear(from, to time.Duration) float64 {
 	return l.lag.calm.Count(to+l.extra) - l.lag.calm.Count(from+l.extra)
 }
 
-// solve finds the need on a curve. Caution, up to 1, scales the deadband and the margin: an SLA with
-// a small laxity has asked for neither.
-func (t *Tuning) solve(stale pcap.Distribution, level, caution float64, samples func(from, to time.Duration) float64) need {
+// solve finds the need on a curve. The deadband keeps clear of its floor, where it is flat. Caution,
+// up to 1, scales the deadband and the margin: an SLA with a small laxity has asked for neither.
+func (t *Tuning) solve(stale pcap.Distribution, floor, level, caution float64, samples func(from, to time.Duration) float64) need {
 	if level >= 1 {
 		return noNeed()
 	}
@@ -169,7 +173,7 @@ func (t *Tuning) solve(stale pcap.Distribution, level, caution float64, samples 
 	n.width = max(n.crossing-at((1+level)/2), 2*nearness(n.crossing))
 	margin := scale(max(scale(n.crossing.Abs(), t.MarginOfGap), scale(n.width, t.MarginOfWidth), t.LeastMargin), caution)
 	known := samples(n.crossing-n.width/4, n.crossing+n.width/4) * level / t.ThinMisses
-	thin, band := scale(n.width, 1/(1+known*known)), level*t.Deadband*caution
+	thin, band := scale(n.width, 1/(1+known*known)), min(level*t.Deadband, max(level-floor, 0)/2)*caution
 	n.least, n.want, n.most = at(level+band)+margin, n.crossing+margin+thin, at(level-band)+margin+thin
 	if known < 1 || samples(n.crossing-nearness(n.crossing), n.crossing-1) == 0 {
 		// Between two probed gaps the curve takes the worse, but only a miss is a reason to rise.
@@ -191,7 +195,7 @@ func Settled(sla pcap.SLA, stale pcap.Curve) time.Duration {
 	body, _ := compose.Solve(stale, (1+level)/2, -longestGap, crossing)
 	points := pcap.NewDistribution(pcap.Point{Value: body, Weight: (1 - level) * 3 / 4}, pcap.Point{Value: crossing, Weight: 1 - (1-level)*3/4})
 	plenty := func(_, _ time.Duration) float64 { return 1e12 }
-	want := t.solve(points, level, min((1-p.aim/p.target)/(1-t.Aim), 1), plenty).want
+	want := t.solve(points, 0, level, min((1-p.aim/p.target)/(1-t.Aim), 1), plenty).want
 	return min(max(want-sla.FreshWithin, 0), sla.MaxHold)
 }
 
@@ -209,7 +213,7 @@ func (l *loop) composeLatency() {
 	if l.need = noNeed(); len(legs.legs) > 0 {
 		stale := legs.curve()
 		level := stale.Tail(l.gap(l.ceiling)) + l.tuning.Negligible/float64(len(legs.legs))
-		l.need = l.tuning.solve(stale, min(level, 1-l.tuning.Negligible), 1, legs.racesNear)
+		l.need = l.tuning.solve(stale, 0, min(level, 1-l.tuning.Negligible), 1, legs.racesNear)
 		l.need.forward, l.need.modelled = legs.forward()
 		l.need.least, l.need.most = max(l.need.least, l.need.crossing), min(l.need.most, max(l.need.want, l.need.crossing+l.need.width))
 		if l.sla.Laxity != nil && *l.sla.Laxity < l.tuning.Negligible {

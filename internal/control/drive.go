@@ -34,6 +34,8 @@ type driver struct {
 	// forward is the feed-forward, and output the hold that the last step gave.
 	forward, output time.Duration
 	modelled        bool
+	// risen is what the integral has gained of late. It halves with each step.
+	risen time.Duration
 }
 
 // Terms are the parts of a hold under the default law, before it is clamped.
@@ -56,7 +58,11 @@ func (d *driver) step(n need, ceiling time.Duration, t *Tuning) {
 		d.pid = cmp.Or(d.pid, pid.New(t.Gains))
 		d.pid.Reset(d.hold + moved - forward)
 	}
-	// The error is taken after that move, so one change is never answered twice.
+	// One change is never answered twice: the PID gives back what it added just before that move, and the error is taken after it.
+	if answered := min(moved, d.risen); answered > 0 {
+		d.pid.Reset(d.pid.Terms().I - answered)
+		d.risen -= answered
+	}
 	var err time.Duration
 	switch predicted := forward + d.pid.Terms().I; {
 	case predicted < n.least:
@@ -64,7 +70,7 @@ func (d *driver) step(n need, ceiling time.Duration, t *Tuning) {
 	case predicted > n.most:
 		err = scale(max(n.most, -t.LeastMargin)-predicted, t.Downward)
 	}
-	d.forward, d.modelled = forward, n.modelled
+	d.forward, d.modelled, d.risen = forward, n.modelled, d.risen/2+scale(max(err, 0), t.Gains.I)
 	d.hold = (forward + d.pid.Step(err, -forward, ceiling-forward)).Truncate(resolution)
 	d.output = d.hold
 }

@@ -71,10 +71,22 @@ type fit[Raw, Fitted any] struct {
 	all, calm Fitted
 	curve     pcap.Distribution
 	latest    Raw
+	// paused is the curve within the pauses, which have pausedShare of the samples.
+	paused      pcap.Distribution
+	pausedShare float64
 	// pauseWeight grows as the window fills, so that one early pause is paid from a whole window's budget.
 	pauseWeight, burstiness float64
 	// young is set while the last change may yet prove to be a pause, and improved if that was for the better.
 	young, improved bool
+}
+
+// inPauses is the share that misses a gap in the pauses. All races together may show
+// less, since a gap that was first probed after a pause has met none.
+func (f *fit[Raw, Fitted]) inPauses(gap time.Duration) float64 {
+	if f.pausedShare == 0 {
+		return 0
+	}
+	return f.pausedShare * f.paused.Tail(gap)
 }
 
 type (
@@ -84,7 +96,7 @@ type (
 
 // fitSeries returns nil for a series that has gone silent.
 func fitSeries[Raw sliding.Mergeable[Raw], Fitted any](e *estimator, known *map[span[Raw]]*fit[Raw, Fitted], key span[Raw],
-	fitted func(Raw) Fitted, curve func(Fitted) pcap.Distribution,
+	fitted func(Raw) Fitted, curve func(Fitted) pcap.Distribution, samples func(Fitted) float64,
 ) *fit[Raw, Fitted] {
 	if !key.of.live(e.now) {
 		return nil
@@ -98,6 +110,7 @@ func fitSeries[Raw sliding.Mergeable[Raw], Fitted any](e *estimator, known *map[
 		f.improved = f.young && key.of.improved
 		if f.all, f.curve = f.calm, curve(f.calm); t.pauses > 0 {
 			f.all = fitted(t.calm.Merge(t.paused))
+			f.paused, f.pausedShare = curve(fitted(t.paused)), 1-samples(f.calm)/max(samples(f.all), 1)
 			calm, all := f.curve, curve(f.all)
 			f.curve = tabulate(append(knots(calm, 0), knots(all, 0)...), func(t time.Duration) float64 {
 				return max(calm.Tail(t), f.pauseWeight*all.Tail(t))
@@ -109,7 +122,7 @@ func fitSeries[Raw sliding.Mergeable[Raw], Fitted any](e *estimator, known *map[
 
 func (e *estimator) delay(s *series[pcap.Distribution], horizon time.Duration) *delayFit {
 	same := func(d pcap.Distribution) pcap.Distribution { return d }
-	return fitSeries(e, &e.delays, span[pcap.Distribution]{s, horizon}, same, same)
+	return fitSeries(e, &e.delays, span[pcap.Distribution]{s, horizon}, same, same, pcap.Distribution.Weight)
 }
 
 func (e *estimator) path(from, to string) *path {
@@ -121,7 +134,8 @@ func (e *estimator) path(from, to string) *path {
 
 func (e *estimator) lagOf(from, to string, metric pcap.Metric, horizon time.Duration) *lagFit {
 	if p := e.path(from, to); p != nil && !p.pingsStopped(e.now) {
-		return fitSeries(e, &e.lags, span[pcap.Races]{p.races(metric), horizon}, pcap.Races.Fit, pcap.Lag.Distribution)
+		races := func(lag pcap.Lag) float64 { return lag.Count(pcap.Never) }
+		return fitSeries(e, &e.lags, span[pcap.Races]{p.races(metric), horizon}, pcap.Races.Fit, pcap.Lag.Distribution, races)
 	}
 	return nil
 }

@@ -136,10 +136,17 @@ func (j *joined) pool(gap time.Duration, figure func(*leg, time.Duration) pcap.F
 
 func (l *leg) writes() float64 { return l.lag.all.Count(pcap.Never) / ReadsPerWrite }
 
+// atMost bounds the leg's stale share from above, pauses included.
+func (l *leg) atMost(gap time.Duration) pcap.Fraction {
+	bound := l.lag.all.AtMost(gap)
+	bound.Value = max(bound.Value, l.lag.inPauses(gap))
+	return bound
+}
+
 // stale is the evidence at a gap: the races at it and just below bound the share from above, and those beyond from below.
 func (j *joined) stale(gap time.Duration) Estimate {
 	return j.judged.at(gap, func(gap time.Duration) Estimate {
-		e := j.pool(gap, func(l *leg, gap time.Duration) pcap.Fraction { return l.lag.all.AtMost(gap) })
+		e := j.pool(gap, func(l *leg, gap time.Duration) pcap.Fraction { return l.atMost(gap) })
 		e.Lower = min(e.Value, j.together(gap, func(l *leg, gap time.Duration) float64 {
 			return newEstimate(l.lag.all.AtLeast(gap-nearness(gap)), l.lag.burstiness).Lower
 		}))
@@ -159,7 +166,7 @@ func (j *joined) floor(gap time.Duration) float64 {
 	return j.floors.at(gap, func(gap time.Duration) float64 {
 		calm := func(l *leg, gap time.Duration) float64 { return l.lag.calm.AtMost(gap).Value }
 		return j.withPauses(gap, calm, func(l *leg, gap time.Duration) float64 {
-			return max(calm(l, gap), l.lag.pauseWeight*l.lag.all.AtMost(gap).Value)
+			return max(calm(l, gap), l.lag.pauseWeight*l.atMost(gap).Value)
 		})
 	})
 }

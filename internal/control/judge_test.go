@@ -44,7 +44,7 @@ func TestMissesThatComeInBurstsProveLess(t *testing.T) {
 		}
 		return 0
 	})
-	if apart.State != control.Met || together.State != control.Converging || together.Observed.Value != apart.Observed.Value {
+	if apart.State != control.Met || together.State != control.Converging || math.Abs(together.Observed.Value-apart.Observed.Value) > 1e-9 {
 		t.Errorf("apart: %s at %+v; together: %s at %+v", apart.State, apart.Observed, together.State, together.Observed)
 	}
 }

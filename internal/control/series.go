@@ -25,8 +25,8 @@ type series[T sliding.Mergeable[T]] struct {
 
 	sums    map[time.Duration]*runningSum[T] // by horizon
 	compare func(T) surprise                 // nil while the past is too short
-	// compareWorst has the reference from the start of what may be a pause, against which its end stands out.
-	compareWorst func(T) surprise
+	// The end of a pause stands out against the reference from its start, and not against the one from before it.
+	compareWorst, compareBefore func(T) surprise
 	// The reference is rebuilt when reports, counted since the last change, reaches refitAt.
 	reports, refitAt int
 }
@@ -64,7 +64,9 @@ func (s *series[T]) add(now time.Time, summary T, w watch) {
 		found = s.compare(summary)
 	}
 	if s.before != nil {
-		found.better = s.compareWorst(summary).muchBetter
+		if found.better = s.compareWorst(summary).muchBetter; s.compareBefore(summary).worse > w.ReportScore {
+			found.better = min(found.better, 0)
+		}
 	}
 	if s.began.IsZero() {
 		s.began = now
@@ -87,7 +89,8 @@ func (s *series[T]) add(now time.Time, summary T, w watch) {
 		s.improved = true
 	case worse:
 		if s.before == nil {
-			s.compareWorst, s.before = nil, &past[T]{s.history.Map(func(_ time.Time, t tally[T]) tally[T] { return t }), s.began, s.improved}
+			s.compareWorst, s.compareBefore = nil, s.compare
+			s.before = &past[T]{s.history.Map(func(_ time.Time, t tally[T]) tally[T] { return t }), s.began, s.improved}
 		}
 		s.start(s.since(s.worse.began, now))
 	}
@@ -109,10 +112,9 @@ func (s *series[T]) record(now time.Time, t tally[T], w watch) {
 	}
 }
 
-// since keeps the later half of the short window, since the earlier may reach back past the
-// change. What looked like a pause there is the new normal.
+// since keeps only the short window. What looked like a pause there is the new normal.
 func (s *series[T]) since(began, now time.Time) past[T] {
-	s.history.Expire(began.Add(now.Sub(began)/2 - 1))
+	s.history.Expire(began.Add(-1))
 	return past[T]{s.history.Map(func(_ time.Time, t tally[T]) tally[T] { return tally[T]{calm: t.calm.Merge(t.paused)} }), now, false}
 }
 

@@ -40,7 +40,11 @@ func (p Plan) recommendation() []string {
 	case HeldWrites:
 		writes := group(p.Datacenters).times(func(d Datacenter) time.Duration { return d.choice(HeldWrites).Write })
 		opening += "held writes, with --hold-on writes."
-		sentences = []string{"A write then takes " + writes + ", and a read anywhere sees it once it has returned. A client that writes one row at a time is slowed to one row per hold."}
+		when := "once"
+		if p.SLA.FreshWithin > 0 {
+			when = timeText(p.SLA.FreshWithin) + " after"
+		}
+		sentences = []string{"A write then takes " + writes + ", and a read anywhere sees it " + when + " it has returned. A client that writes one row at a time is slowed to one row per hold."}
 	case HeldReads:
 		opening += "held reads, with --hold-on reads."
 	default:

@@ -160,8 +160,8 @@ func TestALongPauseIsForgottenOnceItHasPassed(t *testing.T) {
 			w.pause(pause)
 			w.run(pause+10*time.Second, func() { w.wantHold(sla, "dc2", before*9/10, sla.MaxHold) })
 			w.run(5*time.Second, func() {
-				// The margin is wide until the SLA is proven again.
-				w.wantHold(sla, "dc2", before*9/10, before*4/3)
+				// In the pause it may reach 500 ms. Afterwards the margin is as wide as a new SLA's, until it is proven again.
+				w.wantHold(sla, "dc2", before*9/10, before*3/2)
 				if o := w.outcome(sla, "dc2"); o.State == control.Infeasible {
 					t.Fatalf("after a pause of %v: %s", pause, o.Cause)
 				}

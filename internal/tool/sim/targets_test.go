@@ -256,3 +256,18 @@ func TestTheLoopReachesItsTargets(t *testing.T) {
 		})
 	}
 }
+
+// With the fifth seed, a few quick pings once passed for the end of a pause. The model fell back to the old link, and its return raised the hold by 40%.
+func TestALinkThatStaysSlowIsNotTakenForAPause(t *testing.T) {
+	realtest.Slow(t)
+	t.Parallel()
+	c := loopCases(0.1)[1]
+	_, runs := c.play(t, 5, 85, fmt.Sprintf("{at: 60s, links: [{delay: %s}]}", c.slower))
+	for seed, run := range runs {
+		for i := 65; i < len(run.Ticks); i++ {
+			if before, after := run.Ticks[i-1].Hold, run.Ticks[i].Hold; after > before*11/10 {
+				t.Errorf("seed %d: the hold rose from %v to %v at %v", seed, before, after, run.Ticks[i].At)
+			}
+		}
+	}
+}
