@@ -15,8 +15,8 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
-	"github.com/geopcap/geopcap/dcagent/proxy/internal/detour"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/reissue"
 	"github.com/geopcap/geopcap/internal/control/traffic"
 )
 
@@ -63,7 +63,7 @@ type limits struct {
 	held     delay.Limits
 	// replies is the number of writes that have a hold and are not yet answered, on all connections.
 	replies  int64
-	detours  detour.Limits
+	reissues reissue.Limits
 	prepared int
 	// greeting is the time from connecting to the first request.
 	greeting time.Duration
@@ -79,7 +79,7 @@ func defaultLimits() limits {
 		buffered:     256 << 20,
 		held:         delay.Limits{PerQueue: 32 << 20, Total: 256 << 20},
 		replies:      250_000,
-		detours:      detour.Limits{Bytes: 64 << 20, Repairs: 32},
+		reissues:     reissue.Limits{Bytes: 64 << 20, Repairs: 32},
 		prepared:     100_000,
 		greeting:     30 * time.Second,
 		// A move upsets routing, but drivers must outwait this and the search that follows.

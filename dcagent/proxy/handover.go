@@ -24,21 +24,21 @@ const (
 
 var errHandedOver = errors.New("the client was handed over")
 
-// leaveListeners is called while the entrances are still open.
+// leaveListeners is called while the endpoints are still open.
 func (s *site) leaveListeners() {
 	s.handover.Leave(func(state *handover.State) {
 		state.Roster.Reached, state.Roster.Members = s.proxy.roster.Export()
 		if home := s.home.Load(); home != nil {
 			state.Home = *home
 		}
-		if s.entrances == nil {
+		if s.endpoints == nil {
 			return
 		}
-		for node, listener := range s.entrances.Listeners() {
+		for node, listener := range s.endpoints.Listeners() {
 			if kept, err := handover.Keep(listener); err != nil {
 				s.proxy.log.Warn("cannot hand over the listener of a node", "node", node, "error", err)
 			} else {
-				state.Entrances[node] = kept
+				state.Endpoints[node] = kept
 			}
 		}
 	})
@@ -48,18 +48,18 @@ func (s *site) leaveListeners() {
 func (s *site) inherit(serve func(net.Conn, *handover.Client)) {
 	state := s.handover.TakeInherited()
 	s.proxy.roster.Import(state.Roster.Reached, state.Roster.Members)
-	if state.Home.IsValid() && s.entrances != nil {
+	if state.Home.IsValid() && s.endpoints != nil {
 		s.home.Store(new(state.Home))
 	}
-	// The entrances come first, since a client may ask for the peers at once.
-	for node, socket := range state.Entrances {
+	// The endpoints come first, since a client may ask for the peers at once.
+	for node, socket := range state.Endpoints {
 		switch listener, err := socket.Listener(); {
 		case err != nil:
 			s.proxy.log.Warn("cannot take over the listener of a node", "node", node, "error", err)
-		case s.entrances == nil:
+		case s.endpoints == nil:
 			_ = listener.Close()
 		default:
-			s.entrances.Adopt(node, listener, addressOf(listener.Addr()))
+			s.endpoints.Adopt(node, listener, addressOf(listener.Addr()))
 		}
 	}
 	for _, client := range state.Clients {

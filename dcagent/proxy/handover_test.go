@@ -41,9 +41,9 @@ func TestClientsOutliveAHandover(t *testing.T) {
 	c.logIn("secret")
 	c.send(packet{4, 0, 0, opRegister, short(0)})
 	c.expect(0, opReady)
-	entrance := c.peers("peers_v2")["2"]
+	endpoint := c.peers("peers_v2")["2"]
 	c.call(query(1, "USE shop"))
-	other := old.dialAt(entrance)
+	other := old.dialAt(endpoint)
 	other.call(query(1, readCarts))
 
 	// One read is held, and the next has half arrived.
@@ -53,7 +53,7 @@ func TestClientsOutliveAHandover(t *testing.T) {
 	listener = old.handOver(listener)
 	c.expect(1, opResult)
 	c.write(halved[12:])
-	meanwhile := old.dialAt(entrance)
+	meanwhile := old.dialAt(endpoint)
 	meanwhile.send(query(1, readCarts))
 
 	successor := startProxy(t, setup{listener: listener}, nodes[0].address())
@@ -68,7 +68,7 @@ func TestClientsOutliveAHandover(t *testing.T) {
 		t.Errorf("the nodes ran %d and %d reads, want 2 and 3", first, second)
 	}
 	nodes[0].announce(nodeEvent("STATUS_CHANGE", "DOWN", nodes[1].address()))
-	if got, want := c.expect(-1, opEvent).body, nodeEvent("STATUS_CHANGE", "DOWN", entrance); !bytes.Equal(got, want) {
+	if got, want := c.expect(-1, opEvent).body, nodeEvent("STATUS_CHANGE", "DOWN", endpoint); !bytes.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

@@ -71,7 +71,7 @@ func (p *responsePump) translateEvent(body []byte) (edit, error) {
 		return edit{hide: true}, nil
 	}
 	var found bool
-	if event.Node, found = p.entranceOf(event.Node); !found {
+	if event.Node, found = p.endpointOf(event.Node); !found {
 		return edit{hide: true}, nil
 	}
 	return edit{message: event.Encode()}, nil

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
-	"github.com/geopcap/geopcap/dcagent/proxy/internal/detour"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/reissue"
 )
 
 // A driver that sees only the contact point has no other node to turn to. So when
@@ -110,8 +110,8 @@ func (s *session) linkElsewhere(ctx context.Context, gone netip.AddrPort) (*link
 
 // answerLost ends a request that the node may or may not have run.
 func (p *responsePump) answerLost(stream int16, note frame.Note) error {
-	if stream <= detour.FirstStream {
-		p.detours.End(stream, hold.Skipped)
+	if stream <= reissue.FirstStream {
+		p.reissues.End(stream, hold.Skipped)
 		return nil
 	}
 	w, _ := p.watched.find(stream)

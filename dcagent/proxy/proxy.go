@@ -24,9 +24,9 @@ import (
 
 	"github.com/geopcap/geopcap/dcagent/hold"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
-	"github.com/geopcap/geopcap/dcagent/proxy/internal/detour"
-	"github.com/geopcap/geopcap/dcagent/proxy/internal/entrance"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/endpoint"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/reissue"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
 	"github.com/geopcap/geopcap/internal/control/traffic"
 	"github.com/geopcap/geopcap/internal/dataplane/handover"
@@ -50,7 +50,7 @@ type Proxy struct {
 	upstreams *upstream.Dialer
 	prepared  *preparedStatements
 	buffers   frame.Budget
-	detours   *detour.Pool
+	reissues  *reissue.Pool
 
 	replyPlaces *semaphore.Weighted
 	connections atomic.Int64
@@ -75,7 +75,7 @@ func newProxy(config Config, limits limits) (*Proxy, error) {
 	// A request may be in memory both compressed and not.
 	limits.buffered = max(limits.buffered, 3*config.MaxRequestBytes)
 	p := &Proxy{localOnly: config.LocalOnly, holds: config.Holds, sampler: traffic.Unseal(config.Sampler), tls: config.TLS, limits: limits, log: cmp.Or(config.Logger, slog.Default())}
-	p.buffers.Limit, p.detours = limits.buffered, detour.NewPool(limits.detours)
+	p.buffers.Limit, p.reissues = limits.buffered, reissue.NewPool(limits.reissues)
 	p.replyPlaces = semaphore.NewWeighted(limits.replies)
 	var err error
 	if p.advertise, err = config.advertised(); err != nil {
@@ -132,11 +132,11 @@ func (p *Proxy) Serve(ctx context.Context, listener net.Listener) error {
 		})
 	}
 	if plan := at.plan(); plan != nil {
-		at.entrances = entrance.NewSet(plan, func(listener net.Listener, node netip.AddrPort) {
+		at.endpoints = endpoint.NewSet(plan, func(listener net.Listener, node netip.AddrPort) {
 			p.log.Info("listening for a node", "node", node, "address", listener.Addr())
 			running.Go(func() { _ = accept(listener, node) }) // it ends when the set closes it
 		})
-		defer at.entrances.Close()
+		defer at.endpoints.Close()
 	}
 	at.inherit(func(conn net.Conn, client *handover.Client) {
 		running.Go(func() { p.serveClient(ctx, at, client.Node, conn, client) })

@@ -12,9 +12,9 @@ import (
 	"github.com/geopcap/geopcap/internal/testkit/cassandratest"
 )
 
-// takeDetours shows that Cassandra answers on the proxy's own streams, in every version and
+// takeReissues shows that Cassandra answers on the proxy's own streams, in every version and
 // compression. Any read that fell back would be held forever.
-func takeDetours(t *testing.T, node *cassandra.Node) {
+func takeReissues(t *testing.T, node *cassandra.Node) {
 	const text, pages = "SELECT * FROM shop.carts WHERE k = 1", 2
 	r, config := before(t, node)
 	rule := raiseRule(forever, 0, forever)

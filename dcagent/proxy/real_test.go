@@ -44,7 +44,7 @@ func TestRealCassandra(t *testing.T) {
 	t.Run("view", func(t *testing.T) { readView(t, node) })
 	t.Run("batch", func(t *testing.T) { traceBatch(t, node) })
 	t.Run("sampling", func(t *testing.T) { sampleRows(t, node) })
-	t.Run("detours", func(t *testing.T) { takeDetours(t, node) })
+	t.Run("reissues", func(t *testing.T) { takeReissues(t, node) })
 	t.Run("writes", func(t *testing.T) { holdRealWrites(t, node) })
 	t.Run("routing", func(t *testing.T) { routeByToken(t, node) })
 	t.Run("events", func(t *testing.T) { followEvents(t, nodes) })

@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/geopcap/geopcap/dcagent/proxy/internal/detour"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/reissue"
 )
 
 // responsePump carries a node's frames to the client. It opens only the few that
@@ -101,8 +101,8 @@ func (p *responsePump) forwardBatch() (answers int64, err error) {
 			}
 		}
 		p.upstream.Ledger.Forget(h.Stream)
-		if h.Stream <= detour.FirstStream {
-			if forClient, err := p.endDetour(&h); err != nil {
+		if h.Stream <= reissue.FirstStream {
+			if forClient, err := p.endReissue(&h); err != nil {
 				return answers, err
 			} else if !forClient {
 				continue

@@ -13,10 +13,10 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
-	"github.com/geopcap/geopcap/dcagent/proxy/internal/detour"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/discovery"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/frame"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/message"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/reissue"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/socket"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
 	"github.com/geopcap/geopcap/internal/dataplane/handover"
@@ -37,14 +37,14 @@ var (
 type session struct {
 	proxy            *Proxy
 	site             *site
-	node             netip.AddrPort // of the entrance that the client came to, if not the main one
+	node             netip.AddrPort // of the endpoint that the client came to, if not the main one
 	socket           net.Conn       // beneath TLS, so that closing it never waits
 	client, upstream frame.Sink
 	nodeConn         atomic.Pointer[net.Conn] // see current
 	held             *delay.Queue
 	replies          *heldReplies
 	watched          *watchList
-	detours          *detour.List
+	reissues         *reissue.List
 	sampled          sampledReads
 
 	version     byte
@@ -100,8 +100,8 @@ func (s *session) pump(shutdown context.Context, requests *requestPump, response
 	ctx, s.end = context.WithCancelCause(context.WithoutCancel(shutdown))
 	requestsEnded := make(chan struct{})
 	defer context.AfterFunc(shutdown, func() { s.stop(ctx, requestsEnded) })()
-	s.detours = detour.NewList(s.proxy.detours, s.proxy.holds, s.fallBack)
-	defer s.detours.Close()
+	s.reissues = reissue.NewList(s.proxy.reissues, s.proxy.holds, s.fallBack)
+	defer s.reissues.Close()
 	s.replies = newHeldReplies(s)
 	defer s.replies.close()
 

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/delay"
-	"github.com/geopcap/geopcap/dcagent/proxy/internal/entrance"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/endpoint"
 	"github.com/geopcap/geopcap/dcagent/proxy/internal/upstream"
 	"github.com/geopcap/geopcap/internal/dataplane/handover"
 )
@@ -18,29 +18,29 @@ import (
 const defaultPort = 9042
 
 // site is what one call of Serve listens on: the main listener and, where drivers
-// can reach more, an entrance for each node.
+// can reach more, an endpoint for each node.
 type site struct {
 	proxy          *Proxy
 	main           netip.AddrPort
 	scheduler      *delay.Scheduler
 	replyScheduler *delay.Scheduler
 	handover       *handover.Listener
-	// entrances is nil if drivers are shown a single node.
-	entrances *entrance.Set
+	// endpoints is nil if drivers are shown a single node.
+	endpoints *endpoint.Set
 	// home is the node that drivers know by the main listener's address. Their contact
 	// point must stay among their nodes: after a restart nothing else listens.
 	home atomic.Pointer[netip.AddrPort]
 }
 
-// plan returns nil where no entrance could be relied on.
-func (s *site) plan() entrance.Plan {
+// plan returns nil where no endpoint could be relied on.
+func (s *site) plan() endpoint.Plan {
 	p := s.proxy
 	switch {
 	case p.nodePorts.isSet():
-		return entrance.Ports(s.main.Addr(), p.nodePorts.first, p.nodePorts.last)
+		return endpoint.Ports(s.main.Addr(), p.nodePorts.first, p.nodePorts.last)
 	// Only Linux answers on all of 127/8, and no certificate names those addresses.
 	case s.main.Addr().Is4() && s.main.Addr().IsLoopback() && runtime.GOOS == "linux" && p.tls == nil && !p.advertise.IsValid():
-		return entrance.LoopbackAddresses(s.main)
+		return endpoint.LoopbackAddresses(s.main)
 	default:
 		return nil
 	}
@@ -61,7 +61,7 @@ func (s *site) public(listener, local netip.AddrPort) netip.AddrPort {
 	}
 }
 
-// dial connects to an entrance's node and no other, so that drivers see it fail and
+// dial connects to an endpoint's node and no other, so that drivers see it fail and
 // choose again. The main listener, whose node is the zero value, fails over.
 func (s *site) dial(ctx context.Context, node netip.AddrPort, version byte) (net.Conn, error) {
 	if node.IsValid() {
@@ -102,7 +102,7 @@ func (s *site) answers(ctx context.Context, node netip.AddrPort, version byte) b
 // shownNodes has the local ones first, so that they get listeners first. The other
 // datacenters are shown whole or not at all.
 func (s *site) shownNodes() []netip.AddrPort {
-	p, room := s.proxy, entrance.MaxNodes
+	p, room := s.proxy, endpoint.MaxNodes
 	if p.nodePorts.isSet() {
 		room = min(room, p.nodePorts.size())
 	}

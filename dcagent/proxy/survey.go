@@ -55,7 +55,7 @@ func (p *requestPump) renewView(ctx context.Context, h frame.Header, table strin
 func (p *requestPump) mayShowPeers() bool {
 	byPort, gocql := p.proxy.nodePorts.isSet(), p.gocql.Load()
 	switch {
-	case p.site.entrances == nil, byPort && gocql:
+	case p.site.endpoints == nil, byPort && gocql:
 		return false
 	case gocql, p.readPorts, p.node.IsValid():
 		return true
@@ -82,7 +82,7 @@ func (p *requestPump) checkDatacenter(ctx context.Context, h frame.Header) (*ref
 }
 
 // wouldHideMain reports whether the answer would make a driver forget its contact
-// point, which happens at the entrance of a node that has since become the home.
+// point, which happens at the endpoint of a node that has since become the home.
 func (p *requestPump) wouldHideMain() bool {
 	home := p.site.home.Load()
 	return p.node.IsValid() && home != nil && *home == p.node
@@ -136,28 +136,28 @@ func (p *requestPump) ask(ctx context.Context, h frame.Header, text string) (*me
 
 func (s *session) viewOf(ring discovery.Ring) *discovery.View {
 	shown := s.site.shownNodes()
-	s.site.entrances.Keep(shown)
+	s.site.endpoints.Keep(shown)
 	if !s.node.IsValid() {
 		s.site.home.CompareAndSwap(nil, new(ring.Self.Address))
 	}
 	home := s.site.home.Load()
-	view := &discovery.View{Ring: ring, Entrances: map[netip.AddrPort]netip.AddrPort{}}
+	view := &discovery.View{Ring: ring, Endpoints: map[netip.AddrPort]netip.AddrPort{}}
 	for _, node := range shown {
 		if node == ring.Self.Address {
 			continue
 		}
 		// At the main listener, its address is taken by the node that answers.
 		if s.node.IsValid() && home != nil && *home == node {
-			view.Entrances[node] = s.public(s.site.main)
-		} else if entrance, found := s.entranceOf(node); found {
-			view.Entrances[node] = entrance
+			view.Endpoints[node] = s.public(s.site.main)
+		} else if endpoint, found := s.endpointOf(node); found {
+			view.Endpoints[node] = endpoint
 		}
 	}
 	return view
 }
 
-func (s *session) entranceOf(node netip.AddrPort) (netip.AddrPort, bool) {
-	listener, err := s.site.entrances.Open(node)
+func (s *session) endpointOf(node netip.AddrPort) (netip.AddrPort, bool) {
+	listener, err := s.site.endpoints.Open(node)
 	if err != nil {
 		s.proxy.metrics.Refuse(noListener)
 		s.proxy.log.Warn("cannot listen for a node, so drivers will not see it", "node", node, "error", err)

@@ -46,7 +46,7 @@ func freePorts(t *testing.T) string {
 	return fmt.Sprintf("%d-%d", first, first+100)
 }
 
-func TestEachNodeHasAnEntrance(t *testing.T) {
+func TestEachNodeHasAnEndpoint(t *testing.T) {
 	for name, config := range map[string]Config{"addresses": {}, "ports": {NodePorts: freePorts(t)}} {
 		t.Run(name, func(t *testing.T) {
 			_, nodes := newCluster(t, false, "dc1", "dc1", "dc1", "dc2")
@@ -69,7 +69,7 @@ func TestEachNodeHasAnEntrance(t *testing.T) {
 			}
 
 			go r.stop()
-			eventually(t, "the entrance is closed", func() bool {
+			eventually(t, "the endpoint is closed", func() bool {
 				listener, err := net.Listen("tcp", peers["2"])
 				return err == nil && listener.Close() == nil
 			})
@@ -127,9 +127,9 @@ func TestNoPeerIsShownThatADriverMightMiss(t *testing.T) {
 func TestOldTableIsShownToAClientThatKnowsThePorts(t *testing.T) {
 	_, nodes := newCluster(t, false, "dc1", "dc1")
 	c := startProxy(t, setup{}, nodes[0].address()).dial()
-	entrance := netip.MustParseAddrPort(c.peers("peers_v2")["2"])
-	if got := c.peers("peers"); got["2"] != entrance.Addr().String()+":9042" {
-		t.Errorf("got %v, want the address of %v", got, entrance)
+	endpoint := netip.MustParseAddrPort(c.peers("peers_v2")["2"])
+	if got := c.peers("peers"); got["2"] != endpoint.Addr().String()+":9042" {
+		t.Errorf("got %v, want the address of %v", got, endpoint)
 	}
 }
 
@@ -153,16 +153,16 @@ func TestGocqlSeesEveryNodeOfAServerWithoutPeersV2OnAnyPort(t *testing.T) {
 	r.awaitReadsOn(connect(t, r.driver()), nodes...)
 }
 
-func TestEventsNameEntrances(t *testing.T) {
+func TestEventsNameEndpoints(t *testing.T) {
 	_, nodes := newCluster(t, false, "dc1", "dc1", "dc2")
 	c := startProxy(t, setup{Config: Config{LocalOnly: true}}, nodes[0].address()).dial()
 	c.send(packet{4, 0, 0, opRegister, short(0)})
 	c.expect(0, opReady)
-	entrance := c.peers("peers_v2")["2"]
+	endpoint := c.peers("peers_v2")["2"]
 	for _, event := range [][2]string{{"STATUS_CHANGE", "DOWN"}, {"STATUS_CHANGE", "UP"}, {"TOPOLOGY_CHANGE", "REMOVED_NODE"}} {
 		nodes[0].announce(nodeEvent(event[0], event[1], nodes[2].address()))
 		nodes[0].announce(nodeEvent(event[0], event[1], nodes[1].address()))
-		if got, want := c.expect(-1, opEvent).body, nodeEvent(event[0], event[1], entrance); !bytes.Equal(got, want) {
+		if got, want := c.expect(-1, opEvent).body, nodeEvent(event[0], event[1], endpoint); !bytes.Equal(got, want) {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}

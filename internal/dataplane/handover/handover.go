@@ -22,8 +22,8 @@ type Socket int
 // State passes from one release to the next as JSON, so its fields keep their names and meanings.
 type State struct {
 	Main Socket
-	// Entrances are the listeners for single nodes, by node.
-	Entrances map[netip.AddrPort]Socket
+	// Endpoints are the listeners for single nodes, by node.
+	Endpoints map[netip.AddrPort]Socket
 	// Home is the node behind the main listener, if drivers see several.
 	Home    netip.AddrPort
 	Roster  Roster
@@ -41,7 +41,7 @@ type Roster struct {
 // Client is a connection on which every request that was read has been answered.
 type Client struct {
 	Socket Socket
-	// Node is that of the entrance that it came to, if any.
+	// Node is that of the endpoint that it came to, if any.
 	Node    netip.AddrPort
 	Version byte
 	// Login has the frames with which it set up the connection, its password included.
@@ -120,7 +120,7 @@ func (l *Listener) TakeInherited() (state State) {
 func (l *Listener) Begin() error {
 	main, err := Keep(l.Listener)
 	if err == nil {
-		l.Leave(func(s *State) { s.Main, s.Entrances = main, map[netip.AddrPort]Socket{} })
+		l.Leave(func(s *State) { s.Main, s.Endpoints = main, map[netip.AddrPort]Socket{} })
 		l.begun.Store(true)
 	}
 	return err

@@ -104,8 +104,8 @@ func rewritePeers(rows message.Rows, layout Layout, view *View) message.Rows {
 	}
 	var shown [][]byte
 	for row := range rows.All() {
-		if entrance, found := view.entranceOf(row, layout); found {
-			disguise(row, layout, entrance)
+		if endpoint, found := view.endpointOf(row, layout); found {
+			disguise(row, layout, endpoint)
 			shown = append(shown, row...)
 		}
 	}

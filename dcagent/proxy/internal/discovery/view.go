@@ -8,8 +8,8 @@ import (
 // View is how one client is shown the other nodes. A nil view shows none.
 type View struct {
 	Ring
-	// Entrances has the proxy's address for each node that is shown, by the node's own.
-	Entrances map[netip.AddrPort]netip.AddrPort
+	// Endpoints has the proxy's address for each node that is shown, by the node's own.
+	Endpoints map[netip.AddrPort]netip.AddrPort
 }
 
 // Hides reports whether the node is known, and not shown.
@@ -17,14 +17,14 @@ func (v *View) Hides(node netip.AddrPort) bool {
 	return v == nil || slices.ContainsFunc(v.Peers, func(n Node) bool { return n.Address == node && !v.shows(n) })
 }
 
-func (v *View) shows(n Node) bool { return v.Entrances[n.Address].IsValid() }
+func (v *View) shows(n Node) bool { return v.Endpoints[n.Address].IsValid() }
 
 func (v *View) isWhole() bool {
 	return v != nil && !slices.ContainsFunc(v.Peers, func(n Node) bool { return !v.shows(n) })
 }
 
-// entranceOf finds the node that a row of peers is about, whatever was selected.
-func (v *View) entranceOf(row [][]byte, layout Layout) (netip.AddrPort, bool) {
+// endpointOf finds the node that a row of peers is about, whatever was selected.
+func (v *View) endpointOf(row [][]byte, layout Layout) (netip.AddrPort, bool) {
 	if v == nil {
 		return netip.AddrPort{}, false
 	}
@@ -42,6 +42,6 @@ func (v *View) entranceOf(row [][]byte, layout Layout) (netip.AddrPort, bool) {
 	if i < 0 {
 		return netip.AddrPort{}, false
 	}
-	entrance, shown := v.Entrances[v.Peers[i].Address]
-	return entrance, shown
+	endpoint, shown := v.Endpoints[v.Peers[i].Address]
+	return endpoint, shown
 }

@@ -53,8 +53,8 @@ func (p puppet) next() packet {
 	return request
 }
 
-// expectDetour wants the text at the level, on a stream that is neither a client's nor that of events.
-func (p puppet) expectDetour(text string, level int) (stream int) {
+// expectReissue wants the text at the level, on a stream that is neither a client's nor that of events.
+func (p puppet) expectReissue(text string, level int) (stream int) {
 	p.t.Helper()
 	got := p.next()
 	if want := join(long(text), short(level), []byte{0}); got.stream >= -1 || !bytes.Equal(got.body, want) {
@@ -120,7 +120,7 @@ func TestARaisedReadThatFailsWaitsItsOwnHoldAndIsSentAsItCame(t *testing.T) {
 		p := startPuppet(t, setup{}, raiseRule(ownHold, brief, forever))
 		start := time.Now()
 		p.app.send(query(1, readCarts))
-		stream := p.expectDetour(readCarts, levelLocalQuorum)
+		stream := p.expectReissue(readCarts, levelLocalQuorum)
 		raisedAfter := time.Since(start)
 		p.fail(stream, code)
 		p.finish(query(1, readCarts))
@@ -134,7 +134,7 @@ func TestARaisedReadThatFailsWaitsItsOwnHoldAndIsSentAsItCame(t *testing.T) {
 func TestARaisedReadThatHangsIsGivenUpAndItsAnswerDropped(t *testing.T) {
 	p := startPuppet(t, setup{}, raiseRule(0, 0, brief))
 	p.app.send(query(1, readCarts))
-	hanging := p.expectDetour(readCarts, levelLocalQuorum)
+	hanging := p.expectReissue(readCarts, levelLocalQuorum)
 	p.finish(query(1, readCarts))
 
 	// An answer on another connection ends the table's rest, but this node gets no more to hang on.
@@ -148,7 +148,7 @@ func TestARaisedReadThatHangsIsGivenUpAndItsAnswerDropped(t *testing.T) {
 	p.finish(query(1, write))
 	p.awaitMetric("raised_reads_total", "unavailable", 1)
 	p.app.send(query(1, readCarts))
-	p.expectDetour(readCarts, levelLocalQuorum)
+	p.expectReissue(readCarts, levelLocalQuorum)
 }
 
 func TestUseWaitsForARaisedReadThatMayFallBack(t *testing.T) {
@@ -159,17 +159,17 @@ func TestUseWaitsForARaisedReadThatMayFallBack(t *testing.T) {
 
 	const unqualified = "SELECT v FROM carts"
 	p.app.send(query(2, unqualified), query(3, "USE other"))
-	p.fail(p.expectDetour(unqualified, levelLocalQuorum), codeInvalid)
+	p.fail(p.expectReissue(unqualified, levelLocalQuorum), codeInvalid)
 	p.finish(query(2, unqualified))
 	p.node.expect(3, opQuery)
 }
 
 func TestWithoutRoomAReadKeepsItsLevelAndHold(t *testing.T) {
-	p := startPuppet(t, setup{limits: func(l *limits) { l.detours.Bytes = 600 }}, raiseRule(brief, 0, forever))
+	p := startPuppet(t, setup{limits: func(l *limits) { l.reissues.Bytes = 600 }}, raiseRule(brief, 0, forever))
 	for range 2 {
 		start := time.Now()
 		p.app.send(query(1, readCarts), query(2, readCarts))
-		raised := p.expectDetour(readCarts, levelLocalQuorum)
+		raised := p.expectReissue(readCarts, levelLocalQuorum)
 		if p.finish(query(2, readCarts)); time.Since(start) < brief {
 			t.Error("the read that was not raised was not held either")
 		}
@@ -188,12 +188,12 @@ func TestARaisedReadThatCannotBeHeldIsAnsweredOnce(t *testing.T) {
 }
 
 func TestNobodyWaitsForARepairAndFewAreUnanswered(t *testing.T) {
-	p := startPuppet(t, setup{limits: func(l *limits) { l.detours.Repairs = 1 }}, hold.Rule{SLA: "all", Repair: 1})
+	p := startPuppet(t, setup{limits: func(l *limits) { l.reissues.Repairs = 1 }}, hold.Rule{SLA: "all", Repair: 1})
 	read := func(wantRepair bool) (repair int) {
 		p.app.send(query(1, readCarts))
 		p.finish(query(1, readCarts))
 		if wantRepair {
-			return p.expectDetour(readCarts, levelAll)
+			return p.expectReissue(readCarts, levelAll)
 		}
 		return 0
 	}

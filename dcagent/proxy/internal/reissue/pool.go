@@ -1,8 +1,8 @@
-package detour
+package reissue
 
 import "sync/atomic"
 
-// Limits bound the detours of all connections together.
+// Limits bound the reissues of all connections together.
 type Limits struct {
 	// Bytes is for the copies of raised reads, kept to fall back on.
 	Bytes int

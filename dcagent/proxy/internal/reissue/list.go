@@ -1,8 +1,8 @@
-// Package detour keeps track of the reads that the proxy sends at another level than
+// Package reissue keeps track of the reads that the proxy sends at another level than
 // the client's: raised reads and repairs. They travel on the client's connection, and so
 // under its login, on streams below -1. No client may use those, and Cassandra answers
 // on them as on any other. A raised read's own stream thus stays free to fall back on.
-package detour
+package reissue
 
 import (
 	"math"
@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// FirstStream is the highest stream of a detour; -1 is for events.
+	// FirstStream is the highest stream of a reissue; -1 is for events.
 	FirstStream = -2
 	// mostStreams in use leaves so many free that the search for one is short.
 	mostStreams = 16_384
@@ -24,7 +24,7 @@ const (
 	lostAfter = 30 * time.Second
 )
 
-// List has the detours of one connection. It is safe for concurrent use.
+// List has the reissues of one connection. It is safe for concurrent use.
 type List struct {
 	pool  *Pool
 	holds *hold.Table
@@ -32,23 +32,23 @@ type List struct {
 	send func(frame []byte)
 
 	mu      sync.Mutex
-	streams map[int16]detour
+	streams map[int16]reissue
 	last    int16
 	// hanging counts the raised reads that were given up. Each ties up one of the node's
 	// threads until it is answered or lost, so no more are sent meanwhile.
 	hanging int
 	// lowered are raised reads that failed, and wait out the hold of their own level.
-	lowered []detour
+	lowered []reissue
 	timer   *time.Timer
 	wake    time.Time // zero while the timer is idle
 }
 
-type detour struct {
+type reissue struct {
 	knob  hold.Knob
 	table pcap.Table
-	// giveUp is when a raised read falls back, or when any other detour is lost.
+	// giveUp is when a raised read falls back, or when any other reissue is lost.
 	giveUp time.Time
-	// lost detours only keep their streams taken, lest a late answer pass for another read's.
+	// lost reissues only keep their streams taken, lest a late answer pass for another read's.
 	lost bool
 
 	// The rest is for a raised read. Original is nil once it has been given up.
@@ -59,14 +59,14 @@ type detour struct {
 
 // NewList returns an empty list, which must be closed. It tells the holds of every result.
 func NewList(pool *Pool, holds *hold.Table, send func(frame []byte)) *List {
-	return &List{pool: pool, holds: holds, send: send, streams: map[int16]detour{}}
+	return &List{pool: pool, holds: holds, send: send, streams: map[int16]reissue{}}
 }
 
 // Raise returns the stream for a client's read at its plan's level, or false if there is no room.
 func (l *List) Raise(table pcap.Table, client int16, original []byte, plan hold.Plan, now time.Time) (int16, bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	d := detour{
+	d := reissue{
 		knob: hold.Raising, table: table, client: client,
 		giveUp: now.Add(plan.Raise.Hold + plan.Raise.Patience), due: now.Add(plan.Hold),
 	}
@@ -89,12 +89,12 @@ func (l *List) Repair(table pcap.Table) (int16, bool) {
 		l.holds.Record(table, hold.Repairing, hold.Skipped)
 		return 0, false
 	}
-	d := detour{knob: hold.Repairing, table: table, giveUp: time.Now().Add(lostAfter)}
+	d := reissue{knob: hold.Repairing, table: table, giveUp: time.Now().Add(lostAfter)}
 	l.wakeBy(d.giveUp)
 	return l.add(d), true
 }
 
-func (l *List) add(d detour) int16 {
+func (l *List) add(d reissue) int16 {
 	for taken := true; taken; _, taken = l.streams[l.last] {
 		if l.last == math.MinInt16 {
 			l.last = 0
@@ -105,7 +105,7 @@ func (l *List) add(d detour) int16 {
 	return l.last
 }
 
-// End takes the result on a detour's stream. It returns the client's stream if the
+// End takes the result on a reissue's stream. It returns the client's stream if the
 // node's answer is for the client. A raised read with any other result falls back.
 func (l *List) End(stream int16, result hold.Result) (client int16, deliver bool) {
 	l.mu.Lock()
@@ -129,7 +129,7 @@ func (l *List) End(stream int16, result hold.Result) (client int16, deliver bool
 	return d.client, d.knob == hold.Raising
 }
 
-// Close forgets every detour.
+// Close forgets every reissue.
 func (l *List) Close() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -145,7 +145,7 @@ func (l *List) Close() {
 	l.streams, l.lowered = nil, nil
 }
 
-func (l *List) release(d detour) {
+func (l *List) release(d reissue) {
 	if d.knob == hold.Repairing {
 		l.pool.repairs.Add(-1)
 	}
@@ -184,20 +184,20 @@ func (l *List) takeDue(now time.Time) (due [][]byte) {
 		case d.knob == hold.Repairing:
 			l.holds.Record(d.table, hold.Repairing, hold.Unavailable)
 			l.release(d)
-			l.streams[stream] = detour{lost: true}
+			l.streams[stream] = reissue{lost: true}
 		case d.original == nil:
 			l.hanging--
-			l.streams[stream] = detour{lost: true}
+			l.streams[stream] = reissue{lost: true}
 		default:
 			l.holds.Record(d.table, hold.Raising, hold.Unavailable)
 			l.lowered = append(l.lowered, d)
 			// The stream stays taken until the node answers on it.
-			l.streams[stream] = detour{knob: hold.Raising, giveUp: now.Add(lostAfter)}
+			l.streams[stream] = reissue{knob: hold.Raising, giveUp: now.Add(lostAfter)}
 			l.wakeBy(now.Add(lostAfter))
 			l.hanging++
 		}
 	}
-	l.lowered = slices.DeleteFunc(l.lowered, func(d detour) bool {
+	l.lowered = slices.DeleteFunc(l.lowered, func(d reissue) bool {
 		if d.due.After(now) {
 			l.wakeBy(d.due)
 			return false

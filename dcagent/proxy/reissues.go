@@ -11,7 +11,7 @@ import (
 )
 
 // raise sends a read at its plan's level, after the hold there. It reports false,
-// and leaves the read to the caller, if there is no such level or no room for a detour.
+// and leaves the read to the caller, if there is no such level or no room for a reissue.
 func (p *requestPump) raise(h frame.Header, raw []byte, table pcap.Table, plan hold.Plan, unqualified bool) (bool, error) {
 	if plan.Raise.Level == hold.Any {
 		return false, nil
@@ -24,7 +24,7 @@ func (p *requestPump) raise(h frame.Header, raw []byte, table pcap.Table, plan h
 		p.watched.add(h.Stream, watch{purpose: pinningKeyspace})
 	}
 	now := time.Now()
-	stream, ok := p.detours.Raise(table, h.Stream, raw, plan, now)
+	stream, ok := p.reissues.Raise(table, h.Stream, raw, plan, now)
 	if !ok {
 		if unqualified {
 			p.watched.remove(h.Stream)
@@ -41,14 +41,14 @@ func (p *requestPump) raise(h frame.Header, raw []byte, table pcap.Table, plan h
 	case err == nil && p.held.Hold(raised, now.Add(plan.Raise.Hold)) == nil:
 		p.proxy.metrics.Held(plan.Raise.Hold)
 	default:
-		p.detours.End(stream, hold.Skipped)
+		p.reissues.End(stream, hold.Skipped)
 	}
 	return true, p.relay.Drop()
 }
 
 // repair repeats a read at ALL, where Cassandra mends the replicas that differ.
 func (p *requestPump) repair(h frame.Header, raw []byte, table pcap.Table) error {
-	stream, ok := p.detours.Repair(table)
+	stream, ok := p.reissues.Repair(table)
 	if !ok {
 		return nil
 	}
@@ -56,7 +56,7 @@ func (p *requestPump) repair(h frame.Header, raw []byte, table pcap.Table) error
 	h.Stream, h.Flags = stream, h.Flags&^frame.Tracing
 	repeated, err := p.atLevel(h, raw, hold.All)
 	if err != nil {
-		p.detours.End(stream, hold.Skipped)
+		p.reissues.End(stream, hold.Skipped)
 		return nil //nolint:nilerr // the client's own read is on its way
 	}
 	return errors.Join(p.relay.Flush(), p.upstream.Send(repeated))
@@ -83,9 +83,9 @@ func (s *session) fallBack(original []byte) {
 	}
 }
 
-// endDetour takes the node's answer to a detour. It drops it, unless it is the rows of
+// endReissue takes the node's answer to a reissue. It drops it, unless it is the rows of
 // a raised read: those move to the client's stream, which h then has, and go on as any answer.
-func (p *responsePump) endDetour(h *frame.Header) (forClient bool, err error) {
+func (p *responsePump) endReissue(h *frame.Header) (forClient bool, err error) {
 	result := hold.Answered
 	if h.Opcode != frame.Result {
 		raw, err := p.relay.Frame()
@@ -97,7 +97,7 @@ func (p *responsePump) endDetour(h *frame.Header) (forClient bool, err error) {
 			result = hold.Unavailable
 		}
 	}
-	if h.Stream, forClient = p.detours.End(h.Stream, result); !forClient {
+	if h.Stream, forClient = p.reissues.End(h.Stream, result); !forClient {
 		return false, p.relay.Drop()
 	}
 	p.relay.Restream(h.Stream)

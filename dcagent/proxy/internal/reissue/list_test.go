@@ -1,4 +1,4 @@
-package detour_test
+package reissue_test
 
 import (
 	"testing"
@@ -6,20 +6,20 @@ import (
 	"time"
 
 	"github.com/geopcap/geopcap/dcagent/hold"
-	"github.com/geopcap/geopcap/dcagent/proxy/internal/detour"
+	"github.com/geopcap/geopcap/dcagent/proxy/internal/reissue"
 	"github.com/geopcap/geopcap/pcap"
 )
 
-func TestADetourThatIsNeverAnsweredFreesItsRoomButNotItsStream(t *testing.T) {
+func TestAReissueThatIsNeverAnsweredFreesItsRoomButNotItsStream(t *testing.T) {
 	carts := pcap.Table{Keyspace: "shop", Name: "carts"}
 	plan := hold.Plan{Raise: hold.Raise{Level: hold.All, Patience: time.Second}}
-	for name, start := range map[string]func(*detour.List) (int16, bool){
-		"repair":      func(l *detour.List) (int16, bool) { return l.Repair(carts) },
-		"raised read": func(l *detour.List) (int16, bool) { return l.Raise(carts, 7, []byte("read"), plan, time.Now()) },
+	for name, start := range map[string]func(*reissue.List) (int16, bool){
+		"repair":      func(l *reissue.List) (int16, bool) { return l.Repair(carts) },
+		"raised read": func(l *reissue.List) (int16, bool) { return l.Raise(carts, 7, []byte("read"), plan, time.Now()) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				list := detour.NewList(detour.NewPool(detour.Limits{Bytes: 1 << 20, Repairs: 1}), hold.NewTable(), func([]byte) {})
+				list := reissue.NewList(reissue.NewPool(reissue.Limits{Bytes: 1 << 20, Repairs: 1}), hold.NewTable(), func([]byte) {})
 				defer list.Close()
 				expectRoom := func(when string, want bool) int16 {
 					t.Helper()

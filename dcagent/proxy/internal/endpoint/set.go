@@ -1,6 +1,6 @@
-// Package entrance keeps a listener for each Cassandra node, so that a driver can
+// Package endpoint keeps a listener for each Cassandra node, so that a driver can
 // choose its coordinator without leaving the proxy.
-package entrance
+package endpoint
 
 import (
 	"fmt"
@@ -25,11 +25,11 @@ type Set struct {
 	now   func() time.Time
 
 	mu     sync.Mutex
-	open   map[netip.AddrPort]*entrance
+	open   map[netip.AddrPort]*endpoint
 	closed bool
 }
 
-type entrance struct {
+type endpoint struct {
 	listener     net.Listener
 	address      netip.AddrPort
 	missingSince time.Time
@@ -37,7 +37,7 @@ type entrance struct {
 
 // NewSet returns a set that hands each new listener to serve, which must not block.
 func NewSet(plan Plan, serve func(listener net.Listener, node netip.AddrPort)) *Set {
-	return &Set{plan: plan, serve: serve, now: time.Now, open: map[netip.AddrPort]*entrance{}}
+	return &Set{plan: plan, serve: serve, now: time.Now, open: map[netip.AddrPort]*endpoint{}}
 }
 
 // Open returns the address of a node's listener, and starts one if there is none.
@@ -56,7 +56,7 @@ func (s *Set) Open(node netip.AddrPort) (netip.AddrPort, error) {
 	for address := range s.plan(node) {
 		var listener *net.TCPListener
 		if listener, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(address)); err == nil {
-			s.open[node] = &entrance{listener: listener, address: address}
+			s.open[node] = &endpoint{listener: listener, address: address}
 			s.serve(listener, node)
 			return address, nil
 		}
@@ -68,7 +68,7 @@ func (s *Set) Open(node netip.AddrPort) (netip.AddrPort, error) {
 func (s *Set) Adopt(node netip.AddrPort, listener net.Listener, address netip.AddrPort) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.open[node] = &entrance{listener: listener, address: address}
+	s.open[node] = &endpoint{listener: listener, address: address}
 	s.serve(listener, node)
 }
 
