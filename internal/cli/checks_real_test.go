@@ -11,7 +11,7 @@ import (
 
 	"github.com/gocql/gocql"
 
-	"github.com/stretchr/testify/require"
+	"github.com/stretchr/testify/assert"
 
 	"github.com/geopcap/geopcap/dcagent"
 	probes "github.com/geopcap/geopcap/dcagent/store/cassandra"
@@ -45,6 +45,7 @@ func TestRealDoctorAndAudit(t *testing.T) {
 		CREATE KEYSPACE simple WITH replication = {'class': 'SimpleStrategy', 'replication_factor': 1};
 		CREATE KEYSPACE shop WITH replication = {'class': 'NetworkTopologyStrategy', 'dc1': 1};
 		CREATE TABLE shop.carts (key text PRIMARY KEY, owner text);
+		CREATE TABLE simple.sessions (key text PRIMARY KEY) WITH gc_grace_seconds = 0;
 		CREATE MATERIALIZED VIEW shop.by_owner AS SELECT * FROM shop.carts WHERE owner IS NOT NULL AND key IS NOT NULL PRIMARY KEY (owner, key);`)
 	login := " --cassandra-tls-ca " + c.Certificates().CAFile + " --cassandra-password-file " + writeFile(t, cassandra.Password) +
 		" --cassandra " + c.Addresses("dc1")[0] + "," + c.Addresses("dc2")[0]
@@ -85,7 +86,8 @@ func (c sickCluster) testDoctorOnTheCluster(t *testing.T) {
 			c.exec(t, "ALTER "+statement)
 		}
 	}
-	if _, _, found = awaitFindings(t, "doctor"+c.asAdmin+slas); len(found) != len(want)-3 {
+	// Only now does that table have hints to lose between datacenters.
+	if _, _, found = awaitFindings(t, "doctor"+c.asAdmin+slas, "gc-grace simple.sessions"); len(found) != len(want)-3+1 {
 		t.Errorf("after the cures: %q", found)
 	}
 
@@ -182,7 +184,7 @@ func (c sickCluster) testWithAFederation(t *testing.T) {
 			return f.Check == "clock" && strings.Contains(f.What, "ahead of that in dc1")
 		})
 	})
-	// That false offset would leave the hold short. The laxity lets a short audit prove the SLA.
+	// The laxity lets a short audit prove the SLA.
 	c.wan.SetOneWay("dc1", "dc2", lab.Link{Delay: 10 * time.Millisecond, ReplicationDelay: 150 * time.Millisecond})
 	const set = "sla set carts --stale 20% --laxity 15% --fresh-within 0 --deadline 5s --max-hold 2s --tables shop.carts"
 	geopcap(t, "", set+server).wantOutput(t, "carts")
@@ -210,10 +212,12 @@ func (c sickCluster) testWithAFederation(t *testing.T) {
 	uncovered := decodeAudit(t, geopcap(t, "", proxied+" --fresh-within 0 --deadline 5s"))
 	geopcap(t, "", set+",geopcap_audit.audit_operations"+server).wantOutput(t, "carts")
 	awaitStatus := func(text string, times int) {
-		require.Eventually(t, func() bool {
+		if !assert.Eventually(t, func() bool {
 			status := geopcap(t, "", "status --json"+server).stdout
 			return strings.Contains(status, "geopcap_audit") && strings.Count(status, text) >= times
-		}, 2*time.Minute, 200*time.Millisecond, text)
+		}, 2*time.Minute, 200*time.Millisecond, text) {
+			t.Fatal(geopcap(t, "", "status"+server).stdout)
+		}
 	}
 	awaitStatus(`"state": "met"`, 1+len(c.Datacenters()))
 	covered := decodeAudit(t, geopcap(t, "", proxied+server+" --sla carts --duration 5s"))

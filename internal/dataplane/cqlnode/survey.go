@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/gocql/gocql"
 
@@ -26,16 +27,19 @@ type Survey struct {
 	Strategies map[string]string
 	// Tables and materialized Views are by keyspace.
 	Tables, Views map[string][]string
+	// GCGrace has each table's gc_grace_seconds, which is also the longest that a hint for it is kept.
+	GCGrace map[pcap.Table]time.Duration
 }
 
 // TakeSurvey needs no right beyond logging in, and sees as much through a proxy.
 func TakeSurvey(ctx context.Context, session *gocql.Session) (Survey, error) {
 	v := Survey{
 		Nodes: map[string]int{}, Keyspaces: map[string]Replication{}, Strategies: map[string]string{},
-		Tables: map[string][]string{}, Views: map[string][]string{},
+		Tables: map[string][]string{}, Views: map[string][]string{}, GCGrace: map[pcap.Table]time.Duration{},
 	}
 	var name, table string
 	var options map[string]string
+	var seconds int
 	var err error
 	each := func(statement string, visit func(), columns ...any) {
 		if err != nil {
@@ -57,8 +61,10 @@ func TakeSurvey(ctx context.Context, session *gocql.Session) (Survey, error) {
 		v.Keyspaces[name] = parseReplication(options)
 		v.Strategies[name] = strings.TrimPrefix(options["class"], "org.apache.cassandra.locator.")
 	}, &name, &options)
-	each("SELECT keyspace_name, table_name FROM system_schema.tables",
-		func() { v.Tables[name] = append(v.Tables[name], table) }, &name, &table)
+	each("SELECT keyspace_name, table_name, gc_grace_seconds FROM system_schema.tables", func() {
+		v.Tables[name] = append(v.Tables[name], table)
+		v.GCGrace[pcap.Table{Keyspace: name, Name: table}] = time.Duration(seconds) * time.Second
+	}, &name, &table, &seconds)
 	each("SELECT keyspace_name, view_name FROM system_schema.views",
 		func() { v.Views[name] = append(v.Views[name], table) }, &name, &table)
 	delete(v.Nodes, "") // a peer that is half known, or half removed

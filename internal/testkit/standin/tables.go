@@ -99,8 +99,11 @@ func (n node) table(qualified, wanted string) (t table) {
 		t.columns = []column{{"keyspace_name", typeText}, {"replication", typeTextMap}}
 		t.read = fixed(row{"keyspace_name": "geopcap", "replication": string(replication)}, row{"keyspace_name": "shop", "replication": string(replication)})
 	case qualified == "system_schema.tables":
-		t.columns = []column{{"keyspace_name", typeText}, {"table_name", typeText}, {"read_repair", typeText}}
-		t.read = fixed(row{"keyspace_name": "geopcap", "table_name": "probes", "read_repair": "NONE"}, row{"keyspace_name": "shop", "table_name": "carts"})
+		t.columns = []column{{"keyspace_name", typeText}, {"table_name", typeText}, {"read_repair", typeText}, {"gc_grace_seconds", typeInt}}
+		tenDays := string(output{}.integer(864_000))
+		t.read = fixed(
+			row{"keyspace_name": "geopcap", "table_name": "probes", "read_repair": "NONE", "gc_grace_seconds": tenDays},
+			row{"keyspace_name": "shop", "table_name": "carts", "gc_grace_seconds": tenDays})
 	case qualified == "geopcap.probes":
 		t.columns = []column{{"key", typeInt}, {"datacenter", typeText}, {"stamp", typeBigint}, {"[timestamp]", typeBigint}}
 		t.read, t.write = n.readProbes, n.writeProbe

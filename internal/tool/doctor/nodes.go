@@ -67,6 +67,7 @@ func (r *Report) examineCluster(ctx context.Context, p Patient) error {
 	r.checkReleases(nodes)
 	r.checkNoDelay(ctx, nodes)
 	r.checkStrategies(first.survey)
+	r.checkHintLifetimes(first.survey)
 	r.checkDatacenterNames(first.survey, p)
 	r.checkTables(first.survey, p.SLAs)
 	r.checkCoverage(first.survey, p)

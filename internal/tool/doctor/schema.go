@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/geopcap/geopcap/internal/dataplane/cqlnode"
 	"github.com/geopcap/geopcap/internal/text/show"
@@ -27,6 +28,22 @@ func (r *Report) checkStrategies(cluster cqlnode.Survey) {
 					"so a local read can cross the WAN, and the probes do not lag as its writes do.", keyspace, len(cluster.Nodes)),
 				alterKeyspace(keyspace, cluster.LikeApplication(keyspace))+" New replicas start empty: run nodetool repair --full on every node, "+
 					"and read at ALL until that ends.")
+		}
+	}
+}
+
+// checkHintLifetimes finds the tables whose hints expire while those of the canaries are still delivered.
+func (r *Report) checkHintLifetimes(cluster cqlnode.Survey) {
+	const defaultHintWindow = 3 * time.Hour
+	for _, keyspace := range applicationKeyspaces(cluster) {
+		for _, name := range cluster.Tables[keyspace] {
+			table := pcap.Table{Keyspace: keyspace, Name: name}
+			if grace, known := cluster.GCGrace[table]; known && grace < defaultHintWindow && len(cluster.Keyspaces[keyspace]) > 1 {
+				r.add(Warning, "gc-grace", table.String(),
+					fmt.Sprintf("Table %s has a gc_grace_seconds of %.0f, and Cassandra keeps its hints no longer. "+
+						"After a longer outage it lacks rows, even in a region that has caught up.", table, grace.Seconds()),
+					fmt.Sprintf("Raise it to %.0f or more, or repair the table after each outage.", defaultHintWindow.Seconds()))
+			}
 		}
 	}
 }
