@@ -155,7 +155,7 @@ func (l *loop) aimsAt(gap time.Duration, n need, extra time.Duration) Aims {
 			Aim{From: crossing - n.width/4, To: crossing + n.width/4, Weight: 0.35},
 			Aim{From: crossing + n.width/4, To: crossing + 2*n.width, Weight: 0.2})
 	}
-	if n.beyondReach || l.sla.Kind == pcap.Latency {
+	if n.floored || l.sla.Kind == pcap.Latency {
 		aims = append(aims, justBelow(longest, 0.5))
 	}
 	if l.split.Share > 0 {

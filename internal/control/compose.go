@@ -20,8 +20,8 @@ type need struct {
 	modelled bool
 	// crossing is where the curve meets the aim, and width how far that is from its median. The probes aim there.
 	crossing, width time.Duration
-	// beyondReach is set while even the longest hold seems too short.
-	beyondReach bool
+	// Even the longest hold seems to miss the target where it is beyondReach, and the aim where it is floored. The probes check that.
+	beyondReach, floored bool
 }
 
 // noNeed is satisfied by any gap.
@@ -35,7 +35,7 @@ func (n need) and(other need) need {
 		n.crossing, n.width = other.crossing, other.width
 	}
 	n.least, n.want, n.most, n.forward = max(n.least, other.least), max(n.want, other.want), max(n.most, other.most), max(n.forward, other.forward)
-	n.modelled, n.beyondReach = n.modelled && other.modelled, n.beyondReach || other.beyondReach
+	n.modelled, n.beyondReach, n.floored = n.modelled && other.modelled, n.beyondReach || other.beyondReach, n.floored || other.floored
 	return n
 }
 
@@ -130,8 +130,8 @@ func (j *joined) need(p promise) need {
 		n = n.less(scale(n.crossing+j.thinnest.extra, rounding*(1-caution)))
 	}
 	n.forward, n.modelled = j.forward()
+	n.beyondReach, n.floored = floor > p.target, floor > p.aim
 	// Down, the hold goes only where it is proven, or where a longer one is proven not to help.
-	n.beyondReach = floor > p.target
 	if n.most < p.longest && (!n.beyondReach || !j.outOfReach(p)) {
 		bound := max(p.aim, min(level, p.target)) / j.Aim
 		if upper := curve(func(gap time.Duration) float64 { return j.betweenPauses(gap).Upper }); upper(n.most) > bound {

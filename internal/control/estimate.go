@@ -72,9 +72,8 @@ type fit[Raw, Fitted any] struct {
 	curve     pcap.Distribution
 	latest    Raw
 	// paused is the curve within the pauses, which have pausedShare of the samples.
-	paused      pcap.Distribution
-	pausedShare float64
-	// pauseWeight grows as the window fills, so that one early pause is paid from a whole window's budget.
+	paused                  pcap.Distribution
+	pausedShare             float64
 	pauseWeight, burstiness float64
 	// young is set while the last change may yet prove to be a pause, and improved if that was for the better.
 	young, improved bool
@@ -105,7 +104,7 @@ func fitSeries[Raw sliding.Mergeable[Raw], Fitted any](e *estimator, known *map[
 		t, age := key.of.over(e.now, key.horizon), e.now.Sub(key.of.began)
 		f := &fit[Raw, Fitted]{
 			calm: fitted(t.calm), latest: key.of.latest(e.now), burstiness: t.burstiness(), young: age < e.tuning.LongestPause,
-			pauseWeight: e.tuning.PauseWeight * min(age.Seconds()/key.horizon.Seconds(), 1),
+			pauseWeight: e.tuning.pauseWeight(t.onsets, age, key.horizon),
 		}
 		f.improved = f.young && key.of.improved
 		if f.all, f.curve = f.calm, curve(f.calm); t.pauses > 0 {
@@ -118,6 +117,14 @@ func fitSeries[Raw sliding.Mergeable[Raw], Fitted any](e *estimator, known *map[
 		}
 		return f
 	})
+}
+
+// pauseWeight grows as the window fills, so that one early pause is paid from a whole window's
+// budget. Pauses that come often are how the store is, and count in full.
+func (t *Tuning) pauseWeight(pauses int, age, horizon time.Duration) float64 {
+	span := min(age, horizon).Seconds()
+	often := min(float64(pauses)/max(span/t.LongestPause.Seconds(), t.ManyPauses), 1)
+	return max(t.PauseWeight*span/horizon.Seconds(), often*often)
 }
 
 func (e *estimator) delay(s *series[pcap.Distribution], horizon time.Duration) *delayFit {

@@ -22,6 +22,7 @@ type series[T sliding.Mergeable[T]] struct {
 	before        *past[T]
 	worse, better cusum
 	recent        []timed[T] // the last tick's reports
+	paused        bool       // the last report
 
 	sums    map[time.Duration]*runningSum[T] // by horizon
 	compare func(T) surprise                 // nil while the past is too short
@@ -71,13 +72,15 @@ func (s *series[T]) add(now time.Time, summary T, w watch) {
 	if s.began.IsZero() {
 		s.began = now
 	}
-	s.record(now, newTally(summary, found, found.worse > w.PauseScore), w)
+	wasPaused := s.paused
+	s.paused = found.worse > w.PauseScore
+	s.record(now, newTally(summary, found, s.paused, wasPaused), w)
 	s.recent = append(s.recent[max(0, len(s.recent)+1-reportsPerTick):], timed[T]{now, summary})
 	if now.Sub(s.began) > w.LongestPause {
 		s.before = nil
 	}
 	if s.before != nil {
-		s.before.history.Add(now, newTally(summary, found, true))
+		s.before.history.Add(now, newTally(summary, found, true, true))
 	}
 
 	switch worse, better := s.worse.add(now, found.worse, w.Tuning), s.better.add(now, found.better, w.Tuning); {
@@ -157,15 +160,18 @@ func (s *series[T]) latest(now time.Time) (sum T) {
 // tally is some reports of a series.
 type tally[T sliding.Mergeable[T]] struct {
 	calm, paused T
-	pauses       int
+	// pauses counts the paused reports, and onsets those of them that followed a calm one.
+	pauses, onsets int
 	// Misses in the far tail, and the squares of each report's departure from the number expected.
 	misses, squares float64
 }
 
-func newTally[T sliding.Mergeable[T]](summary T, s surprise, paused bool) tally[T] {
+func newTally[T sliding.Mergeable[T]](summary T, s surprise, paused, wasPaused bool) tally[T] {
 	t := tally[T]{misses: s.misses, squares: (s.misses - s.expected) * (s.misses - s.expected)}
 	if paused {
-		t.paused, t.pauses = summary, 1
+		if t.paused, t.pauses = summary, 1; !wasPaused {
+			t.onsets = 1
+		}
 	} else {
 		t.calm = summary
 	}
@@ -178,7 +184,8 @@ func (t tally[T]) Merge(others ...tally[T]) tally[T] {
 		if calm = append(calm, other.calm); other.pauses > 0 {
 			paused = append(paused, other.paused)
 		}
-		t.pauses, t.misses, t.squares = t.pauses+other.pauses, t.misses+other.misses, t.squares+other.squares
+		t.pauses, t.onsets = t.pauses+other.pauses, t.onsets+other.onsets
+		t.misses, t.squares = t.misses+other.misses, t.squares+other.squares
 	}
 	if t.calm = t.calm.Merge(calm...); len(paused) > 0 {
 		t.paused = t.paused.Merge(paused...)

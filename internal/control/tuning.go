@@ -40,6 +40,8 @@ type Tuning struct {
 	// PauseWeight is what a miss in a pause counts when steering. As it equals Aim, pauses are
 	// chased only once they break the SLA.
 	PauseWeight float64
+	// ManyPauses, at one in each LongestPause or more, are enough to measure like any other lag.
+	ManyPauses float64
 
 	// Gains add up to one. The error is a time, so one step then closes it on any network. A
 	// derivative would only amplify the noise of the estimate.
@@ -79,7 +81,7 @@ func DefaultTuning() Tuning {
 		Aim: 0.5, Deadband: 0.3,
 		MarginOfGap: 0.03, MarginOfWidth: 0.08, LeastMargin: 250 * time.Microsecond, ThinMisses: 4, OverFloor: 1.5,
 		WindowMisses: 100, ChangeScore: 10, ReportScore: 2.25, PauseScore: 6.75, LongestPause: 10 * time.Second,
-		Improvement: 0.1, PauseWeight: 0.5,
+		Improvement: 0.1, PauseWeight: 0.5, ManyPauses: 10,
 		Gains: pid.Gains{P: 0.1, I: 0.9}, Downward: 0.4, KeepMet: 4, Negligible: 0.01,
 		PlaceSaving: 0.05, PlaceEvery: 30 * time.Second, SplitTarget: 1.0 / 12,
 		SurveyShare: 0.25, SettledMisses: 1.5, IdleWrites: 10, SettleAfter: 30 * time.Second,

@@ -148,6 +148,18 @@ func TestPausesThatFitTheBudgetAreNotChased(t *testing.T) {
 	}
 }
 
+// The pauses make 4% of reads stale. Steering between them would leave the SLA unproven for good.
+func TestPausesThatComeOftenAreCovered(t *testing.T) {
+	realtest.Slow(t)
+	t.Parallel()
+	sla := staleSLA(0.05, 10*ms)
+	w := newRig(t, 19, sla)
+	w.Store.Pause, w.Store.PauseEvery = 120*ms, 3*time.Second
+	w.run(2 * sla.Window)
+	// A hold of 30 ms covers the link, and each further 30 ms one point of the four. The deadband ends at 3.25%.
+	w.wantHold(sla, "dc2", 52*ms, 150*ms)
+}
+
 func TestALongPauseIsForgottenOnceItHasPassed(t *testing.T) {
 	realtest.Slow(t)
 	t.Parallel()
@@ -365,7 +377,8 @@ func TestASplitHoldKeepsSomeReadsOnTime(t *testing.T) {
 	if o.Split.Share < 0.08 || o.Split.Share > 0.135 || o.Split.Short < 42*ms || o.Split.Short > 45*ms || *o.Cost > 0.93 {
 		t.Errorf("split %+v beside a hold of %v leaves %.3f late", o.Split, o.Hold, *o.Cost)
 	}
-	if want := math.Exp(-0.5); math.Abs(*o.Envelope-want) > 0.08 {
+	// About a hundred races lie at the deadline, so this is three standard errors.
+	if want := math.Exp(-0.5); math.Abs(*o.Envelope-want) > 0.15 {
 		t.Errorf("envelope %.3f, want %.3f", *o.Envelope, want)
 	}
 
