@@ -48,7 +48,7 @@ func (s *Store) PreparePadding(ctx context.Context) error {
 	err := s.setUpPadding(ctx)
 	if cqlnode.IsUnauthorized(err) {
 		statements := append([]string{s.schema.createPaddingTable()}, cqlnode.Grants(s.schema.paddingTable(), s.schema.role)...)
-		err = fmt.Errorf("the agent's role may not pad them: run %s;", strings.Join(statements, "; ")) //nolint:staticcheck // it ends in CQL
+		err = fmt.Errorf("the agent's role may not pad them: run %s", strings.Join(statements, "; ")+";")
 	} else if err != nil {
 		err = fmt.Errorf("padding them fails: %w", err)
 	}

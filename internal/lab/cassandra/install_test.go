@@ -32,15 +32,15 @@ func TestStartSaysWhatIsWrong(t *testing.T) {
 		scripts scripts
 		config  Config
 	}{
-		"install Java 17":        {},
-		"is Java 21":             {scripts: scripts{"java": `echo 'openjdk version "21.0.2"'`}},
-		"is Java 8":              {scripts: scripts{"java": `echo 'java version "1.8.0_402"'`}},
-		"install Maven":          {scripts: scripts{"java": java17}},
-		"[ERROR] no network":     {scripts: scripts{"java": java17, "mvn": "echo '[ERROR] no network'; exit 1"}},
-		"use 5.0.9 or 4.1.10":    {config: Config{Version: "3.11"}},
-		"1 to 32 nodes, not -1":  {config: Config{NodesPerDatacenter: -1}},
-		`"a" is listed twice`:    {config: Config{Datacenters: []string{"a", "a"}}},
-		`name "a\nb" must match`: {config: Config{Datacenters: []string{"a\nb"}}},
+		"install Java 17":                      {},
+		"is Java 21":                           {scripts: scripts{"java": `echo 'openjdk version "21.0.2"'`}},
+		"is Java 8":                            {scripts: scripts{"java": `echo 'java version "1.8.0_402"'`}},
+		"install Maven":                        {scripts: scripts{"java": java17}},
+		"[ERROR] no network":                   {scripts: scripts{"java": java17, "mvn": "echo '[ERROR] no network'; exit 1"}},
+		"use 5.0.9, 4.1.10, 4.0.19 or 3.11.19": {config: Config{Version: "3.11"}},
+		"1 to 32 nodes, not -1":                {config: Config{NodesPerDatacenter: -1}},
+		`"a" is listed twice`:                  {config: Config{Datacenters: []string{"a", "a"}}},
+		`name "a\nb" must match`:               {config: Config{Datacenters: []string{"a\nb"}}},
 	} {
 		t.Run(want, func(t *testing.T) {
 			machine(t, c.scripts)
