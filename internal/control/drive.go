@@ -64,7 +64,7 @@ func (d *driver) step(n need, ceiling time.Duration, t *Tuning) {
 		d.risen -= answered
 	}
 	var err time.Duration
-	switch predicted := forward + d.pid.Terms().I; {
+	switch predicted := min(forward+d.pid.Terms().I, ceiling); {
 	case predicted < n.least:
 		err = min(n.want, ceiling) - predicted
 	case predicted > n.most:

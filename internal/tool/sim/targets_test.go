@@ -271,3 +271,19 @@ func TestALinkThatStaysSlowIsNotTakenForAPause(t *testing.T) {
 		}
 	}
 }
+
+// The limits are those for real Cassandra with unchanging links. The recording has stalls of over 100 ms, and no stretch of it is like another.
+func TestARecordedNoisyRunIsKept(t *testing.T) {
+	realtest.Slow(t)
+	t.Parallel()
+	for seed, run := range play(t, builtIn(t, "wan-recorded"), sim.Law{}, 2) {
+		ticks, met := run.Ticks[60:], 0
+		for _, tick := range ticks {
+			if tick.State == control.Met {
+				met++
+			}
+		}
+		stale := meanOf(ticks, staleOf)
+		realtest.Target(t, stale <= 0.05 && met >= len(ticks)*95/100, "seed %d: %.1f%% stale at %.1f ms, and met in %d of %d ticks", seed, 100*stale, meanOf(ticks, holdOf), met, len(ticks))
+	}
+}
