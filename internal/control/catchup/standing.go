@@ -72,7 +72,7 @@ func (s Standing) Cause(probeKeyspace string) string {
 		return fmt.Sprintf("%s, which is longer than canaries last, so a repair is needed: run 'nodetool repair --full' on every node here, "+
 			"and then TRUNCATE %s.probes", behind, probeKeyspace)
 	case s.State == NeedsRepair:
-		return fmt.Sprintf("%s: %s of the delayed writes are missing and no hint brings them, so a repair is needed: "+
+		return fmt.Sprintf("%s: %s of the delayed writes are missing, and none has arrived of late. Unless their hints are still queued, a repair is needed: "+
 			"run 'nodetool repair --full' on every node here, for the application's keyspaces first and for %s last",
 			behind, percent.Of(s.Missing), probeKeyspace)
 	case s.Missing == 0:
