@@ -75,8 +75,11 @@ lint: check-generated check-breaking check-released
 
 test: lint test-race test-real
 
+# A simulated run is one goroutine, which the race detector would only make eight times slower.
+SIMULATOR := $(MODULE)/internal/tool/sim
 test-race:
-	go test -race ./...
+	go test -race $(filter-out $(SIMULATOR),$(shell go list ./...))
+	go test $(SIMULATOR)
 
 # The Java is the one that the tests will pick.
 HAVE_JAVA = [[ $$("$${JAVA_HOME:+$$JAVA_HOME/bin/}java" -version 2>&1) =~ version\ \"(11|17)[.\"] ]]
