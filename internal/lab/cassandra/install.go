@@ -67,15 +67,19 @@ const pom = `<project>
   <groupId>geopcap</groupId>
   <artifactId>lab</artifactId>
   <version>1</version>
-  <dependencies>
-    <dependency>
-      <groupId>org.apache.cassandra</groupId>
-      <artifactId>cassandra-all</artifactId>
-      <version>%s</version>
-    </dependency>
-  </dependencies>
+  <dependencies>%s</dependencies>
 </project>
 `
+
+func dependencies(version string) string {
+	const dependency = "<dependency><groupId>org.apache.cassandra</groupId><artifactId>%s</artifactId><version>%s</version></dependency>"
+	list := fmt.Sprintf(dependency, "cassandra-all", version)
+	if version == Version311 {
+		// It loads these classes at its start, but does not declare them.
+		list += fmt.Sprintf(dependency, "cassandra-thrift", version)
+	}
+	return list
+}
 
 // install returns the folder with the server's jars, and fetches them if need be.
 // The folder appears by a rename, so it is whole if it exists.
@@ -112,7 +116,7 @@ func fetch(ctx context.Context, version, dir string, progress io.Writer) error {
 	if err != nil {
 		return fmt.Errorf("%w: install Maven (Debian, Ubuntu: apt install maven; macOS: brew install maven)", err)
 	}
-	if err := os.WriteFile(filepath.Join(dir, "pom.xml"), fmt.Appendf(nil, pom, version), 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(dir, "pom.xml"), fmt.Appendf(nil, pom, dependencies(version)), 0o600); err != nil {
 		return err
 	}
 	p, err := startProcess(tether, dir, maven, "--batch-mode", "dependency:copy-dependencies", "-DoutputDirectory=jars")
